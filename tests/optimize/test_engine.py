@@ -12,6 +12,10 @@ from orecast.core.errors import InfeasibleError
 from orecast.core.threads import using_threads
 from orecast.optimize import solve as engine
 from orecast.optimize.bound import relax
+from orecast.optimize.budget import Budget
+from orecast.optimize.carving import Carver
+from orecast.optimize.precedence import Precedence
+from orecast.optimize.problem import Limits, Problem
 from orecast.optimize.reduce import without_dominated_options
 from orecast.optimize.solve import Effort, solve
 
@@ -53,9 +57,9 @@ def test_the_search_alone_comes_near_the_exact_optimum(kinds, monkeypatch):
         monkeypatch.setattr(engine, size, 0)
     for seed in range(2):  # with only 20 units, one of them is a twentieth of the value
         problem = random_problem(seed, 20, 3, 2, kinds)
-        wanted, found = best_value(problem), solve(problem, Effort(2))
+        wanted, found = best_value(problem), solve(problem, Effort(8))
         assert found.feasible and keeps_precedence(problem, found.period)
-        assert wanted - 0.07 * abs(wanted) <= found.value <= wanted + 1e-6 <= found.bound + 2e-6
+        assert wanted - 0.04 * abs(wanted) <= found.value <= wanted + 1e-6 <= found.bound + 2e-6
 
 
 @pytest.mark.parametrize("kinds", KINDS)
@@ -106,3 +110,37 @@ def test_ctrl_c_keeps_the_best_so_far(monkeypatch):
     found = solve(problem, Effort(seconds=600))
     signal.signal(signal.SIGINT, before)
     assert found.interrupted and found.feasible and 0 < found.value <= found.bound
+
+
+def cone_problem(periods):
+    """Ore under waste in a section, with room for a small part of the pit in each period."""
+    random, (rows, columns) = np.random.default_rng(3), (9, 30)
+    cell = np.arange(rows * columns).reshape(rows, columns)
+    unit = np.tile(cell[1:, 1:-1].ravel(), 3)
+    needed = np.concatenate([cell[:-1, shift : shift + columns - 2].ravel() for shift in range(3)])
+    value = random.lognormal(0, 0.5, cell.shape) * np.arange(rows)[:, None] - 2
+    value[:, [0, -1]] = -2
+    limits = Limits.hard(["tonnes"], np.full((periods, 1), -np.inf), np.full((periods, 1), 30.0))
+    discounted = value.reshape(-1, 1, 1) * 0.9 ** np.arange(periods)[:, None]
+    arcs = Precedence.from_arcs(cell.size, unit, needed)
+    return Problem(arcs, discounted, np.ones((cell.size, 1, 1)), limits)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_carving_finds_the_best_closure_that_fits(seed):
+    problem = random_problem(seed, 40, 1, 1, ("upper",))
+    size, room = problem.use[:, 0, 0], problem.use[:, 0, 0].sum() / 4
+    limits = Limits.hard(["size"], np.full((1, 1), -np.inf), np.full((1, 1), room))
+    wanted = best_value(replace(problem, use=problem.use[:, :, :1], limits=limits))
+    carver = Carver(problem.precedence, problem.value[:, 0, 0], size, room)
+    best = carver.best_branch(0, Budget(np.inf))
+    assert problem.value[best.whole].sum() == pytest.approx(wanted)
+    assert -carver.best_branch(0, Budget(3000)).less_bound >= wanted
+    assert size[carver.carve(0, Budget(0)).whole].sum() <= room
+
+
+@pytest.mark.parametrize("periods", [1, 2])
+def test_a_horizon_far_shorter_than_the_pit(periods, monkeypatch):
+    monkeypatch.setattr(engine, "_checked_exactly", lambda problem, found, budget: found)
+    problem = cone_problem(periods)
+    assert solve(problem, Effort(1)).value >= 0.99 * best_value(problem) > 0

@@ -14,9 +14,12 @@ from orecast.optimize.budget import Budget, interrupted
 from orecast.optimize.chain import Chain
 from orecast.optimize.landscape import Landscape, Position
 from orecast.optimize.problem import Problem, Solution
+from orecast.optimize.rounding import gains_and_rents
 
 WHOLE, WINDOWS = 0.15, 0.7
 """The shares of the budget for the first two stages. Settling takes the rest."""
+FIRST_HEATS = 0.15, 0.8
+"""The heats from which the first and the last chain cool the whole schedule."""
 WINDOW_SWEEPS = 3000
 REACH = 6
 """The most periods by which a window reaches out on each side."""
@@ -29,15 +32,19 @@ class Search:
 
     def __init__(self, problem: Problem, relaxation: Relaxation, chains: int, seed: int) -> None:
         self._problem, self._relaxation, self._chains = problem, relaxation, chains
-        self._landscape = Landscape(problem, relaxation.prices)
+        self._landscape = Landscape(problem, relaxation)
+        self._gain = gains_and_rents(problem, relaxation.prices)[0]
         self._random = np.random.default_rng(seed)
 
     def improve(self, start: Solution, budget: Budget) -> Solution:
         """The best schedule found within the budget, which is never worse than `start`."""
         first = Chain(self._landscape, Position(start, self._relaxation.prices), (0,)).position()
-        heats = np.geomspace(0.25, 0.8, self._chains) if self._chains > 1 else [0.4]
+        heats = np.geomspace(*FIRST_HEATS, self._chains)
         found = self._race(first, budget, WHOLE, lambda chain, k, part: cool(chain, heats[k], part))
-        position = reference = max(found, key=lambda each: self._landscape.score(each, found[0]))
+        reference = max(found, key=lambda each: self._landscape.score(each, found[0]))
+        position = reference
+        if self._problem.cohesion is None:
+            position = max(reference, first, key=lambda p: self._landscape.score(p, reference))
 
         # A window holds about a third of the units.
         work = max(budget.spent, 1) * WINDOWS / WHOLE
@@ -135,12 +142,8 @@ class Search:
     def _loss(self, solution: Solution) -> Floats:
         """For the end of each period, a weight that grows with the value lost to the relaxation."""
         problem, relaxation = self._problem, self._relaxation
-        option = self._landscape.model.preferred
-        units, periods = np.arange(len(problem))[:, None], np.arange(problem.periods)
-        paid = np.take_along_axis(problem.use @ relaxation.prices.T, option[:, None, :], 1)[:, 0]
-        reduced = np.nan_to_num(problem.value[units, periods, option] - paid, neginf=0)
-        missed = relaxation.taken[:, -1].T - (solution.period[:, None] <= periods)
-        loss = np.sqrt(np.abs((-np.diff(reduced, append=0) * missed).sum(axis=0)))
+        missed = relaxation.taken[:, -1] - (solution.period <= np.arange(problem.periods)[:, None])
+        loss = np.sqrt(np.abs((self._gain * missed).sum(axis=1)))
         return loss + 0.02 * loss.mean() + 1e-12
 
     def _last_period(self, position: Position) -> int:

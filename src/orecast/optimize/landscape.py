@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orecast.core.arrays import Floats
+from orecast.optimize.bound import Relaxation
 from orecast.optimize.precedence import Precedence
 from orecast.optimize.problem import Problem, Solution
 from orecast.optimize.rounding import preferred_options
@@ -29,7 +30,7 @@ class Position:
 class Landscape:
     """What all chains on one problem share."""
 
-    def __init__(self, problem: Problem, prices: Floats) -> None:
+    def __init__(self, problem: Problem, relaxation: Relaxation) -> None:
         self.problem = problem
         size, used = len(problem), problem.use != 0
         value = np.where(problem.allowed, problem.value, -np.inf)
@@ -44,7 +45,7 @@ class Landscape:
             value=np.pad(value, ((0, 0), (0, 1), (0, 0))),
             use=np.ascontiguousarray(problem.use, float),
             span=(used * np.arange(1, used.shape[2] + 1)).max(axis=2, initial=0).astype(np.int32),
-            preferred=preferred_options(problem, prices),
+            preferred=preferred_options(problem, relaxation.prices),
             flexible=(problem.allowed.sum(axis=2).max(axis=1) > 1).astype(np.int8),
             members=as_arcs(members),
             windows=Arcs(starts, members.unit[by_unit], members.lag),
@@ -56,7 +57,8 @@ class Landscape:
             squares > 0, np.sqrt(squares / used.sum(axis=(0, 1)).clip(1)), 1
         )
         # Value bends over a period's load, and a softer limit would let whole periods collapse.
-        self.least_stiffness = np.minimum(1.2 * self.typical_use / problem.scale, 0.3)
+        load = relaxation.taken[-1, -1] @ np.abs(problem.use).max(axis=1) / problem.periods
+        self.least_stiffness = 1.2 * self.typical_use / np.maximum(load, 4 * self.typical_use)
 
     def rows(self, firmness: float | Floats, multiplier: Floats) -> Rows:
         """The limits as the moves see them."""

@@ -1,12 +1,18 @@
-"""A first schedule from the relaxation: units in order of their expected period, as early as
-fits."""
+"""A first schedule from the relaxation: carve its thick fractions, then place the units in order."""
 
 import numpy as np
 
 from orecast.core.arrays import Floats, Ints, Mask
 from orecast.core.compiled import tight_kernel
 from orecast.optimize.bound import Relaxation
+from orecast.optimize.budget import Budget
+from orecast.optimize.carving import Carver
 from orecast.optimize.problem import Problem, Solution
+
+CARVING = 0.025
+"""The share of the budget for seeking the best branches."""
+THICK, GRAIN = 0.3, 0.03
+"""In loads of one period: the fractions that are worth carving, and those that may be left."""
 
 
 def preferred_options(problem: Problem, prices: Floats) -> Ints:
@@ -15,9 +21,53 @@ def preferred_options(problem: Problem, prices: Floats) -> Ints:
     return reduced.argmax(axis=2).astype(np.int8)
 
 
-def round_relaxation(problem: Problem, relaxation: Relaxation) -> Solution:
-    """A schedule within the precedence and the capacities. Other hard limits may be passed."""
-    by_period = relaxation.taken[:, -1]
+def gains_and_rents(problem: Problem, prices: Floats) -> tuple[Floats, Floats]:
+    """By (period, unit), under its preferred option: what taking it then gains over waiting one
+    period, once the prices are paid, and the size of all that it pays and is paid."""
+    units, periods = np.arange(len(problem)), np.arange(problem.periods)[:, None]
+    option = preferred_options(problem, prices).T
+    paid, rent = np.empty((2, *option.shape))
+    for period, price in enumerate(prices):
+        use = problem.use[units, option[period]]
+        paid[period], rent[period] = use @ price, np.abs(use) @ np.abs(price)
+    reduced = np.nan_to_num(problem.value[units, periods, option] - paid, neginf=0)
+    return -np.diff(reduced, axis=0, append=0), rent
+
+
+def carved(problem: Problem, relaxation: Relaxation, budget: Budget) -> Floats:
+    """By (period, unit), the share taken by then, with each thick ring of fractions carved.
+
+    The relaxation may take a third of a deep cone in each of three periods. No order of its units
+    comes near that, and the best parts to take whole have to be sought.
+    """
+    taken = relaxation.taken[:, -1].round(6)
+    gain, rent = gains_and_rents(problem, relaxation.prices)
+    load = (np.diff(taken, axis=0, prepend=0) * rent).sum(axis=1)
+    is_fraction = (taken > 0) & (taken < 1)
+    thick = np.flatnonzero(((rent * is_fraction).sum(axis=1) > THICK * load) & (load > 0))
+    for period in thick[::-1]:
+        if budget.progress > 0.5:
+            break
+        share, size = relaxation.taken[period, -1] * is_fraction[period], rent[period]
+        ring = is_fraction[period] & (taken[period] > 0)
+        carver = Carver(
+            problem.precedence.take(ring), (gain[period] + size)[ring], size[ring], size @ share
+        )
+        part = budget.share(CARVING / len(thick))
+        branch = carver.carve(GRAIN * load[period], part)
+        budget.spent += part.spent
+        shares = branch.whole.astype(float)
+        shares[branch.ring] = branch.share
+        taken[period, ring] = shares
+        taken[:period] *= taken[period] > 0
+    return taken
+
+
+def rounded(problem: Problem, by_period: Floats, prices: Floats) -> Solution:
+    """Place units in the order of their expected period, given the shares taken by (period, unit).
+
+    The schedule keeps the precedence and the capacities. Other hard limits may be passed.
+    """
     order = problem.precedence.order(-by_period.sum(axis=0).round(6))
     # A unit that the relaxation takes late, or hardly at all, is not hurried.
     release = np.where(by_period[-1] < 0.5, problem.periods, (by_period < 1e-6).sum(axis=0))
@@ -26,7 +76,7 @@ def round_relaxation(problem: Problem, relaxation: Relaxation) -> Solution:
     is_capacity = problem.use.min(axis=(0, 1), initial=0) >= 0
     room = np.where(is_capacity, problem.limits.hard_upper, np.inf)
     arcs = problem.precedence.start, problem.precedence.needed, problem.precedence.lag
-    choices = problem.allowed, preferred_options(problem, relaxation.prices), problem.use
+    choices = problem.allowed, preferred_options(problem, prices), problem.use
     _place(order, arcs, choices, room, period, option)
     return problem.solution(period, option)
 

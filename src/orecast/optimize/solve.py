@@ -12,11 +12,14 @@ from orecast.optimize.budget import Budget, gentle_interrupt, interrupted
 from orecast.optimize.exact import branch_and_bound
 from orecast.optimize.improve import Search
 from orecast.optimize.problem import Problem, Solution
-from orecast.optimize.rounding import round_relaxation
+from orecast.optimize.rounding import carved, rounded
 
 TINY, FEW, SMALL = 300, 1500, 6000
 """Numbers of variables up to which HiGHS is asked to prove the optimum, to narrow a wide gap,
 and to rescue a search. A few large units are a packing puzzle, at which annealing is weak."""
+HANDFUL = 100
+WORK_A_SECOND = 6e7
+"""About what one core does on a problem of a few thousand units."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,16 @@ class Effort:
         standard /= np.sqrt(1 + len(problem.limits.names) / 16)
         return Budget(self.work * standard, self.seconds)
 
+    def passes(self, problem: Problem) -> int:
+        """How often to search, each time from the best so far.
+
+        One search stalls once it has had the standard work, and far sooner on a handful of units.
+        """
+        work = self.work
+        if self.seconds is not None:
+            work = self.seconds * WORK_A_SECOND / Effort().budget(problem).work
+        return max(int(np.sqrt(work * (16 if len(problem) <= HANDFUL else 1))), 1)
+
 
 def solve(problem: Problem, effort: Effort, relaxation: Relaxation | None = None) -> Solution:
     """The best solution found, with a proven bound. Raises `InfeasibleError` if none is found.
@@ -50,11 +63,18 @@ def solve(problem: Problem, effort: Effort, relaxation: Relaxation | None = None
         relaxation = relaxation or relax(problem, lambda: budget.progress > 0.7)
         if relaxation.impossible:
             raise _infeasible(problem, relaxation.breach, proven=True)
-        best = round_relaxation(problem, relaxation).with_bound(relaxation.bound)
+        shares = carved(problem, relaxation, budget.rest())
+        best = rounded(problem, shares, relaxation.prices).with_bound(relaxation.bound)
         if not best.feasible or best.gap > 1e-9 or problem.cohesion:
             chains = effort.chains if effort.seconds is None else thread_count()
             search = Search(problem, relaxation, chains, effort.seed)
-            best = search.improve(best, budget.rest(0.5 if problem.value.size <= TINY else 1))
+            left = budget.rest(0.5 if problem.value.size <= TINY else 1)
+            for passes in range(effort.passes(problem), 0, -1):
+                part = left.rest(1 / passes)
+                best = search.improve(best, part)
+                left.spent += part.spent
+                if left.progress >= 1:
+                    break
         best = _checked_exactly(problem, best.with_bound(relaxation.bound), budget)
         if not best.feasible:
             raise _infeasible(problem, best.breach, proven=False)
