@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
+from threadpoolctl import threadpool_limits
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -27,6 +29,18 @@ def using_threads(count: int | None) -> Iterator[None]:
         yield
     finally:
         _threads.reset(token)
+
+
+@contextmanager
+def single_threaded_algebra() -> Iterator[None]:
+    """Within the block, linear algebra stays on the thread that asks for it, in the whole process.
+
+    Its own threads would spin on the cores that the workers need.
+    """
+    import scipy.linalg  # noqa: F401 (only a library that is loaded can be limited)
+
+    with threadpool_limits(1):
+        yield
 
 
 def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:

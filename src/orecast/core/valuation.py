@@ -86,8 +86,11 @@ class Valuation:
         return prices - [product.selling_cost for product in self.economics.products.values()]
 
     def margin(self, prices: Floats, blocks: Ints | slice = slice(None)) -> Floats:
-        """By (plant, block): what feeding earns over dumping; -inf where the plant refuses."""
-        revenue = np.einsum("p,dpn->dn", self.net_prices(prices), self.product[:, :, blocks])
+        """By (plant, block): what feeding earns over dumping; -inf where the plant refuses.
+
+        The prices are by product, or by (block, product).
+        """
+        revenue = np.einsum("...p,dp...->d...", self.net_prices(prices), self.product[:, :, blocks])
         margin = revenue - self.processing_cost[:, blocks]
         return np.where(self.accepted[:, blocks], margin, -np.inf)
 
@@ -96,10 +99,11 @@ class Valuation:
         best = self.margin(factor * self.economics.long_term_prices, blocks).max(axis=0, initial=0)
         return best * (factor if self.economics.value_column else 1) - self.mining_cost[blocks]
 
-    def best_destination(
-        self, prices: Floats, hurdle: Floats | float = 0.0, blocks: Ints | slice = slice(None)
-    ) -> Ints:
+    def best_destination(self, prices: Floats, hurdle: Floats | float = 0.0) -> Ints:
         """For each block 0, the dump, or 1 + the plant whose margin most exceeds a hurdle a
         tonne."""
-        excess = self.margin(prices, blocks) - hurdle * self.feed[blocks]
-        return np.vstack([np.zeros(excess.shape[1]), excess]).argmax(axis=0)
+        best, destination = np.zeros(len(self.feed)), np.zeros(len(self.feed), int)
+        for plant, excess in enumerate(self.margin(prices) - hurdle * self.feed):
+            destination = np.where(excess > best, plant + 1, destination)
+            best = np.maximum(best, excess)
+        return destination

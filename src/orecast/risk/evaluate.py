@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from orecast.core.arrays import Floats, Ints
+from orecast.core.arrays import Floats
 from orecast.core.economics import Economics
 from orecast.core.finance import overheads
 from orecast.core.model import BlockModel
@@ -73,58 +73,68 @@ def evaluate(
 ) -> Outcome:
     """Run a plan on a model of the whole grid, at the study's prices or these (period, product)
     ones."""
-    order = np.argsort(plan.period, kind="stable")
-    starts = np.searchsorted(plan.period[order], np.arange(1, plan.periods + 2))
-    share = np.ones(len(order)) if plan.share is None else plan.share
-    parcels = Valuation(economics, model.take(plan.cell))
+    order = np.argsort(plan.period.astype(np.int16), kind="stable")
+    period, parcels = plan.period[order] - 1, Valuation(economics, model.take(plan.cell[order]))
+    share = np.ones(len(order)) if plan.share is None else plan.share[order]
     prices = economics.prices(plan.periods) if prices is None else prices
-    capacity, net_prices = economics.capacity(plan.periods), parcels.net_prices(prices)
+    destination = plan.destination[order]
+    if policy.destinations == "face" and plan.hurdle is not None:
+        own_prices = prices.take(period, axis=0)
+        destination = parcels.best_destination(own_prices, plan.hurdle.take(order, axis=1))
+
+    # A lot's contents are its flow, then its processing cost, then its products.
     carried = [parcels.feed, *map(parcels.metal, grades_of(economics, model))]
-    flows = np.zeros((4, len(capacity), len(carried) + 1 + prices.shape[1], plan.periods))
-    delivered, fed, dumped, stock = flows
-    mined, cash = np.zeros((2, plan.periods))
+    free = np.zeros((plan.periods, len(carried)))
+    earns = np.column_stack([free, -np.ones(plan.periods), parcels.net_prices(prices)])
+    capacity = economics.capacity(plan.periods)
+    flows = np.zeros((5, len(capacity), *earns.T.shape))
+    for plant, room in enumerate(capacity):
+        ore = np.flatnonzero(destination == plant + 1)
+        contents = [*carried, parcels.processing_cost[plant], *parcels.product[plant]]
+        lots = np.array([each.take(ore) for each in contents]) * share.take(ore)
+        ends = np.searchsorted(period.take(ore), np.arange(1, plan.periods))
+        flows[:, plant] = _plant_flows(np.split(lots, ends, axis=1), earns, room, policy)
 
-    for period in range(plan.periods):
-        own = order[starts[period] : starts[period + 1]]
-        mined[period] = parcels.model.tonnes[own] @ share[own]
-        cash[period] = -parcels.mining_cost[own] @ share[own]
-        destination = plan.destination[own]
-        if policy.destinations == "face" and plan.hurdle is not None:
-            destination = parcels.best_destination(prices[period], plan.hurdle[:, own], own)
-        # What one unit of each content earns: tonnes and metal nothing, then cost and products.
-        earns = np.concatenate([np.zeros(len(carried)), [-1], net_prices[period]])
-        for plant, room in enumerate(capacity[:, period]):
-            ore: Ints = own[destination == plant + 1]
-            contents = [*(each[ore] for each in carried), parcels.processing_cost[plant, ore]]
-            lots = np.vstack([*contents, parcels.product[plant][:, ore]]) * share[ore]
-            room = np.inf if policy.surplus == "process" and room > 0 else room
-            arrives, taken = lots.sum(axis=1), _best_that_fit(lots, earns @ lots, room)
-            pile = stock[plant, :, period - 1].copy() if period else np.zeros(len(lots))
-            if policy.surplus != "stockpile":
-                dumped[plant, :, period] = arrives - taken
-            elif arrives[0] > room:
-                pile += arrives - taken
-            elif pile[0] > 0 and earns @ pile > policy.rehandling_cost * pile[0]:
-                reclaimed = pile * min((room - taken[0]) / pile[0], 1)
-                taken, pile = taken + reclaimed, pile - reclaimed
-                cash[period] -= policy.rehandling_cost * reclaimed[0]
-            delivered[plant, :, period], fed[plant, :, period] = arrives, taken
-            stock[plant, :, period] = pile
-            cash[period] += earns @ taken
-
+    delivered, fed, dumped, stock, reclaimed = flows
+    mined, mining_cost = (
+        np.bincount(period, each * share, plan.periods).astype(float)
+        for each in (parcels.model.tonnes, parcels.mining_cost)
+    )
+    cash = (earns.T * fed).sum(axis=(0, 1)) - mining_cost
+    cash -= policy.rehandling_cost * reclaimed[:, 0].sum(axis=0)
     cash -= overheads(economics, mined + fed[:, 0].sum(axis=0))
     cash -= 0 if plan.development is None else plan.development
     product = fed[:, len(carried) + 1 :].sum(axis=0)
     discounted = cash * economics.discount(plan.periods)
-    delivered, fed, dumped, stock = flows[:, :, : len(carried)]
+    delivered, fed, dumped, stock = flows[:4, :, : len(carried)]
     return Outcome(mined, delivered, fed, dumped, stock, product, cash, discounted)
+
+
+def _plant_flows(lots: list[Floats], earns: Floats, capacity: Floats, policy: Policy) -> Floats:
+    """By (content, period), what is delivered, fed, dumped, in stock and reclaimed at one plant.
+
+    Each period has its (content, lot) array, and what one unit of each content `earns` then.
+    """
+    flows, pile = np.zeros((5, *earns.shape)), np.zeros(earns.shape[1])
+    delivered, fed, dumped, stock, reclaimed = flows
+    for period, (own, worth, room) in enumerate(zip(lots, earns, capacity, strict=True)):
+        room = np.inf if policy.surplus == "process" and room > 0 else room
+        delivered[period] = arrives = own.sum(axis=1)
+        taken = arrives if arrives[0] <= room else _best_that_fit(own, worth @ own, room)
+        if policy.surplus != "stockpile":
+            dumped[period] = arrives - taken
+        elif arrives[0] > room:
+            pile += arrives - taken
+        elif pile[0] > 0 and worth @ pile > policy.rehandling_cost * pile[0]:
+            reclaimed[period] = pile * min((room - taken[0]) / pile[0], 1)
+            pile -= reclaimed[period]
+        fed[period], stock[period] = taken + reclaimed[period], pile
+    return flows.transpose(0, 2, 1)
 
 
 def _best_that_fit(lots: Floats, margin: Floats, room: float) -> Floats:
     """The summed contents of the richest lots that fit in `room` tonnes, the last in part."""
     tonnes = np.maximum(lots[0], 1e-30)
-    if tonnes.sum() <= room:
-        return lots.sum(axis=1)
     order = np.argsort(-margin / tonnes, kind="stable")
     before = np.cumsum(tonnes[order]) - tonnes[order]
-    return lots[:, order] @ np.clip((room - before) / tonnes[order], 0, 1)
+    return lots.take(order, axis=1) @ np.clip((room - before) / tonnes[order], 0, 1)

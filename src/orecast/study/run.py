@@ -14,7 +14,7 @@ import pandas as pd
 from orecast.core.errors import InputError, Interrupted, suggest
 from orecast.core.messages import assume, listening, progress, warn
 from orecast.core.plan import Plan
-from orecast.core.threads import using_threads
+from orecast.core.threads import single_threaded_algebra, using_threads
 from orecast.io.csv_out import write_csv
 from orecast.study.context import Context
 from orecast.study.defaults import completed, defaults_table, with_settings
@@ -99,7 +99,7 @@ def run(
     written = load_study(study, settings, folder.path / ".orecast" / "frames")
     if workers is not None and workers < 1:
         raise InputError("workers must be at least 1.")
-    with using_threads(workers):
+    with using_threads(workers), single_threaded_algebra():
         context, needs = read(written)
         stages = [stage for stage in STAGES if stage.applies(context)]
         names = [stage.name for stage in stages]

@@ -10,6 +10,7 @@ from orecast.core.economics import Economics
 from orecast.core.errors import InputError
 from orecast.core.messages import assume, progress, warn
 from orecast.core.model import Realizations
+from orecast.core.threads import thread_map
 from orecast.core.valuation import Valuation
 from orecast.pit.geometry import achieved_slopes, build_walls, steepest_wall
 from orecast.pit.sequence import Stages
@@ -31,19 +32,11 @@ def run(context: Context, found: Findings) -> None:
     walls = build_walls(model, settings, context.inputs.barred)
     valuation = Valuation(economics, model)
     solid = model.tonnes > 0
-    factors = as_series(settings.revenue_factors, including=1)
     if np.ptp(economics.prices(999), axis=0).any():
         assume("Prices change by period. Pits and shells use the last price, as the long-term one.")
     with progress("Pit shells"):
-        shells = {"revenue": revenue_shells(walls, valuation, factors)}
-        pit = shells["revenue"].pit()
-        sd = {name: own for name in economics.products if (own := context.sd(name)) is not None}
-        if sd:
-            shells["risk"] = risk_shells(
-                walls, valuation, sd, as_series(settings.risk_factors, including=0)[::-1], pit
-            )
-        if context.is_uncertain and settings.each_realization:
-            shells["expected"] = expected_shells(walls, economics, context.planning, factors)
+        shells = _shells(context, walls, valuation)
+    pit = shells["revenue"].pit()
     if context.study.pushbacks.basis not in shells:
         raise InputError(
             f'pushbacks.basis = "{context.study.pushbacks.basis}" needs realizations or an sd '
@@ -70,6 +63,29 @@ def run(context: Context, found: Findings) -> None:
         _explain_empty(valuation, shells["revenue"], found)
     if "expected" in shells:
         _pits_of_realizations(context, walls, found)
+
+
+def _shells(context: Context, walls: Walls, valuation: Valuation) -> dict[str, Shells]:
+    """Those of the estimate, and beside them those of the realizations."""
+    settings, economics = context.study.pit, context.economics
+    assert settings is not None
+    factors = as_series(settings.revenue_factors, including=1)
+
+    def of_estimate() -> dict[str, Shells]:
+        shells = {"revenue": revenue_shells(walls, valuation, factors)}
+        sd = {name: own for name in economics.products if (own := context.sd(name)) is not None}
+        if sd:
+            falling = as_series(settings.risk_factors, including=0)[::-1]
+            shells["risk"] = risk_shells(walls, valuation, sd, falling, shells["revenue"].pit())
+        return shells
+
+    def of_realizations() -> dict[str, Shells]:
+        return {"expected": expected_shells(walls, economics, context.planning, factors)}
+
+    jobs = [of_estimate, of_realizations][
+        : 1 + (context.is_uncertain and settings.each_realization)
+    ]
+    return dict(each for kind in thread_map(lambda job: job().items(), jobs) for each in kind)
 
 
 def _pit_by_pit(context: Context, valuation: Valuation, shells: Shells) -> pd.DataFrame:
@@ -165,12 +181,12 @@ def _pits_of_realizations(context: Context, walls: Walls, found: Findings) -> No
     # A block is in every pit that holds a block below it, so these are pits too.
     chances = np.array(sorted(context.study.pit.probabilities))
     pits = count >= chances[:, None] * len(planning) - 1e-9
-    values = np.reshape(
-        [
-            [each[pit].sum() for pit in pits]
-            for each in (Valuation(context.economics, m).values() for m in planning)
-        ],
-        (len(planning), -1),
+    cells = np.flatnonzero(pits.any(axis=0))
+    within, holds = planning.take(cells), pits[:, cells].astype(float)
+    values = np.array(
+        thread_map(
+            lambda at: holds @ Valuation(context.economics, within[at]).values(), range(len(within))
+        )
     )
     sizes = {"probability": chances, "tonnes": [context.etype.tonnes[pit].sum() for pit in pits]}
     found.tables["probability_pits"] = pd.DataFrame(
