@@ -8,17 +8,21 @@ the groups gives the next prices. The two meet at the value of the relaxation.
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import highspy
 import numpy as np
 
 from orecast.core.arrays import Floats, Ints
 from orecast.optimize.closure import Closures, Graph
+from orecast.optimize.linear import Programme
 from orecast.optimize.master import Master
 from orecast.optimize.problem import Problem
 
 CONVERGED, NEAR_ENOUGH, EASY, FEW_RESOURCES = 1e-6, 1.5e-3, 1e5, 8
 """With many resources, the gap at which the rounds end widens from the first to the second, once
 the programmes solved have had more than EASY coefficients in all. The last digits of a hard
-relaxation cost minutes."""
+relaxation cost minutes, so past ten times that it widens further."""
+INTERIOR = 30_000
+"""With many resources and this many coefficients, the interior point method beats the simplex."""
 MOST_ROUNDS = 200
 MOST_GROUPS = 1500
 """Past this, groups that stand at the same value are merged."""
@@ -46,22 +50,19 @@ def relax(problem: Problem, out_of_time: Callable[[], bool] = lambda: False) -> 
     layer = np.arange(problem.periods * problem.options, dtype=np.int32)[:, None]
     coarsest = _split(np.broadcast_to(layer, master.forbidden.shape), master.forbidden)
     partition = _split(coarsest, _first_shells(problem))
-    bound, reached, effort = np.inf, -np.inf, 0.0
+    reached, effort, is_hard = -np.inf, 0.0, len(problem.limits.names) > FEW_RESOURCES
     for _ in range(MOST_ROUNDS):
         model = master.model(partition)
-        solver = model.programme.solver(presolve="off")
-        solver.run()
+        solver = _solved(model.programme, is_hard)
         answer = solver.getSolution()
         value = solver.getObjectiveValue() * master.unit_value
         share = np.clip(np.array(answer.col_value)[model.groups], 0, 1)
         prices = np.array(answer.row_dual)[model.rows] * master.unit_value / problem.scale
         taken = share[partition]
-        new_bound, chosen_layer = pricer.price(prices)
-        bound = min(bound, new_bound)
-        effort += solver.getNumNz() / EASY * (len(problem.limits.names) > FEW_RESOURCES)
-        margin = min(CONVERGED * max(effort, 1) ** 5, NEAR_ENOUGH) * max(
-            abs(bound), 1e-3 * master.stake
-        )
+        chosen_layer, bound = pricer.choose(prices, damped=is_hard), pricer.bound
+        effort += solver.getNumNz() / EASY * is_hard
+        gap = min(CONVERGED * max(effort, 1) ** 5, NEAR_ENOUGH * max(effort / 10, 1) ** 2)
+        margin = gap * max(abs(bound), 1e-3 * master.stake)
         if bound - value <= margin or out_of_time():
             break
         if len(share) > MOST_GROUPS and value > reached + margin:
@@ -75,6 +76,17 @@ def relax(problem: Problem, out_of_time: Callable[[], bool] = lambda: False) -> 
     return Relaxation(bound, prices, taken, breach, bound < _least_value(problem, master.stake))
 
 
+def _solved(programme: Programme, is_hard: bool) -> highspy.Highs:
+    solver = programme.solver(presolve="off")
+    if is_hard and solver.getNumNz() > INTERIOR:
+        interior = programme.solver(presolve="off", solver="ipm")
+        interior.run()
+        if interior.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            return interior
+    solver.run()
+    return solver
+
+
 class _Pricer:
     """The best schedule when the limits are replaced by prices."""
 
@@ -83,24 +95,38 @@ class _Pricer:
         self._closures = Closures(Graph.from_precedence(problem.precedence, problem.periods))
         self._active = np.flatnonzero(np.arange(problem.periods)[:, None] >= problem.earliest)
         self._value = np.ascontiguousarray(problem.value.transpose(2, 1, 0))
-        self._warm = False
+        self._best_prices: Floats | None = None
+        self.bound = np.inf
+        """The least that any prices have proven."""
 
-    def price(self, prices: Floats) -> tuple[float, Ints]:
-        """The bound that these prices prove, and the layer in which each unit is then taken."""
+    def choose(self, prices: Floats, damped: bool) -> Ints:
+        """The layer in which each unit is taken at these prices.
+
+        Many prices swing from round to round. If `damped`, those halfway to the best so far are
+        tried too, and stand in when they prove more.
+        """
+        layer = self._price(prices)
+        if damped and self._best_prices is not None and self._best_prices is not prices:
+            before, halfway = self.bound, self._price((prices + self._best_prices) / 2)
+            return halfway if self.bound < before else layer
+        return layer
+
+    def _price(self, asked: Floats) -> Ints:
         problem, limits = self._problem, self._problem.limits
         lowest = np.where(np.isfinite(limits.lower), -limits.under_cost, 0)
-        prices = np.clip(prices, lowest, np.where(np.isfinite(limits.upper), limits.over_cost, 0))
+        prices = np.clip(asked, lowest, np.where(np.isfinite(limits.upper), limits.over_cost, 0))
         credit = prices * np.where(prices > 0, limits.upper, np.where(prices < 0, limits.lower, 0))
         reduced = self._value - np.einsum("tr,udr->dtu", prices, problem.use, optimize=True)
         best = np.nan_to_num(reduced.max(axis=0), neginf=0)
         weights = -np.diff(best, axis=0, append=0).ravel()[self._active]
-        chosen = self._closures.solve(self._active, weights, self._warm)
-        self._warm = True
+        chosen = self._closures.solve(self._active, weights, warm=self._best_prices is not None)
+        if (bound := float(weights[chosen].sum() + credit.sum())) < self.bound:
+            self.bound, self._best_prices = bound, asked
         units = np.arange(len(problem))
         taken = np.bincount(self._active[chosen] % len(problem), minlength=len(problem))
         period = problem.periods - taken
         option = reduced[:, np.minimum(period, problem.periods - 1), units].argmax(axis=0)
-        return float(weights[chosen].sum() + credit.sum()), period * problem.options + option
+        return period * problem.options + option
 
 
 def _split(partition: Ints, feature: Ints) -> Ints:

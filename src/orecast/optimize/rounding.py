@@ -1,4 +1,4 @@
-"""A first schedule from the relaxation: carve its thick fractions, then place the units in order."""
+"""A first schedule from the relaxation: carve its thick fractions, then place the units."""
 
 import numpy as np
 
