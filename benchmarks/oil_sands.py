@@ -1,6 +1,8 @@
 """The oil sands study: as written, with all four plans, and under other settings.
 
-python benchmarks/oil_sands.py [written] [plans] [steady] [width] [hindsight] [ten] [hundred]
+python benchmarks/oil_sands.py [RUN...] [steady]
+
+The runs are named in RUNS. `steady` needs `written`.
 """
 
 import json
@@ -12,57 +14,62 @@ from pathlib import Path
 import numpy as np
 from common import context_before, example, header, row, whole_process
 
+from orecast.core.threads import single_threaded_algebra, thread_map
+from orecast.optimize.bound import relax
+from orecast.optimize.reduce import without_dominated_options
+from orecast.pit.scheduling import StochasticPlanner
+from orecast.study.stages.schedule import mine_of
+
 ALL = 'schedule.plans=["kriged", "etype", "variance", "stochastic"]'
+STOCHASTIC = 'schedule.plans=["stochastic"]'
 RUNS = {
     "written": [],
     "plans": [ALL],
     "width": ["schedule.min_width=150"],
     "hindsight": ["risk.hindsight=true"],
-    "ten": [
-        'schedule.plans=["stochastic"]',
-        "simulation.realizations=10",
-        "simulation.held_out=10",
-    ],
-    "hundred": [
-        'schedule.plans=["stochastic"]',
-        "simulation.realizations=100",
-        "simulation.held_out=100",
-    ],
+    "steadier": [STOCHASTIC, "schedule.periods=19", "destinations.plant.shortfall_cost=5"],
+    "fifty": [STOCHASTIC],
+    "five-hundred": [STOCHASTIC, "simulation.realizations=500", "simulation.held_out=500"],
 }
+PRICES = {19: 1, 20: 3, 21: 5, 22: 3, 23: 3}
+"""By last period, a price on a tonne of deviation. Any price gives a valid bound."""
 
 
 def steady_feed(study: Path, folder: Path) -> None:
     """Bound the NPV of every plan whose feed deviation is a third less than the kriged plan's.
 
-    For a mine life of T periods and any price c, such a plan has NPV <= NPV + c x (the deviation
-    allowed - its deviation), and the relaxation bounds the right side over all plans.
+    For any price c, such a plan that ends in period T has NPV <= NPV + c x (the tonnes of
+    deviation allowed before T - its own), and the relaxation bounds the right side over all plans.
+    At a price of zero, that covers every shorter plan too. A tonne of surplus is dumped, which
+    loses at least the margin at the cut-off.
     """
-    from orecast.optimize.bound import relax
-    from orecast.optimize.reduce import without_dominated_options
-    from orecast.pit.scheduling import StochasticPlanner
-    from orecast.study.stages.schedule import mine_of
-
     kriged = json.loads((folder / "summary.json").read_text())["plans"]["kriged"]
     context = context_before("schedule", study, folder)
-    mine, allowed, price = mine_of(context), kriged["feed_deviation"] * 2 / 3, 2.0
-    header(
-        "Last producing period",
-        f"Most NPV with a deviation of {allowed:.1%}, M",
-        "The kriged plan's, M",
-    )
-    for life in (17, 19, 21):
+    mine, allowed = mine_of(context), kriged["feed_deviation"] * 2 / 3
+    economics, count = mine.economics, len(context.planning)
+    plant = economics.plants["plant"]
+    revenue = economics.long_term_prices[0] * plant.recovery["bitumen"] / 100
+    least_margin = revenue * plant.cutoff["bitumen"] - plant.cost
+
+    def most_npv(life: int) -> float:
         shorter = replace(mine, settings=mine.settings.model_copy(update={"periods": life}))
         formulation = StochasticPlanner.on(shorter, context.etype, context.planning).formulation
-        count = len(context.planning)
         problem = formulation.problem(formulation.value(np.full(count, 1 / count)))
-        limits, judged = problem.limits, (np.arange(life) >= 2) & (np.arange(life) < life - 1)
-        is_target = np.isfinite(limits.over_cost)
-        cost = np.where(is_target, price / count * judged[:, None], np.inf)
-        problem = replace(problem, limits=replace(limits, under_cost=cost, over_cost=cost))
-        most = (
-            relax(without_dominated_options(problem)).bound + price * allowed * 20e6 * judged.sum()
+        target = economics.capacity(life)[0]
+        under = PRICES[life] * ((target > 0) & (np.arange(life) < life - 1))
+        over = under + least_margin * economics.discount(life)
+        is_soft = np.isfinite(problem.limits.over_cost)
+        under_cost, over_cost = (
+            np.where(is_soft, c[:, None] / count, np.inf) for c in (under, over)
         )
-        row(life, f"{most / 1e6:,.0f}", f"{kriged['npv']['mean'] / 1e6:,.0f}")
+        limits = replace(problem.limits, under_cost=under_cost, over_cost=over_cost)
+        bound = relax(without_dominated_options(replace(problem, limits=limits))).bound
+        return bound + allowed * under @ target
+
+    header("Last period", f"Most NPV at {allowed:.1%} deviation, M", "The kriged plan's, M")
+    with single_threaded_algebra():
+        for life, most in zip(PRICES, thread_map(most_npv, PRICES), strict=True):
+            row(life, f"{most / 1e6:,.0f}", f"{kriged['npv']['mean'] / 1e6:,.0f}")
 
 
 if __name__ == "__main__":

@@ -293,3 +293,15 @@ def test_the_verifier_catches_each_broken_rule():
     assert "within 1 benches" in faults(
         [2, 1, 1, 1], settings=ScheduleSettings(periods=2, lead={"min": 1})
     )
+
+
+def test_the_mine_closes_when_a_period_earns_less_than_its_fixed_cost(tmp_path):
+    free = run_copper(tmp_path, blocks=ONE_MODEL)
+    cash = free.table("periods").query("measure == 'cash'").promised.to_numpy()
+    last = free.summary["plans"]["estimate"]["last_period"]
+    fixed = 1.01 * cash[last - 1]
+    found = run_copper(tmp_path, {"economics.fixed_cost": fixed}, ONE_MODEL)
+    by_life = np.cumsum((cash[:last] - fixed) / 1.1 ** np.arange(1, last + 1))
+    plan = found.summary["plans"]["estimate"]
+    assert plan["last_period"] == by_life.argmax() + 1 < last
+    assert plan["promised_npv"] == pytest.approx(by_life.max())

@@ -50,9 +50,12 @@ class Limits:
 
     def penalty(self, load: Floats) -> float:
         """The cost of passing the soft limits."""
-        under = np.maximum(self.lower - load, 0) * np.nan_to_num(self.under_cost, posinf=0)
         over = np.maximum(load - self.upper, 0) * np.nan_to_num(self.over_cost, posinf=0)
-        return float(under.sum() + over.sum())
+        return float(self.shortfall_costs(load).sum() + over.sum())
+
+    def shortfall_costs(self, load: Floats) -> Floats:
+        """By (period, resource), the cost of falling below the soft limits."""
+        return np.maximum(self.lower - load, 0) * np.nan_to_num(self.under_cost, posinf=0)
 
 
 @dataclass(frozen=True)

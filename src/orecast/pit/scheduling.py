@@ -10,10 +10,11 @@ from orecast.core.model import BlockModel, Realizations
 from orecast.core.plan import Plan
 from orecast.core.settings import per_period
 from orecast.core.valuation import Valuation, by_block
-from orecast.optimize.bound import relax
+from orecast.optimize.bound import Relaxation, relax
 from orecast.optimize.problem import Problem, Solution
 from orecast.optimize.reduce import without_dominated_options
 from orecast.optimize.solve import Effort, solve
+from orecast.pit.closing import closed_in_time
 from orecast.pit.formulation import Formulation
 from orecast.pit.layout import Mine, lay_out
 from orecast.pit.routing import period_hurdles
@@ -60,7 +61,7 @@ def formulate(mine: Mine, model: BlockModel, wider: bool = False) -> Formulation
 def plan_on_model(formulation: Formulation, effort: Effort) -> Plan:
     """The traditional plan: the greatest NPV on one model."""
     problem = formulation.problem(formulation.value(np.ones(1)))
-    return _as_plan(formulation, solve(without_dominated_options(problem), effort))
+    return _as_plan(formulation, _solve(formulation, without_dominated_options(problem), effort))
 
 
 def plan_with_variation(
@@ -97,7 +98,7 @@ def plan_with_variation(
     )
     floor = per_period(settings.variance.min_feed, settings.periods)
     problem = formulation.problem(formulation.value(np.ones(1)) - charge, floor)
-    solution = solve(without_dominated_options(problem), effort)
+    solution = _solve(formulation, without_dominated_options(problem), effort)
     paid = float(np.einsum("utd,tdu->", charge, _shares(problem, solution)))
     return _as_plan(formulation, replace(solution, penalty=solution.penalty + paid))
 
@@ -132,8 +133,7 @@ class StochasticPlanner:
             value = formulation.value((1 - aversion) / count + aversion * tail, self.prices)
             problem = without_dominated_options(formulation.problem(value))
             if not aversion or not len(problem):
-                solution = solve(problem, effort)
-                return _as_plan(formulation, solution)
+                return _as_plan(formulation, _solve(formulation, problem, effort))
             relaxation = relax(problem)
             if relaxation.bound < bound:
                 bound, best = relaxation.bound, (problem, relaxation)
@@ -144,10 +144,16 @@ class StochasticPlanner:
             if np.allclose(worst, tail):
                 break
             tail = tail + (worst - tail) / turn
-        solution = solve(best[0], effort, best[1])
+        solution = _solve(formulation, best[0], effort, best[1])
         worth = formulation.worth(_shares(best[0], solution), self.prices)
         objective = (1 - aversion) * worth.mean() + aversion * downside(worth) - solution.penalty
         return _as_plan(formulation, replace(solution, value=objective).with_bound(solution.bound))
+
+
+def _solve(
+    formulation: Formulation, problem: Problem, effort: Effort, relaxation: Relaxation | None = None
+) -> Solution:
+    return closed_in_time(problem, solve(problem, effort, relaxation), formulation.mine.economics)
 
 
 def _shares(problem: Problem, solution: Solution) -> Floats:
