@@ -10,7 +10,7 @@ from orecast.geology.pairs import Pairs
 from orecast.geology.search import Search
 from orecast.geology.settings import SimulationSettings
 from orecast.geology.variogram import Variogram, covariance
-from orecast.study.demo.deposits import random_field
+from orecast.study.demo.deposits import random_field, vertical_holes
 
 
 def model(shape="spherical", ranges=(24, 12, 6), nugget=0.1):
@@ -96,6 +96,17 @@ def test_fitting_recovers_a_known_model_and_its_direction_at_utm_coordinates(dip
     lags = random.normal(size=(500, 3)) * 50
     assert np.abs(fitted(lags) - truth(lags)).mean() < 0.04
     assert abs(axes(fitted.structures[0].angles)[0] @ axes([60, dip])[0]) > np.cos(np.radians(15))
+
+
+def test_fitting_invents_no_short_range_between_holes_70_apart():
+    for seed in range(6):
+        random = np.random.default_rng(seed)
+        holes = vertical_holes(random, (480, 480), 70, np.arange(72.5, 0, -5))
+        points = holes[["x", "y", "z"]].to_numpy()
+        values = random_field(random, (160, 130, 55))(points) + 0.3 * random.normal(size=735)
+        fitter = Fitter(points, np.ones(735), np.repeat(np.arange(49), 15))
+        for each in fitter.fit(values, Variogram()).model.structures:
+            assert min(each.ranges[:2]) > 0.8 * min(max(each.ranges), 70)
 
 
 def test_thinned_pairs_stand_for_all_pairs_and_do_not_grow_quadratically():

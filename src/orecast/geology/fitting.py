@@ -20,6 +20,10 @@ CANDIDATES: tuple[tuple[Shape, ...], ...] = (
     ("exponential", "gaussian"),
     ("exponential", "spherical", "spherical"),
 )
+SIGHT, UNSEEN = 2.5, 0.3
+"""A range within SIGHT times the shortest lag on its axis is one that the pairs hardly test, and is
+drawn this firmly towards the structure's longest. Left free, a fit explains noise by ranges shorter
+than the hole spacing. Blocks then vary too little, and P10 to P90 is too narrow."""
 
 
 @dataclass(frozen=True)
@@ -151,6 +155,9 @@ class _Nested:
             np.minimum(np.concatenate([each.pairs for each in points]), 400) / 400
         )
         self._radii, self._span = np.log(radii), np.log([extent / 5000, 4 * extent])
+        along = np.abs(self._lags / radii).argmax(axis=1) == np.arange(3)[:, None]
+        nearest = np.where(along, np.abs(self._lags.T), np.inf).min(axis=1)
+        self._sight = np.where(along.any(axis=1), np.log(SIGHT * nearest), -np.inf)
 
     def best(self) -> Variogram:
         _, shapes, x = min((self._fit(shapes) for shapes in CANDIDATES), key=lambda fit: fit[0])
@@ -181,8 +188,10 @@ class _Nested:
             # Where the pairs say little, each structure keeps the overall anisotropy.
             drift = np.log(ranges) - self._radii
             pull = 0.03 * (drift - drift.mean(axis=1, keepdims=True)) + 0.005 * drift
+            unseen = np.minimum(self._sight, np.log(ranges).max(axis=1, keepdims=True))
+            pull = np.append(pull, UNSEEN * np.maximum(unseen - np.log(ranges), 0))
             error = self._trust * (model - self._target) / (0.3 + 0.5 * (model + self._target))
-            return np.concatenate([error, pull.ravel(), [0.01 * (x[1 : 1 + count].sum() - 1)]])
+            return np.concatenate([error, pull, [0.01 * (x[1 : 1 + count].sum() - 1)]])
 
         sizes = np.linspace(-1.2, 0.6, count) if count > 1 else np.zeros(1)
         ranges = np.clip(self._radii + sizes[:, None], *(self._span + np.array([0.01, -0.01])))
