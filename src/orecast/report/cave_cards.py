@@ -16,7 +16,7 @@ from orecast.report.charts import (
     line,
 )
 from orecast.report.content import Card, Content, Figure
-from orecast.report.words import Columns, plan_name
+from orecast.report.words import plan_name
 
 
 def _footprint(content: Content, name: str, rows: pd.DataFrame, column: str, label: str) -> Figure:
@@ -83,8 +83,13 @@ def cave_cards(content: Content) -> Iterator[Card]:
     """Where the cave goes, and how it grows."""
     if "cave" not in content.summary:
         return
-    elevation = f"Elevation of the level ({content.length})"
-    columns: Columns = content.each("columns", "plan")
+    yield from _footprints(content)
+    yield from _levels(content)
+    yield from _growth(content)
+
+
+def _footprints(content: Content) -> Iterator[Card]:
+    columns = content.each("columns", "plan")
     ordered = {name: columns[name] for name in content.plans if name in columns}
     yield Card(
         "The footprint, with each column's start period",
@@ -102,6 +107,10 @@ def cave_cards(content: Content) -> Iterator[Card]:
             for name, rows in ordered.items()
         },
     )
+
+
+def _levels(content: Content) -> Iterator[Card]:
+    elevation = f"Elevation of the level ({content.length})"
     for what, title, unit in (
         ("profit", "Discounted profit", content.currency),
         ("tonnes", "Rock drawn", "t"),
@@ -140,6 +149,9 @@ def cave_cards(content: Content) -> Iterator[Card]:
                 )
             },
         )
+
+
+def _growth(content: Content) -> Iterator[Card]:
     charts = {
         plan_name(name): figure(
             [

@@ -22,6 +22,13 @@ AXES = {"x": "Easting", "y": "Northing", "z": "Elevation"}
 
 def check_cards(content: Content) -> Iterator[Card]:
     """Whether the models reproduce the samples, and predict those left out."""
+    yield from _verdicts(content)
+    yield from _reproduction(content)
+    yield from _swaths(content)
+    yield from _cross_validation(content)
+
+
+def _verdicts(content: Content) -> Iterator[Card]:
     if len(rows := content.rows("checks")):
         columns: Columns = {
             "check": ("Check", str),
@@ -38,6 +45,9 @@ def check_cards(content: Content) -> Iterator[Card]:
             {"": shown(rows, columns)},
             wide=True,
         )
+
+
+def _reproduction(content: Content) -> Iterator[Card]:
     charts = {
         name: figure(
             [
@@ -89,6 +99,9 @@ def check_cards(content: Content) -> Iterator[Card]:
                 )
             },
         )
+
+
+def _swaths(content: Content) -> Iterator[Card]:
     charts = {}
     for name, rows in content.each("swaths", "grade").items():
         for axis, own in rows.groupby("axis"):
@@ -105,6 +118,9 @@ def check_cards(content: Content) -> Iterator[Card]:
                 xaxis={"tickformat": "d"},
             )
     yield Card("Swath plots", "Means in slices. The samples are not declustered here.", charts)
+
+
+def _cross_validation(content: Content) -> Iterator[Card]:
     charts = {}
     for name, rows in content.each("cross_validation", "grade").items():
         ends = [0, rows[["estimate", "sample"]].max().max()]

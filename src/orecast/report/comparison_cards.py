@@ -20,8 +20,15 @@ from orecast.report.words import Columns, amount, number, percent, plan_name, sh
 
 def comparison_cards(content: Content) -> Iterator[Card]:
     """Plans against each other, against hindsight, and under each handling of surplus."""
-    money, summary = content.currency, content.summary
-    tables = {}
+    yield from _paired_differences(content)
+    yield from _hindsight(content)
+    yield from _frontier(content)
+    yield from _variance_sweep(content)
+    yield from _surplus_cards(content)
+
+
+def _paired_differences(content: Content) -> Iterator[Card]:
+    money, tables = content.currency, {}
     for measure, label, form in (
         ("npv", "NPV", money),
         ("feed_deviation", "Feed off target", lambda share: percent(share, 2)),
@@ -53,6 +60,10 @@ def comparison_cards(content: Content) -> Iterator[Card]:
         tables,
         wide=True,
     )
+
+
+def _hindsight(content: Content) -> Iterator[Card]:
+    money, summary = content.currency, content.summary
     if information := summary.get("hindsight", {}).get("value_of_information"):
         yield Card(
             "The value of perfect information",
@@ -65,7 +76,7 @@ def comparison_cards(content: Content) -> Iterator[Card]:
             "drilling cannot add more to this mine.",
             {
                 "": shown(
-                    describe_rows(content.rows("outcomes", plan="hindsight")),
+                    _mean_and_extremes(content.rows("outcomes", plan="hindsight")),
                     _statistics_columns(content) | {"gap": ("Gap", lambda g: percent(g, 2))},
                 )
             },
@@ -78,6 +89,10 @@ def comparison_cards(content: Content) -> Iterator[Card]:
             {"": shown(failures, {"realization": ("Realization", str), "why": ("Why", str)})},
             wide=True,
         )
+
+
+def _frontier(content: Content) -> Iterator[Card]:
+    money = content.currency
     if frontier := content.each("frontier", "realizations"):
         traces = [
             line(
@@ -104,6 +119,10 @@ def comparison_cards(content: Content) -> Iterator[Card]:
             "Each point is the stochastic plan at one risk aversion.",
             {"": chart},
         )
+
+
+def _variance_sweep(content: Content) -> Iterator[Card]:
+    money = content.currency
     if len(sweep := content.rows("variance_sweep")):
         risk, value = (
             ("feed_deviation", "npv_mean")
@@ -137,11 +156,9 @@ def comparison_cards(content: Content) -> Iterator[Card]:
             "One point for each unit cost.",
             {"": figure(traces, axis, "NPV", money, hovermode="closest")},
         )
-    yield from _surplus_cards(content)
 
 
-def describe_rows(rows: pd.DataFrame) -> pd.DataFrame:
-    """The mean and extremes of numeric columns."""
+def _mean_and_extremes(rows: pd.DataFrame) -> pd.DataFrame:
     return (
         rows.select_dtypes("number")
         .agg(["mean", "min", "max"])

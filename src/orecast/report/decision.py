@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from orecast.report.charts import INK, PLAN_COLOURS, dots, figure, line
-from orecast.report.content import Card, Content
+from orecast.report.content import Card, Content, Figure
 from orecast.report.short_term_cards import (
     short_term_dangers,
     short_term_decision,
@@ -193,51 +193,32 @@ def decision_cards(content: Content) -> Iterator[Card]:
     }
     yield Card("The plans side by side", "", {"": shown(rows, columns)}, wide=True)
     if "p10" in rows:
-        prefix, scale = scale_of([*rows.p90, *rows.p10])
-        low, high = rows.p10.min(), rows.p90.max()
-        traces, margin = [], 0.05 * (high - low)
-        for at, row in enumerate(rows.itertuples()):
-            colour, named = PLAN_COLOURS[row.plan], dict[str, Any](showlegend=at == 0)
-            wide = {"line": {"color": colour, "width": 14}}
-            traces.append(
-                line([row.p10 / scale, row.p90 / scale], [at, at], "P10 to P90", colour, **named)
-                | wide
-            )
-            traces.append(
-                dots(
-                    [row.p50 / scale],
-                    [at],
-                    "P50",
-                    INK,
-                    marker={"symbol": "line-ns-open", "size": 20, "color": INK},
-                    **named,
-                )
-            )
-            traces.append(
-                dots(
-                    [row.promised_npv / scale],
-                    [at],
-                    "Promised",
-                    INK,
-                    marker={"symbol": "diamond", "size": 11, "color": INK},
-                    **named,
-                )
-            )
-        ticks = {
-            "tickvals": list(range(len(rows))),
-            "ticktext": list(map(plan_name, rows.plan)),
-            "range": [len(rows) - 0.4, -0.6],
-            "zeroline": False,
-        }
-        chart = figure(
-            traces,
-            f"NPV ({with_prefix(prefix, money)})",
-            "",
-            xaxis={
-                "autorangeoptions": {"include": [(low - margin) / scale, (high + margin) / scale]}
-            },
-            yaxis=ticks,
-            height=120 + 38 * len(rows),
-            hovermode="closest",
-        )
-        yield Card("Promise and likely range", "", {"": chart}, wide=True)
+        yield Card("Promise and likely range", "", {"": _ranges(rows, money)}, wide=True)
+
+
+def _ranges(rows: pd.DataFrame, money: str) -> Figure:
+    """A bar from P10 to P90 for each plan, with its P50 and its promise."""
+    prefix, scale = scale_of([*rows.p90, *rows.p10])
+    low, high = rows.p10.min() / scale, rows.p90.max() / scale
+    traces, places = [], list(range(len(rows)))
+    for at, row in enumerate(rows.itertuples()):
+        ends, colour = [row.p10 / scale, row.p90 / scale], PLAN_COLOURS[row.plan]
+        bar = line(ends, [at, at], "P10 to P90", colour, showlegend=at == 0)
+        traces.append(bar | {"line": {"color": colour, "width": 14}})
+    for column, name, symbol, size in (
+        ("p50", "P50", "line-ns-open", 20),
+        ("promised_npv", "Promised", "diamond", 11),
+    ):
+        marker = {"symbol": symbol, "size": size, "color": INK}
+        traces.append(dots(rows[column] / scale, places, name, INK, marker=marker))
+    margin = 0.05 * (high - low)
+    ticks = {"tickvals": places, "ticktext": list(map(plan_name, rows.plan))}
+    return figure(
+        traces,
+        f"NPV ({with_prefix(prefix, money)})",
+        "",
+        xaxis={"autorangeoptions": {"include": [low - margin, high + margin]}},
+        yaxis=ticks | {"range": [len(rows) - 0.4, -0.6], "zeroline": False},
+        height=120 + 38 * len(rows),
+        hovermode="closest",
+    )

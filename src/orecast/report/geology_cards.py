@@ -22,7 +22,13 @@ from orecast.report.words import MODELS, as_is, plan_name
 
 def geology_cards(content: Content) -> Iterator[Card]:
     """What the samples say, and the models made from them."""
-    model, length = content.model, content.length
+    yield from _samples(content)
+    yield from _grade_tonnage(content)
+    yield from _grade_maps(content)
+    yield from _continuity(content)
+
+
+def _samples(content: Content) -> Iterator[Card]:
     for title, table, text in (
         (
             "Findings in the drillholes",
@@ -43,6 +49,9 @@ def geology_cards(content: Content) -> Iterator[Card]:
         "The lower the variogram between neighbouring holes, the better the continuity.",
         as_is(content.rows("flattening")),
     )
+
+
+def _grade_tonnage(content: Content) -> Iterator[Card]:
     for grade in content.summary["units"]["grades"]:
         for measure, title, unit in (
             ("tonnes", "Tonnes above cut-off", "t"),
@@ -60,6 +69,10 @@ def geology_cards(content: Content) -> Iterator[Card]:
                     "",
                     {"": figure(traces, f"Cut-off of {content.graded(grade)}", title, unit)},
                 )
+
+
+def _grade_maps(content: Content) -> Iterator[Card]:
+    model = content.model
     for at, grade in enumerate(content.summary["units"]["grades"] if model else []):
         assert model is not None
         views = [
@@ -81,6 +94,10 @@ def geology_cards(content: Content) -> Iterator[Card]:
             yield slices(
                 content, f"{views[0][1]} {grade} in section", values, content.graded(grade), axis=1
             )
+
+
+def _continuity(content: Content) -> Iterator[Card]:
+    length = content.length
     yield Card(
         "Variograms",
         "Dots are the samples, and lines the model.",

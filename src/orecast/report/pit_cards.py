@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from orecast.core.model import BlockModel
 from orecast.report.charts import (
     BLUE,
     GREEN,
@@ -80,9 +81,16 @@ def _contents_columns(content: Content) -> Columns:
 
 def pit_cards(content: Content) -> Iterator[Card]:
     """The pit study that a Whittle user expects, and the pits of the realizations."""
-    pit, model, money = content.summary.get("pit"), content.model, content.currency
-    if pit is None or model is None:
+    if (model := content.model) is None or "pit" not in content.summary:
         return
+    yield from _shells(content, model)
+    yield from _pits_of_realizations(content, model)
+    yield from _slopes(content)
+    yield from _pushback_cards(content)
+
+
+def _shells(content: Content, model: BlockModel) -> Iterator[Card]:
+    money = content.currency
     shells = content.each("shells", "basis")
     text = (
         "Each shell at the study's prices. The best case mines shell after shell, the worst case "
@@ -111,6 +119,10 @@ def pit_cards(content: Content) -> Iterator[Card]:
         for basis, rows in shells.items()
     }
     yield Card("The shells", "Totals within each distinct shell.", tables, wide=True)
+
+
+def _pits_of_realizations(content: Content, model: BlockModel) -> Iterator[Card]:
+    pit, money = content.summary["pit"], content.currency
     if len(pits := content.rows("realization_pits")):
         marks = {
             "Estimate": (pit["tonnes"], RED, "dot"),
@@ -123,7 +135,7 @@ def pit_cards(content: Content) -> Iterator[Card]:
         )
         chance = np.where(model.tonnes > 0, 100 * blank_zeros(model["pit_probability"]), np.nan)
         yield slices(content, "Probability of being in the pit", chance, "Probability (%)")
-        columns = {"probability": ("In at least", percent), "tonnes": ("Rock", "t")}
+        columns: Columns = {"probability": ("In at least", percent), "tonnes": ("Rock", "t")}
         columns |= {
             f"value_{key}": (f"Value, {key.capitalize()}", money) for key in ("mean", "p10", "p90")
         }
@@ -132,6 +144,10 @@ def pit_cards(content: Content) -> Iterator[Card]:
             "The blocks that are in at least this share of the realizations' pits.",
             {"": shown(content.rows("probability_pits"), columns)},
         )
+
+
+def _slopes(content: Content) -> Iterator[Card]:
+    pit = content.summary["pit"]
     if slopes := content.each("slopes", "zone"):
         charts = {
             zone: figure(
@@ -155,7 +171,6 @@ def pit_cards(content: Content) -> Iterator[Card]:
                 f"{pit['steepest_wall']:.1f} degrees."
             )
         yield Card("The slope that was achieved", text, charts)
-    yield from _pushback_cards(content)
 
 
 def _pushback_cards(content: Content) -> Iterator[Card]:
@@ -188,7 +203,11 @@ def _pushback_cards(content: Content) -> Iterator[Card]:
         blank_zeros(model["pushback"] * (model.tonnes > 0)),
         "Pushback",
     )
+    yield from _pushback_risk(content, designs)
+    yield from _cost_of_width(content)
 
+
+def _pushback_risk(content: Content, designs: dict[str, pd.DataFrame]) -> Iterator[Card]:
     def side_by_side(column: str, title: str) -> Figure:
         traces = [
             line(rows.finished, rows[column], BASES[basis], colour, mode="lines+markers")
@@ -219,8 +238,11 @@ def _pushback_cards(content: Content) -> Iterator[Card]:
             "",
             {"": side_by_side("cumulative_grade", content.graded(product))},
         )
+
+
+def _cost_of_width(content: Content) -> Iterator[Card]:
     if len(width := content.rows("pushback_width")):
-        columns = {
+        columns: Columns = {
             "pushbacks": ("Pushbacks", str),
             "count": ("Count", str),
             "tonnes": ("Rock", "t"),

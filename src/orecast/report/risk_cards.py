@@ -97,65 +97,7 @@ def period_cards(content: Content) -> Iterator[Card]:
     """Feed, grade, product and cash, with their chances."""
     money, units = content.currency, content.summary["units"]
     for plant, rows in content.each("periods", "plant", measure="ore").items():
-        yield _banded(
-            content,
-            f"Ore for the {plant}",
-            "As mined, before any surplus is dumped or stockpiled.",
-            ("Ore", "t"),
-            measure="ore",
-            plant=plant,
-        )
-        short = (
-            f"Feed more than {percent(content.tolerance)} below target, in the periods before "
-            "the last producing one."
-        )
-        yield _chances(
-            content,
-            f"Chance that the {plant} misses its target",
-            short,
-            "chance_of_miss",
-            measure="feed",
-            plant=plant,
-        )
-        if rows.target.notna().any() and content.judged_on != "none":
-            yield Card(
-                f"Deviation from the {plant}'s target",
-                "",
-                _by_plan(content, _deviation, measure="ore", plant=plant),
-            )
-            yield _banded(
-                content,
-                f"Feed of the {plant}",
-                "After surplus is handled.",
-                ("Feed", "t"),
-                measure="feed",
-                plant=plant,
-            )
-        yield _banded(
-            content,
-            f"Stockpile of the {plant}",
-            "At the end of each period.",
-            ("Stock", "t"),
-            measure="stock",
-            plant=plant,
-        )
-        for grade in units["grades"]:
-            yield _banded(
-                content,
-                f"Head grade of {grade} at the {plant}",
-                "",
-                (content.graded(grade), ""),
-                measure=f"{grade} grade",
-                plant=plant,
-            )
-            yield _chances(
-                content,
-                f"Chance that {grade} is outside its limits",
-                "",
-                "chance_of_miss",
-                measure=f"{grade} grade",
-                plant=plant,
-            )
+        yield from _plant_cards(content, plant, rows)
     for product, unit in units["products"].items():
         yield _banded(
             content, f"Production of {product}", "", (product, unit), measure=f"{product} product"
@@ -176,6 +118,68 @@ def period_cards(content: Content) -> Iterator[Card]:
         "chance_of_promise",
         measure=total,
     )
+
+
+def _plant_cards(content: Content, plant: str, rows: pd.DataFrame) -> Iterator[Card]:
+    yield _banded(
+        content,
+        f"Ore for the {plant}",
+        "As mined, before any surplus is dumped or stockpiled.",
+        ("Ore", "t"),
+        measure="ore",
+        plant=plant,
+    )
+    short = (
+        f"Feed more than {percent(content.tolerance)} below target, in the periods before "
+        "the last producing one."
+    )
+    yield _chances(
+        content,
+        f"Chance that the {plant} misses its target",
+        short,
+        "chance_of_miss",
+        measure="feed",
+        plant=plant,
+    )
+    if rows.target.notna().any() and content.judged_on != "none":
+        yield Card(
+            f"Deviation from the {plant}'s target",
+            "",
+            _by_plan(content, _deviation, measure="ore", plant=plant),
+        )
+        yield _banded(
+            content,
+            f"Feed of the {plant}",
+            "After surplus is handled.",
+            ("Feed", "t"),
+            measure="feed",
+            plant=plant,
+        )
+    yield _banded(
+        content,
+        f"Stockpile of the {plant}",
+        "At the end of each period.",
+        ("Stock", "t"),
+        measure="stock",
+        plant=plant,
+    )
+    for grade in content.summary["units"]["grades"]:
+        yield _banded(
+            content,
+            f"Head grade of {grade} at the {plant}",
+            "",
+            (content.graded(grade), ""),
+            measure=f"{grade} grade",
+            plant=plant,
+        )
+        yield _chances(
+            content,
+            f"Chance that {grade} is outside its limits",
+            "",
+            "chance_of_miss",
+            measure=f"{grade} grade",
+            plant=plant,
+        )
 
 
 def _deviation(name: str, rows: pd.DataFrame) -> Figure:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from orecast.core.model import BlockModel
 from orecast.report.charts import (
     SERIES,
     bars,
@@ -21,9 +22,16 @@ from orecast.report.words import (
 
 def schedule_cards(content: Content) -> Iterator[Card]:
     """Where and when each plan mines."""
-    model, charts, cutoffs = content.model, {}, {}
-    if model is None or "pushback_periods" not in content.tables:
+    if (model := content.model) is None or "pushback_periods" not in content.tables:
         return
+    yield from _by_period(content)
+    yield from _maps(content, model)
+    yield from _hindsight_maps(content, model)
+    yield from _cost_of_rules(content)
+
+
+def _by_period(content: Content) -> Iterator[Card]:
+    charts, cutoffs = {}, {}
     for name in content.plans:
         parts = sorted(
             content.each("pushback_periods", "pushback", plan=name).items(),
@@ -59,6 +67,9 @@ def schedule_cards(content: Content) -> Iterator[Card]:
         "The lowest grade that is fed, on the model that the plan was made on.",
         cutoffs,
     )
+
+
+def _maps(content: Content, model: BlockModel) -> Iterator[Card]:
     for at, name in enumerate(content.plans):
         period, title = model[f"period_{name}"], f"of the {plan_name(name)} plan"
         yield slices(
@@ -80,15 +91,18 @@ def schedule_cards(content: Content) -> Iterator[Card]:
             axis=1,
             periods=int(period.max()),
         )
-    for column, title, scale in (
-        ("mined_probability", "being mined", 100),
-        ("ore_probability", "being mined as ore", 100),
+
+
+def _hindsight_maps(content: Content, model: BlockModel) -> Iterator[Card]:
+    for column, title in (
+        ("mined_probability", "being mined"),
+        ("ore_probability", "being mined as ore"),
     ):
         if column in model.columns:
             yield slices(
                 content,
                 f"Probability of {title}, with hindsight",
-                scale * blank_zeros(model[column]),
+                100 * blank_zeros(model[column]),
                 "Probability (%)",
             )
     if "likeliest_period" in model.columns:
@@ -98,6 +112,9 @@ def schedule_cards(content: Content) -> Iterator[Card]:
             blank_zeros(model["likeliest_period"]),
             "Period",
         )
+
+
+def _cost_of_rules(content: Content) -> Iterator[Card]:
     if len(rules := content.rows("rules")):
         columns: Columns = {
             "schedule": ("Schedule", str),

@@ -103,19 +103,25 @@ def short_term_cards(content: Content) -> Iterator[Card]:
     """Each measure by period, the maps, and the lists."""
     if "short_term" not in content.summary or content.model is None:
         return
-    money = content.currency
-    axes = {"ore": ("Ore", "t"), "mined": ("Rock moved", "t"), "trucks needed": ("Trucks", "")}
+    yield from _measures(content)
+    yield from _bench_maps(content)
+    yield from _rosters(content)
+    yield from _tolerances(content)
+
+
+def _axis(content: Content, measure: str) -> tuple[str, str, float]:
+    """The title and unit of a measure, and the factor that it is shown at."""
+    if measure.endswith(" grade"):
+        return content.graded(measure.removesuffix(" grade")), "", 1
+    if measure.endswith("utilisation"):
+        return "Utilisation (%)", "", 100
+    known = {"ore": ("Ore", "t"), "mined": ("Rock moved", "t"), "trucks needed": ("Trucks", "")}
+    return *known.get(measure, ("Cost", content.currency)), 1
+
+
+def _measures(content: Content) -> Iterator[Card]:
     for measure in content.each("short_term_periods", "measure"):
-        title, unit = axes.get(
-            measure,
-            ("Cost", money)
-            if "cost" in measure
-            else (content.graded(measure.removesuffix(" grade")), ""),
-        )
-        title, scale, charts = (
-            *(("Utilisation (%)", 100) if "utilisation" in measure else (title, 1)),
-            {},
-        )
+        (title, unit, scale), charts = _axis(content, measure), {}
         for name in content.plans:
             rows = content.rows("short_term_periods", plan=name, measure=measure)
             traces = band(rows.period, rows[["p10", "p50", "p90"]] * scale, PLAN_COLOURS[name])
@@ -144,6 +150,10 @@ def short_term_cards(content: Content) -> Iterator[Card]:
             "",
             charts,
         )
+
+
+def _bench_maps(content: Content) -> Iterator[Card]:
+    assert content.model is not None
     for name in content.plans:
         period = content.model[f"period_{name}"]
         yield slices(
@@ -153,6 +163,9 @@ def short_term_cards(content: Content) -> Iterator[Card]:
             "Period",
             periods=int(period.max()),
         )
+
+
+def _rosters(content: Content) -> Iterator[Card]:
     rosters, trucks, digging = {}, {}, {}
     for name in content.plans:
         rows = content.rows("shovel_roster", plan=name)
@@ -192,6 +205,9 @@ def short_term_cards(content: Content) -> Iterator[Card]:
     yield Card("Shovel roster", "", rosters)
     yield Card("What to dig", "tables/dig_list.csv lists every block.", digging)
     yield Card("Truck roster", "Expected trips.", trucks, wide=True)
+
+
+def _tolerances(content: Content) -> Iterator[Card]:
     columns: Columns = {
         "limit": ("Limit", str),
         "period": ("Period", str),
