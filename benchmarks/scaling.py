@@ -15,6 +15,7 @@ import numpy as np
 import tomli_w
 from common import header, row, whole_process
 
+from orecast.study.demo import write_demo
 from orecast.study.demo.deposits import random_field, vertical_holes
 
 SIZES = {
@@ -66,34 +67,40 @@ def run(study: Path, out: str, *options: object) -> tuple[dict, float, float]:
     return json.loads((study.parent / out / "summary.json").read_text())["seconds"], seconds, peak
 
 
-with tempfile.TemporaryDirectory() as folder:
-    wanted = sys.argv[1:] or [*SIZES, "workers"]
+def by_stage(folder: Path, name: str) -> None:
+    study, cells = write_study(folder / name, *SIZES[name]), []
+    if name == "large":  # in one process, as a user would run it
+        times, seconds, peak = run(study, "out")
+        cells = [f"{times[stage]:.0f} s" for stage in STAGES]
+        name += f": {seconds:.0f} s and {peak:.1f} GB in all"
+    for stage in STAGES if not cells else ():
+        times, _, peak = run(study, "out", "--until", stage)
+        cells.append(f"{times[stage]:.1f} s, {peak:.2f} GB")
+    row(name, *cells, f"{(study.parent / 'out/report.html').stat().st_size / 1e6:.1f}")
+
+
+def by_workers(label: str, study: Path, stages: list[str], *settings: str) -> None:
+    options = [word for each in settings for word in ("--set", each)]
+    one, two = (run(study, str(count), "--workers", count, *options)[0] for count in (1, 2))
+    for stage in stages:
+        row(
+            label, stage, f"{one[stage]:.1f}", f"{two[stage]:.1f}", f"{one[stage] / two[stage]:.2f}"
+        )
+
+
+with tempfile.TemporaryDirectory() as temporary:
+    folder, wanted = Path(temporary), sys.argv[1:] or [*SIZES, "workers"]
     header("Size", *STAGES, "Report, MB")
     for name in (each for each in wanted if each in SIZES):
-        study, cells = write_study(Path(folder, name), *SIZES[name]), []
-        if name == "large":  # in one process, as a user would run it
-            times, seconds, peak = run(study, "out")
-            cells = [f"{times[stage]:.0f} s" for stage in STAGES]
-            name += f": {seconds:.0f} s and {peak:.1f} GB in all"
-        for stage in STAGES if not cells else ():
-            times, _, peak = run(study, "out", "--until", stage)
-            cells.append(f"{times[stage]:.1f} s, {peak:.2f} GB")
-        row(name, *cells, f"{(study.parent / 'out/report.html').stat().st_size / 1e6:.1f}")
+        by_stage(folder, name)
     if "workers" in wanted:
-        study = write_study(Path(folder, "workers"), *SIZES["one"])
-        one, two = (
-            run(
-                study,
-                str(count),
-                "--workers",
-                count,
-                "--set",
-                "risk.hindsight=8",
-                "--set",
-                "schedule.effort=0.5",
-            )[0]
-            for count in (1, 2)
+        header("Study", "Stage", "One worker, s", "Two, s", "Gain")
+        stages, quick = ["simulation", "pit", "risk"], "schedule.effort=0.1"
+        small = write_study(folder / "small", *SIZES["one"])
+        by_workers("23,040 blocks", small, [*stages, "hindsight"], quick, "risk.hindsight=4")
+        million = write_study(folder / "million", (200, 200, 25), [1, 1, 1])
+        by_workers("1 million blocks", million, stages, quick)
+        cave = write_demo("cave", folder / "cave")
+        by_workers(
+            "cave demo", cave, ["hindsight"], 'schedule.plans=["kriged"]', "risk.hindsight=12"
         )
-        header("Stage", "One worker, s", "Two, s", "Gain")
-        for stage in ("simulation", "pit", "hindsight", "risk"):
-            row(stage, f"{one[stage]:.1f}", f"{two[stage]:.1f}", f"{one[stage] / two[stage]:.2f}")
