@@ -118,6 +118,17 @@ def test_a_sample_that_lacks_a_grade_still_informs_it_through_the_other(tmp_path
     assert skill[True] > 0.6 > skill[False]
 
 
+def test_rock_beyond_the_greatest_distance_from_any_sample_is_barren(tmp_path):
+    random, samples, _ = drilled()
+    samples = samples.assign(a=random.uniform(1, 2, len(samples))).query("x < 150")
+    blocks = model(tmp_path, samples, formation={"max_distance": 45}).blocks
+    apart = blocks[list("xyz")].to_numpy()[:, None] - samples[list("xyz")].to_numpy()
+    near = np.linalg.norm(apart, axis=2).min(axis=1) < 45
+    assert 0.4 < near.mean() < 0.8 and (blocks.tonnes == 20 * 20 * 10 * 2.5).all()
+    for column in ("a_kriged", "a_mean"):
+        assert (blocks[column][near] > 0.9).all() and not blocks[column][~near].fillna(0).any()
+
+
 def test_factors_undo_a_known_mixing():
     random, _, points = drilled()
     sources = np.column_stack(

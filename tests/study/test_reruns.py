@@ -42,6 +42,11 @@ def copy(first, tmp_path):
     return tmp_path
 
 
+def start_run(folder, out, *options):
+    command = [sys.executable, "-m", "orecast", "run", folder / "pit.toml", "--out", folder / out]
+    return subprocess.Popen([*command, *options, *WORDS])
+
+
 def same_numbers(results, other):
     return (
         results.blocks.equals(other.blocks)
@@ -82,20 +87,7 @@ def test_a_price_reruns_no_simulation_and_a_data_file_does(copy):
 
 def test_a_killed_run_resumes_to_the_same_numbers(first, copy):
     shutil.rmtree(copy / "out/.orecast/stages")
-    with subprocess.Popen(
-        [
-            sys.executable,
-            "-m",
-            "orecast",
-            "run",
-            copy / "pit.toml",
-            "--out",
-            copy / "out",
-            "--workers",
-            "1",
-            *WORDS,
-        ]
-    ) as process:
+    with start_run(copy, "out", "--workers", "1") as process:
         while process.poll() is None and not list(
             (copy / "out").glob(".orecast/stages/*.draft/batch-*.json")
         ):
@@ -206,19 +198,7 @@ def test_a_cluster_gives_the_same_numbers_even_when_a_worker_is_killed(first, co
             scheduler_file=str(copy / "scheduler.json"), timeout=60, set_as_default=False
         ) as client:
             client.wait_for_workers(2, timeout=60)
-            command = [
-                sys.executable,
-                "-m",
-                "orecast",
-                "run",
-                copy / "pit.toml",
-                "--out",
-                copy / "far",
-                "--cluster",
-                client.scheduler.address,
-                *WORDS,
-            ]
-            processes.append(subprocess.Popen(command))
+            processes.append(start_run(copy, "far", "--cluster", client.scheduler.address))
             while processes[-1].poll() is None and not all(client.processing().values()):
                 time.sleep(0.01)
         assert processes[-1].poll() is None

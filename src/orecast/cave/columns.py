@@ -208,11 +208,16 @@ class Cave:
         )
 
 
+def how_far_ahead(places: Floats, azimuth: float) -> Floats:
+    """The distance of (x, y) places or offsets along an advance towards the azimuth."""
+    return places @ (np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth)))
+
+
 def predecessors(centres: Floats, side: float, azimuth: float) -> tuple[Ints, Ints]:
     """Columns, and for each a neighbour that lies behind it as the cave advances towards the
     azimuth."""
     offset = centres[None] - centres[:, None]
-    ahead = offset @ (np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth)))
+    ahead = how_far_ahead(offset, azimuth)
     column, behind = np.nonzero(
         (np.hypot(offset[..., 0], offset[..., 1]) < 1.5 * side) & (ahead < -1e-6 * side)
     )

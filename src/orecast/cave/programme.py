@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from orecast.cave.columns import Footprint, predecessors
+from orecast.cave.columns import Footprint, how_far_ahead, predecessors
 from orecast.cave.settings import CaveSettings
 from orecast.core.arrays import Floats, Ints
 from orecast.core.economics import Economics
@@ -158,11 +158,7 @@ class DrawModel:
             self._rule_out_starts(column, behind)
         if settings.connected and not settings.extract_all:
             beside = np.abs(footprint.place[:, None] - footprint.place).sum(axis=2) == 1
-            first = int(
-                (
-                    footprint.centre @ (np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth)))
-                ).argmin()
-            )
+            first = int(how_far_ahead(footprint.centre, azimuth).argmin())
             steps = csgraph.shortest_path(beside, unweighted=True, indices=first)
             rows = self.programme.rows(-np.inf, 1.0 * (steps == 0))
             self.programme.put(rows, self.started[:, -1], 1.0)

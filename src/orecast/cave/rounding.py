@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from orecast.cave.columns import predecessors
+from orecast.cave.columns import how_far_ahead, predecessors
 from orecast.cave.programme import DrawModel, DrawProblem
 from orecast.core.arrays import Floats, Mask
 from orecast.optimize.diving import Answer, relaxed
@@ -13,8 +13,7 @@ from orecast.optimize.diving import Answer, relaxed
 
 def _starts(problem: DrawProblem, shares: Floats, azimuth: float) -> Iterator[Mask]:
     """Ways to round the (column, period) shares started. Each keeps the order of the advance."""
-    turn, shares = np.radians(azimuth), shares.round(5)
-    ahead = problem.footprint.centre @ (np.sin(turn), np.cos(turn))
+    ahead, shares = how_far_ahead(problem.footprint.centre, azimuth), shares.round(5)
     # Among columns that the relaxation treats alike, the richest go first, with those behind them.
     appeal = problem.worth[:, :, 0].mean(axis=0) / np.maximum(problem.tonnes, 1e-9)
     arcs = np.column_stack(

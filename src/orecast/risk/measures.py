@@ -77,3 +77,9 @@ def paired_difference(first: Floats, second: Floats) -> tuple[float, float, floa
         return mean, -np.inf, np.inf
     half = float(stats.t.ppf(0.975, len(difference) - 1) * stats.sem(difference))
     return mean, mean - half, mean + half
+
+
+def verdict(first: Floats, second: Floats) -> dict[str, float]:
+    """The paired difference, and whether it could be noise."""
+    difference, low, high = paired_difference(first, second)
+    return {"difference": difference, "low": low, "high": high, "is_noise": low <= 0 <= high}

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from orecast.cave.columns import Cave
 from orecast.core.arrays import Floats, Mask
 from orecast.core.errors import InputError
 from orecast.core.grid import Grid
@@ -15,19 +14,20 @@ from orecast.core.messages import assume, warn
 from orecast.core.model import BlockModel
 from orecast.core.samples import Samples
 from orecast.core.surface import Surface, block_shares
-from orecast.core.valuation import ROCK, Valuation
+from orecast.core.valuation import ROCK
 from orecast.geology.deposit import Deposit
 from orecast.geology.ground import Ground, surface_of_holes
 from orecast.geology.settings import KrigingSettings
 from orecast.io.prices import read_price_scenarios
 from orecast.io.shapes import read_outlines, read_surface
-from orecast.pit.geometry import build_walls, inside_outlines
+from orecast.pit.geometry import inside_outlines
 from orecast.shortterm.fleet import draw_scenarios
 from orecast.shortterm.problem import Face
 from orecast.study.block_input import BlockInput
 from orecast.study.drillhole_input import Drillholes
 from orecast.study.earlier import EarlierRun
 from orecast.study.face_input import face_of, read_records
+from orecast.study.rehearsal import try_settings
 from orecast.study.rock_settings import block_masses, variables_of
 from orecast.study.sample_input import capped, grouped, near_the_grid, read_samples, require_overlap
 from orecast.study.schema import Study
@@ -79,7 +79,7 @@ class Inputs:
             search = (study.kriging or KrigingSettings()).search
             self.samples = near_the_grid(self.samples, grid, search)
         self.records = read_records(study.short_term.fleet) if study.short_term else {}
-        self._try_settings_on_a_few_blocks()
+        self._try_settings()
 
     @property
     def own_realizations(self) -> int:
@@ -243,19 +243,9 @@ class Inputs:
             barred |= inside(outline, "pit.exclusions")
         return barred
 
-    def _try_settings_on_a_few_blocks(self) -> None:
-        """Tables by rock type must name real rock types, and all of them."""
+    def _try_settings(self) -> None:
+        """Meet now the errors that the stages would meet later."""
         study, model = self._study, self.blocks
-        if short_term := study.short_term:
-            whole = model
-            if self.samples is not None:
-                deposit = self.deposit(study)
-                tonnes = deposit.ground.tonnes(deposit.rock_names, deposit.block_rock)
-                whole = BlockModel(self.grid, tonnes, model.columns if model else {})
-            assert whole is not None
-            draw_scenarios(
-                short_term.fleet, self.face(whole).sectors, self.records, 1, np.random.default_rng()
-            )
         if self.samples is not None:
             deposit = self.deposit(study)
             if deposit.domains and not deposit.ground.formation.any():
@@ -263,41 +253,16 @@ class Inputs:
                     "No block lies below ground and within the formation. Check grid.topography "
                     "and [formation]."
                 )
-            names = list(self.samples.rock.categories) if self.samples.rock is not None else []
-            rock = (
-                {
-                    ROCK: pd.Categorical.from_codes(
-                        np.arange(-bool(study.formation), len(names)), names
-                    )
-                }
-                if names
-                else {}
+            if study.short_term:
+                tonnes = deposit.ground.tonnes(deposit.rock_names, deposit.block_rock)
+                model = BlockModel(self.grid, tonnes, model.columns if model else {})
+        if study.short_term:
+            assert model is not None
+            sectors = self.face(model).sectors
+            draw_scenarios(
+                study.short_term.fleet, sectors, self.records, 1, np.random.default_rng()
             )
-            count = len(rock[ROCK]) if names else 1
-            own = {} if model is None else model.take(np.zeros(count, int)).columns
-            model = BlockModel(
-                Grid((0, 0, 0), (1, 1, 1), (count, 1, 1)), np.ones(count), {**own, **rock}
-            )
-        assert model is not None
-        if study.pit:
-            build_walls(model, study.pit)
-        if study.cave:
-            blocks = np.prod(Cave(self.grid, study.cave, 1.0).side)
-            if (study.cave.min_blocks or 0) > blocks:
-                raise InputError(
-                    f"cave.min_blocks is more than the {blocks} blocks across a column."
-                )
-            if (
-                study.cave.level is not None
-                and not self.grid.corner[2] <= study.cave.level < self.grid.far_corner[2]
-            ):
-                raise InputError(
-                    f"cave.level must be an elevation from {self.grid.corner[2]:g} to below "
-                    f"{self.grid.far_corner[2]:g}."
-                )
-        Valuation(
-            study.full_economics, model.with_columns(dict.fromkeys(study.grades, model.tonnes))
-        )
+        try_settings(study, self.grid, self.blocks, self.samples)
 
     def deposit(self, study: Study) -> Deposit:
         """The samples in their ground, under a study whose defaults may since have been filled

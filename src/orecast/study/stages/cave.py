@@ -219,29 +219,7 @@ def _describe(
         ),
     }
     found.summary["cave"] = {"footprint": problem.settings.footprint}
-    if not opened.any():
-        warn(
-            f"The {name} cave is empty: no column has enough ore blocks and pays. Check the "
-            "prices, costs and cave.min_blocks."
-        )
-    if footprint.left_out:
-        assume(
-            f"The {name} cave leaves out {footprint.left_out} columns that do not join its "
-            "footprint. cave.connected = false admits them."
-        )
-    if plan.gap > problem.settings.gap + 1e-9:
-        warn(
-            f"The {name} cave is proven only within {plan.gap:.1%} of the best. More "
-            "schedule.effort may narrow that."
-        )
-    if footprint.level == 0 and grid.count[2] > 1 and opened.any():
-        warn(
-            f"The {name} cave lies on the floor of the grid. A deeper grid may hold a better level."
-        )
-    if made.drawn[:, -1].any() and (
-        unfinished := (opened & (made.drawn.sum(axis=1) < 0.999)).sum()
-    ):
-        assume(f"{unfinished} columns of the {name} cave are not empty after the last period.")
+    _remark_on(name, problem, made, grid.count[2])
     columns = pd.DataFrame(footprint.centre, columns=["x", "y"]).assign(
         height=footprint.height, tonnes=problem.tonnes
     )
@@ -272,6 +250,33 @@ def _describe(
     found.blocks[f"period_{name}"] = first % np.int16(plan.periods + 1)
     found.blocks[f"destination_{name}"] = np.int16(2) * (first <= plan.periods)
     found.blocks[f"drawn_{name}"] = np.bincount(plan.cell, plan.share, grid.size).astype(np.float32)
+
+
+def _remark_on(name: str, problem: DrawProblem, made: CavePlan, levels: int) -> None:
+    footprint, plan, opened = problem.footprint, made.plan, made.start > 0
+    if not opened.any():
+        warn(
+            f"The {name} cave is empty: no column has enough ore blocks and pays. Check the "
+            "prices, costs and cave.min_blocks."
+        )
+    if footprint.left_out:
+        assume(
+            f"The {name} cave leaves out {footprint.left_out} columns that do not join its "
+            "footprint. cave.connected = false admits them."
+        )
+    if plan.gap > problem.settings.gap + 1e-9:
+        warn(
+            f"The {name} cave is proven only within {plan.gap:.1%} of the best. More "
+            "schedule.effort may narrow that."
+        )
+    if footprint.level == 0 and levels > 1 and opened.any():
+        warn(
+            f"The {name} cave lies on the floor of the grid. A deeper grid may hold a better level."
+        )
+    if made.drawn[:, -1].any() and (
+        unfinished := (opened & (made.drawn.sum(axis=1) < 0.999)).sum()
+    ):
+        assume(f"{unfinished} columns of the {name} cave are not empty after the last period.")
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import pandas as pd
 from orecast.core.messages import assume, warn
 from orecast.core.plan import Plan
 from orecast.risk.evaluate import Outcome, Surplus, grades_of
-from orecast.risk.measures import downside, feed_deviation, paired_difference, spread
+from orecast.risk.measures import downside, feed_deviation, paired_difference, spread, verdict
 from orecast.risk.tables import Tables, describe
 from orecast.study.context import Context
 from orecast.study.findings import Findings
@@ -162,6 +162,5 @@ def _recommend(context: Context, outcomes: dict[str, Outcome]) -> dict[str, Any]
         level = paired_difference(outcomes[ranked[0]].npv, outcomes[other].npv)[1] <= 0
         if level and paired_difference(deviation[other], deviation[plan])[2] < 0:
             plan, against, steadier = other, ranked[0], True
-    difference, low, high = paired_difference(outcomes[plan].npv, outcomes[against].npv)
-    verdict = {"difference": difference, "low": low, "high": high, "is_noise": low <= 0 <= high}
-    return {"plan": plan, "against": against, "for_steadier_feed": steadier, **verdict}
+    chosen = {"plan": plan, "against": against, "for_steadier_feed": steadier}
+    return chosen | verdict(outcomes[plan].npv, outcomes[against].npv)

@@ -9,7 +9,7 @@ from orecast.core.errors import InfeasibleError, Miss, VerificationError
 from orecast.core.messages import assume, progress, warn
 from orecast.core.plan import relative_gap
 from orecast.core.threads import thread_map
-from orecast.risk.measures import paired_difference, spread
+from orecast.risk.measures import spread, verdict
 from orecast.risk.tables import ratio
 from orecast.shortterm.bound import fixed_cost, lower_bound
 from orecast.shortterm.evaluate import CASH_TERMS, evaluate, schedule_faults
@@ -137,13 +137,11 @@ def run(context: Context, found: Findings) -> None:
                 "in every period and realization."
             )
     best, second = sorted(totals, key=lambda name: totals[name].mean())[:2]
-    saving, low, high = paired_difference(totals[second], totals[best])
-    verdict = {"difference": saving, "low": low, "high": high, "is_noise": low <= 0 <= high}
     found.summary["recommendation"] = {
         "plan": best,
         "against": second,
         "realizations": "held_out",
-        **verdict,
+        **verdict(totals[second], totals[best]),
     }
 
 

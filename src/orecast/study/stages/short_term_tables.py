@@ -25,102 +25,91 @@ def tabulate(
     name: str, problem: ShortTermProblem, schedule: Schedule, delivery: Delivery, found: Findings
 ) -> None:
     """Add the tables of one schedule, as it was judged."""
-    face = problem.face
-    settings = problem.settings
-    fleet = problem.fleet
-    periods = np.arange(1, problem.settings.periods + 1)
-    dug, sectors = schedule.period < settings.periods, np.array(face.sectors)
+    face, dug = problem.face, schedule.period < problem.settings.periods
     found.blocks[f"period_{name}"] = np.zeros(face.blocks.grid.size, np.int16)
     found.blocks[f"period_{name}"][face.blocks.cells[dug]] = schedule.period[dug] + 1
-    blocks = pd.DataFrame({"period": schedule.period + 1, "sector": sectors[face.sector]})
+    blocks = _blocks(problem, schedule)[dug].sort_values(["period", "sector"], kind="stable")
+    found.append("dig_list", blocks, plan=name)
+    shovels, trucks = _rosters(problem, schedule, delivery)
+    found.append("shovel_roster", shovels, plan=name)
+    found.append("truck_roster", trucks, plan=name)
+    for measure, (values, target) in _measures(problem, schedule, delivery).items():
+        found.append("short_term_periods", _by_period(values, target), plan=name, measure=measure)
+    terms = [
+        (term, term in CASH_TERMS, each.sum(axis=1).mean()) for term, each in delivery.costs.items()
+    ]
+    found.append("cost_terms", pd.DataFrame(terms, columns=["term", "is_cash", "cost"]), plan=name)
+
+
+def _blocks(problem: ShortTermProblem, schedule: Schedule) -> pd.DataFrame:
+    face = problem.face
+    sector = np.array(face.sectors)[face.sector]
+    blocks = pd.DataFrame({"period": schedule.period + 1, "sector": sector})
     blocks[["x", "y", "z"]] = face.blocks.grid.centroids(face.blocks.cells)
-    blocks["tonnes"] = face.blocks.tonnes
-    blocks = blocks.assign(
+    return blocks.assign(
+        tonnes=face.blocks.tonnes,
         **{grade: np.nan_to_num(face.blocks[grade]) for grade in problem.grades},
         chance_of_ore=(problem.ore > 0).mean(axis=0),
     )
-    found.append(
-        "dig_list", blocks[dug].sort_values(["period", "sector"], kind="stable"), plan=name
-    )
 
-    # A sector's tonnes are shared among its shovels by what each can dig.
-    there = (schedule.place[:, :, None] == np.arange(len(sectors))) * (
-        fleet.digging * schedule.working
-    )[..., None]
-    tonnes = np.einsum(
-        "rplj,rpij->rpil",
-        delivery.hauled,
-        np.nan_to_num(ratio(there, there.sum(axis=2, keepdims=True))),
-    )
+
+def _digging_capacity(problem: ShortTermProblem, schedule: Schedule) -> Floats:
+    """By (scenario, period, shovel, sector), the tonnes that can be dug."""
+    there = schedule.place[:, :, None] == np.arange(len(problem.face.sectors))
+    return there * (problem.fleet.digging * schedule.working)[..., None]
+
+
+def _rosters(
+    problem: ShortTermProblem, schedule: Schedule, delivery: Delivery
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Of the shovels and of the trucks. Shovels share a sector's tonnes by what they can dig."""
+    fleet, capacity = problem.settings.fleet, _digging_capacity(problem, schedule)
+    share = np.nan_to_num(ratio(capacity, capacity.sum(axis=2, keepdims=True)))
+    by_truck = np.einsum("rplj,rpij->rpil", delivery.hauled, share).mean(axis=0)
     period, shovel = np.indices(schedule.place.shape).reshape(2, -1)
-    roster = pd.DataFrame(
-        {
-            "period": period + 1,
-            "shovel": np.array(list(settings.fleet.shovels))[shovel],
-            "sector": sectors[schedule.place.ravel()],
-        }
-    )
-    found.append(
-        "shovel_roster",
-        roster.assign(
-            working=schedule.working.ravel() > 0, tonnes=tonnes.sum(axis=3).mean(axis=0).ravel()
-        ),
-        plan=name,
-    )
+    sector = np.array(problem.face.sectors)[schedule.place.ravel()]
+    names = np.array(list(fleet.shovels))
+    posts = pd.DataFrame({"period": period + 1, "shovel": names[shovel], "sector": sector})
     trips = pd.DataFrame(
-        tonnes.mean(axis=0).reshape(len(roster), -1) / fleet.payload,
-        columns=[own for _, own in truck_names(settings.fleet)],
+        by_truck.reshape(len(posts), -1) / problem.fleet.payload,
+        pd.MultiIndex.from_frame(posts),
+        pd.Index([own for _, own in truck_names(fleet)], name="truck"),
     )
-    trips = (
-        trips.set_index(pd.MultiIndex.from_frame(roster))
-        .rename_axis(columns="truck")
-        .stack()
-        .rename("trips")
-        .reset_index()
+    trips = trips.stack().rename("trips").reset_index()
+    return (
+        posts.assign(working=schedule.working.ravel() > 0, tonnes=by_truck.sum(axis=2).ravel()),
+        trips[trips.trips >= 0.05].round({"trips": 1}),
     )
-    found.append("truck_roster", trips[trips.trips >= 0.05].round({"trips": 1}), plan=name)
 
+
+def _measures(
+    problem: ShortTermProblem, schedule: Schedule, delivery: Delivery
+) -> dict[str, tuple[Floats, Target]]:
+    """By name, (draw, period) values and their target."""
+    settings, fleet, mined = problem.settings, problem.fleet, delivery.hauled.sum(axis=(2, 3))
     hours = (delivery.hauled * fleet.cycle / fleet.payload[:, None]).sum(axis=3)
-    series: dict[str, tuple[Floats, Target]] = {
-        f"{grade} grade": (values, settings.grades.get(grade, Target()))
-        for grade, values in delivery.grades.items()
-    }
-    series |= {
-        "ore": (delivery.ore, settings.ore),
-        "mined": (delivery.hauled.sum(axis=(2, 3)), settings.mined),
-    }
-    others = {
-        "shovel utilisation": ratio(delivery.hauled.sum(axis=(2, 3)), there.sum(axis=(2, 3))),
+    free = {
+        "shovel utilisation": ratio(mined, _digging_capacity(problem, schedule).sum(axis=(2, 3))),
         "truck utilisation": hours.sum(axis=2) / fleet.hours.sum(axis=2),
         "trucks needed": np.ceil((hours / fleet.hours).sum(axis=2) - 1e-6),
         "cumulative cash cost": paired(delivery, CASH_TERMS).cumsum(axis=1),
         "cumulative cost with penalties": paired(delivery, tuple(delivery.costs)).cumsum(axis=1),
     }
-    for measure, (values, target) in (
-        series | {key: (each, Target()) for key, each in others.items()}
-    ).items():
-        lower, upper = target.by_period(settings.periods)
-        limits = {
-            "min": lower,
-            "max": upper,
-            "chance_of_miss": ((values < lower * (1 - 1e-9)) | (values > upper * (1 + 1e-9))).mean(
-                axis=0
-            ),
-        }
-        rows = pd.DataFrame(
-            {
-                "period": periods,
-                **bands(values),
-                **(limits if np.isfinite([lower, upper]).any() else {}),
-            }
-        )
-        found.append(
-            "short_term_periods",
-            rows.replace([np.inf, -np.inf], np.nan),
-            plan=name,
-            measure=measure,
-        )
-    terms = [
-        (term, term in CASH_TERMS, each.sum(axis=1).mean()) for term, each in delivery.costs.items()
-    ]
-    found.append("cost_terms", pd.DataFrame(terms, columns=["term", "is_cash", "cost"]), plan=name)
+    return {
+        **{
+            f"{grade} grade": (values, settings.grades.get(grade, Target()))
+            for grade, values in delivery.grades.items()
+        },
+        "ore": (delivery.ore, settings.ore),
+        "mined": (mined, settings.mined),
+        **{name: (values, Target()) for name, values in free.items()},
+    }
+
+
+def _by_period(values: Floats, target: Target) -> pd.DataFrame:
+    lower, upper = target.by_period(values.shape[1])
+    rows = pd.DataFrame({"period": np.arange(1, len(lower) + 1), **bands(values)})
+    if np.isfinite([lower, upper]).any():
+        missed = (values < lower * (1 - 1e-9)) | (values > upper * (1 + 1e-9))
+        rows = rows.assign(min=lower, max=upper, chance_of_miss=missed.mean(axis=0))
+    return rows.replace([np.inf, -np.inf], np.nan)
