@@ -27,7 +27,12 @@ RUNS = {
     "plans": [ALL],
     "width": ["schedule.min_width=150"],
     "hindsight": ["risk.hindsight=true"],
-    "steadier": [STOCHASTIC, "schedule.periods=19", "destinations.plant.shortfall_cost=5"],
+    "steadier": [
+        STOCHASTIC,
+        "schedule.periods=19",
+        "schedule.risk_discount_rate=0.03",
+        "destinations.plant.shortfall_cost=5",
+    ],
     "fifty": [STOCHASTIC],
     "five-hundred": [STOCHASTIC, "simulation.realizations=500", "simulation.held_out=500"],
 }

@@ -9,14 +9,20 @@ All have 100 realizations. Each stage runs in a process of its own, on the stage
 import json
 import sys
 import tempfile
+import time
+import warnings
 from pathlib import Path
 
 import numpy as np
 import tomli_w
-from common import header, row, whole_process
+from common import best_of, context_before, header, row, whole_process
 
+from orecast.core.threads import single_threaded_algebra, using_threads
+from orecast.study import pipeline
 from orecast.study.demo import write_demo
 from orecast.study.demo.deposits import random_field, vertical_holes
+from orecast.study.findings import Findings
+from orecast.study.workers import Workers
 
 SIZES = {
     "one": ((40, 48, 12), [3, 3, 3]),
@@ -24,6 +30,15 @@ SIZES = {
     "large": ((320, 320, 49), [1, 1, 1]),
 }
 STAGES = ("statistics", "kriging", "simulation", "checks", "pit", "schedule", "risk")
+
+
+class TimedWorkers(Workers):
+    seconds = 0.0
+
+    def map(self, *arguments):
+        start = time.perf_counter()
+        yield from super().map(*arguments)
+        self.seconds += time.perf_counter() - start
 
 
 def write_study(folder: Path, count: tuple[int, int, int], nodes: list[int]) -> Path:
@@ -79,13 +94,18 @@ def by_stage(folder: Path, name: str) -> None:
     row(name, *cells, f"{(study.parent / 'out/report.html').stat().st_size / 1e6:.1f}")
 
 
-def by_workers(label: str, study: Path, stages: list[str], *settings: str) -> None:
-    options = [word for each in settings for word in ("--set", each)]
-    one, two = (run(study, str(count), "--workers", count, *options)[0] for count in (1, 2))
-    for stage in stages:
-        row(
-            label, stage, f"{one[stage]:.1f}", f"{two[stage]:.1f}", f"{one[stage] / two[stage]:.2f}"
-        )
+def by_workers(label: str, study: Path, stage: str, settings: dict, repeats: int = 2) -> None:
+    """Time one stage, and the part of it that goes to the workers, at their best of some runs."""
+    context, seconds = context_before(stage, study, study.parent / "out", settings), {}
+    context.workers = workers = TimedWorkers()
+    for count in [1, 2] * repeats:
+        with tempfile.TemporaryDirectory() as out, using_threads(count), single_threaded_algebra():
+            context.folders[stage], workers.seconds = Path(out), 0.0
+            function = next(each.run for each in pipeline.STAGES if each.name == stage)
+            whole = best_of(1, lambda function=function: function(context, Findings()))[0]
+        seconds[count] = np.minimum(seconds.get(count, np.inf), (workers.seconds, whole))
+    pairs = zip(seconds[1], seconds[2], strict=True)
+    row(label, stage, *(f"{one:.1f} s to {two:.1f} s: {one / two:.2f}" for one, two in pairs))
 
 
 with tempfile.TemporaryDirectory() as temporary:
@@ -94,13 +114,14 @@ with tempfile.TemporaryDirectory() as temporary:
     for name in (each for each in wanted if each in SIZES):
         by_stage(folder, name)
     if "workers" in wanted:
-        header("Study", "Stage", "One worker, s", "Two, s", "Gain")
-        stages, quick = ["simulation", "pit", "risk"], "schedule.effort=0.1"
+        warnings.simplefilter("ignore")
+        header("Study", "Stage", "The workers' part", "The whole stage")
+        quick = {"schedule.effort": 0.1}
         small = write_study(folder / "small", *SIZES["one"])
-        by_workers("23,040 blocks", small, [*stages, "hindsight"], quick, "risk.hindsight=4")
         million = write_study(folder / "million", (200, 200, 25), [1, 1, 1])
-        by_workers("1 million blocks", million, stages, quick)
-        cave = write_demo("cave", folder / "cave")
-        by_workers(
-            "cave demo", cave, ["hindsight"], 'schedule.plans=["kriged"]', "risk.hindsight=12"
-        )
+        for stage in ("simulation", "pit", "risk"):
+            by_workers("23,040 blocks", small, stage, quick)
+            by_workers("1 million blocks", million, stage, quick, 1 if stage == "pit" else 2)
+        by_workers("23,040 blocks", small, "hindsight", quick | {"risk.hindsight": 8}, 1)
+        cave = {"schedule.plans": ["kriged"], "risk.hindsight": 24}
+        by_workers("cave demo", write_demo("cave", folder / "cave"), "hindsight", cave)

@@ -11,7 +11,7 @@ from orecast.core.economics import Economics
 from orecast.core.model import BlockModel, Realizations
 from orecast.core.plan import Plan
 from orecast.core.settings import per_period
-from orecast.core.threads import thread_map
+from orecast.core.threads import thread_count, thread_map, using_threads
 from orecast.core.valuation import NOTHING
 from orecast.risk.evaluate import Outcome, Policy, evaluate, grades_of
 from orecast.risk.measures import downside
@@ -20,6 +20,8 @@ from orecast.study.context import Context
 from orecast.study.findings import Findings
 
 Trial = tuple[Plan, Policy]
+FEW_PARCELS = 30_000
+"""Smaller plans take milliseconds, mostly under the interpreter lock, and threads slow them."""
 
 
 def study_policy(context: Context) -> Policy:
@@ -48,8 +50,10 @@ def on_realizations(
 ) -> list[Outcome]:
     """The stacked outcomes of each trial. Each realization is read once for all of them."""
     task = _Trials(trials, context.economics, realizations, context.prices(realizations))
-    results = context.workers.map("Evaluating", task, range(len(realizations)))
-    return [Outcome.stack(each) for each in zip(*results, strict=True)]
+    is_small = all(len(plan.cell) < FEW_PARCELS for plan, _ in trials)
+    with using_threads(1 if is_small else thread_count()):
+        results = context.workers.map("Evaluating", task, range(len(realizations)))
+        return [Outcome.stack(each) for each in zip(*results, strict=True)]
 
 
 def on_model(context: Context, plan: Plan, model: BlockModel, as_planned: bool = False) -> Outcome:

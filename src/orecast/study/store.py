@@ -1,7 +1,7 @@
 """Realizations in a Zarr store, written a batch at a time and read one at a time."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,9 @@ import zarr
 
 from orecast.core.arrays import Floats
 from orecast.core.grid import Grid
+from orecast.core.threads import thread_count, thread_map, using_threads
 
-CHUNK_CELLS = 250_000
+CHUNK_CELLS, SLAB_VALUES = 250_000, 5e7
 
 
 def _levels_per_chunk(shape: tuple[int, ...]) -> int:
@@ -59,8 +60,15 @@ def write_batch(path: Path, start: int, values: Mapping[str, Floats]) -> None:
         stored[start : start + len(rows)] = rows.reshape(-1, *stored.shape[1:])
 
 
-def slabs(layer: Any, count: int) -> Iterator[Floats]:
-    """The first `count` realizations as (realization, cell) arrays, a few levels at a time."""
+def by_slab(function: Callable[[Any], Any], layer: Any, count: int) -> list[Any]:
+    """`function` of the first `count` realizations, as (realization, cell) arrays of a few levels.
+
+    The slabs that are in memory at once hold about SLAB_VALUES at most, or else there is only one.
+    """
     step = _levels_per_chunk(layer.shape)
-    for level in range(0, layer.shape[1], step):
-        yield layer[:count, level : level + step].reshape(count, -1)
+    fit = int(SLAB_VALUES // (count * step * layer.shape[2] * layer.shape[3]))
+    with using_threads(min(thread_count(), max(fit, 1))):
+        return thread_map(
+            lambda level: function(layer[:count, level : level + step].reshape(count, -1)),
+            range(0, layer.shape[1], step),
+        )

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from orecast.core.arrays import Floats
+from orecast.core.arrays import Floats, Ints
 from orecast.core.messages import progress
 from orecast.core.units import MASS_FRACTION
 from orecast.core.valuation import ROCK
@@ -14,7 +14,7 @@ from orecast.geology.simulation import Simulator
 from orecast.study.context import STORE, Context
 from orecast.study.findings import Findings
 from orecast.study.stages.reproduction import check_reproduction
-from orecast.study.store import create_store, open_layers, slabs, write_batch
+from orecast.study.store import by_slab, create_store, open_layers, write_batch
 
 
 def run(context: Context, found: Findings) -> None:
@@ -23,22 +23,7 @@ def run(context: Context, found: Findings) -> None:
     planning, held_out = (_simulate if context.study.simulation else _read)(context, found, store)
     found.summary["realizations"] = {"planning": planning, "held_out": held_out}
     for name, layer in open_layers(store).items():
-        parts = []
-        for slab in slabs(layer, planning):
-            if name == ROCK:
-                codes = np.arange(-1, max(slab.max(), 0) + 1, dtype=np.int8)
-                parts.append(
-                    codes[np.argmax([(slab == code).sum(axis=0) for code in codes], axis=0)][None]
-                )
-            else:
-                ranked, mean = np.sort(slab.T), slab.mean(axis=0, dtype=float)
-                parts.append(
-                    np.array(
-                        [mean, slab.std(axis=0), _quantile(ranked, 0.1), _quantile(ranked, 0.9)],
-                        np.float32,
-                    )
-                )
-        rows = np.hstack(parts)
+        rows = np.hstack(by_slab(_likeliest if name == ROCK else _statistics, layer, planning))
         if name in (ROCK, "tonnes"):
             found.arrays[name] = rows[0] if name == ROCK else rows[0].astype(float)
         else:
@@ -46,6 +31,18 @@ def run(context: Context, found: Findings) -> None:
                 f"{name}_{suffix}": row
                 for suffix, row in zip(("mean", "sd", "p10", "p90"), rows, strict=True)
             }
+
+
+def _likeliest(slab: Ints) -> Ints:
+    codes = np.arange(-1, max(slab.max(), 0) + 1, dtype=np.int8)
+    return codes[np.argmax([(slab == code).sum(axis=0) for code in codes], axis=0)][None]
+
+
+def _statistics(slab: Floats) -> Floats:
+    """The mean, sd, P10 and P90 of each cell."""
+    ranked, mean = np.sort(slab.T), slab.mean(axis=0, dtype=float)
+    rows = [mean, slab.std(axis=0), _quantile(ranked, 0.1), _quantile(ranked, 0.9)]
+    return np.array(rows, np.float32)
 
 
 def _quantile(ranked: Floats, share: float) -> Floats:
