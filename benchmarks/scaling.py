@@ -17,7 +17,7 @@ import numpy as np
 import tomli_w
 from common import best_of, context_before, header, row, whole_process
 
-from orecast.core.threads import single_threaded_algebra, using_threads
+from orecast.core.threads import single_threaded_algebra, thread_map, using_threads
 from orecast.study import pipeline
 from orecast.study.demo import write_demo
 from orecast.study.demo.deposits import random_field, vertical_holes
@@ -94,6 +94,17 @@ def by_stage(folder: Path, name: str) -> None:
     row(name, *cells, f"{(study.parent / 'out/report.html').stat().st_size / 1e6:.1f}")
 
 
+def arithmetic_alone() -> list[float]:
+    """The seconds that one and two threads take over sines: the most that the machine now gives."""
+    angles, seconds = np.linspace(0, 9, 10**6), []
+    for count in (1, 2):
+        with using_threads(count):
+            seconds.append(
+                best_of(1, lambda: thread_map(lambda _: np.sin(angles)[0], range(200)))[0]
+            )
+    return seconds
+
+
 def by_workers(label: str, study: Path, stage: str, settings: dict, repeats: int = 2) -> None:
     """Time one stage, and the part of it that goes to the workers, at their best of some runs."""
     context, seconds = context_before(stage, study, study.parent / "out", settings), {}
@@ -104,7 +115,7 @@ def by_workers(label: str, study: Path, stage: str, settings: dict, repeats: int
             function = next(each.run for each in pipeline.STAGES if each.name == stage)
             whole = best_of(1, lambda function=function: function(context, Findings()))[0]
         seconds[count] = np.minimum(seconds.get(count, np.inf), (workers.seconds, whole))
-    pairs = zip(seconds[1], seconds[2], strict=True)
+    pairs = [*zip(seconds[1], seconds[2], strict=True), arithmetic_alone()]
     row(label, stage, *(f"{one:.1f} s to {two:.1f} s: {one / two:.2f}" for one, two in pairs))
 
 
@@ -115,7 +126,7 @@ with tempfile.TemporaryDirectory() as temporary:
         by_stage(folder, name)
     if "workers" in wanted:
         warnings.simplefilter("ignore")
-        header("Study", "Stage", "The workers' part", "The whole stage")
+        header("Study", "Stage", "The workers' part", "The whole stage", "Plain arithmetic")
         quick = {"schedule.effort": 0.1}
         small = write_study(folder / "small", *SIZES["one"])
         million = write_study(folder / "million", (200, 200, 25), [1, 1, 1])

@@ -16,6 +16,7 @@ from orecast.core.model import BlockModel
 from orecast.core.plan import Plan
 from orecast.core.valuation import Valuation
 
+Destinations = Literal["face", "fixed"]
 Surplus = Literal["process", "dump", "stockpile"]
 
 
@@ -23,7 +24,7 @@ Surplus = Literal["process", "dump", "stockpile"]
 class Policy:
     """What the mine does when the rock turns out other than planned."""
 
-    destinations: Literal["face", "fixed"] = "face"
+    destinations: Destinations = "face"
     surplus: Surplus = "dump"
     rehandling_cost: float = 0.0
 
@@ -73,41 +74,62 @@ def evaluate(
 ) -> Outcome:
     """Run a plan on a model of the whole grid, at the study's prices or these (period, product)
     ones."""
-    order = np.argsort(plan.period.astype(np.int16), kind="stable")
-    period, parcels = plan.period[order] - 1, Valuation(economics, model.take(plan.cell[order]))
-    share = np.ones(len(order)) if plan.share is None else plan.share[order]
-    prices = economics.prices(plan.periods) if prices is None else prices
-    destination = plan.destination[order]
-    if policy.destinations == "face" and plan.hurdle is not None:
-        own_prices = prices.take(period, axis=0)
-        destination = parcels.best_destination(own_prices, plan.hurdle.take(order, axis=1))
+    return Delivered(plan, model, economics, policy.destinations, prices).handled(policy)
 
-    # A lot's contents are its flow, then its processing cost, then its products.
-    carried = [parcels.feed, *map(parcels.metal, grades_of(economics, model))]
-    free = np.zeros((plan.periods, len(carried)))
-    earns = np.column_stack([free, -np.ones(plan.periods), parcels.net_prices(prices)])
-    capacity = economics.capacity(plan.periods)
-    flows = np.zeros((5, len(capacity), *earns.T.shape))
-    for plant, room in enumerate(capacity):
-        ore = np.flatnonzero(destination == plant + 1)
-        contents = [*carried, parcels.processing_cost[plant], *parcels.product[plant]]
-        lots = np.array([each.take(ore) for each in contents]) * share.take(ore)
-        ends = np.searchsorted(period.take(ore), np.arange(1, plan.periods))
-        flows[:, plant] = _plant_flows(np.split(lots, ends, axis=1), earns, room, policy)
 
-    delivered, fed, dumped, stock, reclaimed = flows
-    mined, mining_cost = (
-        np.bincount(period, each * share, plan.periods).astype(float)
-        for each in (parcels.model.tonnes, parcels.mining_cost)
-    )
-    cash = (earns.T * fed).sum(axis=(0, 1)) - mining_cost
-    cash -= policy.rehandling_cost * reclaimed[:, 0].sum(axis=0)
-    cash -= overheads(economics, mined + fed[:, 0].sum(axis=0))
-    cash -= 0 if plan.development is None else plan.development
-    product = fed[:, len(carried) + 1 :].sum(axis=0)
-    discounted = cash * economics.discount(plan.periods)
-    delivered, fed, dumped, stock = flows[:4, :, : len(carried)]
-    return Outcome(mined, delivered, fed, dumped, stock, product, cash, discounted)
+class Delivered:
+    """What a plan mines and sends to each plant, before any surplus is handled.
+
+    The contents of a lot of ore are its flow, then its processing cost, then its products.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        model: BlockModel,
+        economics: Economics,
+        destinations: Destinations,
+        prices: Floats | None = None,
+    ) -> None:
+        self._plan, self._economics = plan, economics
+        order = np.argsort(plan.period.astype(np.int16), kind="stable")
+        period, parcels = plan.period[order] - 1, Valuation(economics, model.take(plan.cell[order]))
+        share = np.ones(len(order)) if plan.share is None else plan.share[order]
+        prices = economics.prices(plan.periods) if prices is None else prices
+        destination = plan.destination[order]
+        if destinations == "face" and plan.hurdle is not None:
+            own_prices = prices.take(period, axis=0)
+            destination = parcels.best_destination(own_prices, plan.hurdle.take(order, axis=1))
+        self._mined, self._mining_cost = (
+            np.bincount(period, each * share, plan.periods).astype(float)
+            for each in (parcels.model.tonnes, parcels.mining_cost)
+        )
+        carried = [parcels.feed, *map(parcels.metal, grades_of(economics, model))]
+        self._carried, free = len(carried), np.zeros((plan.periods, len(carried)))
+        self._earns = np.column_stack([free, -np.ones(plan.periods), parcels.net_prices(prices)])
+        self._lots = []
+        for plant in range(len(economics.plants)):
+            ore = np.flatnonzero(destination == plant + 1)
+            contents = [*carried, parcels.processing_cost[plant], *parcels.product[plant]]
+            lots = np.array([each.take(ore) for each in contents]) * share.take(ore)
+            ends = np.searchsorted(period.take(ore), np.arange(1, plan.periods))
+            self._lots.append(np.split(lots, ends, axis=1))
+
+    def handled(self, policy: Policy) -> Outcome:
+        """The outcome when surplus is handled as the policy says."""
+        plan, economics, earns = self._plan, self._economics, self._earns
+        flows = np.zeros((5, len(self._lots), *earns.T.shape))
+        for plant, capacity in enumerate(economics.capacity(plan.periods)):
+            flows[:, plant] = _plant_flows(self._lots[plant], earns, capacity, policy)
+        fed, reclaimed = flows[1], flows[4]
+        cash = (earns.T * fed).sum(axis=(0, 1)) - self._mining_cost
+        cash -= policy.rehandling_cost * reclaimed[:, 0].sum(axis=0)
+        cash -= overheads(economics, self._mined + fed[:, 0].sum(axis=0))
+        cash -= 0 if plan.development is None else plan.development
+        product = fed[:, self._carried + 1 :].sum(axis=0)
+        discounted = cash * economics.discount(plan.periods)
+        delivered, fed, dumped, stock = flows[:4, :, : self._carried]
+        return Outcome(self._mined, delivered, fed, dumped, stock, product, cash, discounted)
 
 
 def _plant_flows(lots: list[Floats], earns: Floats, capacity: Floats, policy: Policy) -> Floats:

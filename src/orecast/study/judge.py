@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from orecast.core.plan import Plan
 from orecast.core.settings import per_period
 from orecast.core.threads import thread_count, thread_map, using_threads
 from orecast.core.valuation import NOTHING
-from orecast.risk.evaluate import Outcome, Policy, evaluate, grades_of
+from orecast.risk.evaluate import Delivered, Outcome, Policy, evaluate, grades_of
 from orecast.risk.measures import downside
 from orecast.risk.verify import feed_faults, outside
 from orecast.study.context import Context
@@ -40,9 +41,12 @@ class _Trials:
     def __call__(self, index: int) -> list[Outcome]:
         model = self.realizations[index]
         prices = None if self.prices is None else self.prices[index]
-        return [
-            evaluate(plan, model, self.economics, policy, prices) for plan, policy in self.trials
-        ]
+        outcomes = []
+        for _, alike in groupby(self.trials, lambda trial: (id(trial[0]), trial[1].destinations)):
+            plans, policies = zip(*alike, strict=True)
+            ore = Delivered(plans[0], model, self.economics, policies[0].destinations, prices)
+            outcomes += [ore.handled(policy) for policy in policies]
+        return outcomes
 
 
 def on_realizations(

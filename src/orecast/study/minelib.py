@@ -57,7 +57,7 @@ def solve_minelib(path: str | Path, time_limit: float | None = None) -> MineLibS
     best = instance.value.max(axis=1)
     pit = max_closure(precedence, np.maximum(best, -2 * np.maximum(best, 0).sum() - 1))
     if len(instance.lower):
-        deadline = None if time_limit is None else start + time_limit * 0.995 - WRAPPING_UP
+        deadline = None if time_limit is None else start + time_limit * 0.985 - WRAPPING_UP
         block, period, destination, bound = _schedule(instance, precedence, pit, deadline)
     else:
         block, bound = np.flatnonzero(pit), -np.inf
