@@ -36,7 +36,7 @@ RUNS = {
     "fifty": [STOCHASTIC],
     "five-hundred": [STOCHASTIC, "simulation.realizations=500", "simulation.held_out=500"],
 }
-PRICES = {19: 1, 20: 3, 21: 5, 22: 3, 23: 3}
+PRICES = {19: 0, 20: 3, 21: 5, 22: 3, 23: 3}
 """By last period, a price on a tonne of deviation. Any price gives a valid bound."""
 
 
