@@ -79,10 +79,11 @@ def relax(problem: Problem, out_of_time: Callable[[], bool] = lambda: False) -> 
 def _solved(programme: Programme, is_hard: bool) -> highspy.Highs:
     solver = programme.solver(presolve="off")
     if is_hard and solver.getNumNz() > INTERIOR:
-        interior = programme.solver(presolve="off", solver="ipm")
-        interior.run()
-        if interior.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-            return interior
+        solver.setOptionValue("solver", "ipm")
+        solver.run()
+        if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            return solver
+        solver = programme.solver(presolve="off")
     solver.run()
     return solver
 

@@ -10,6 +10,7 @@ from orecast.core.economics import Rate
 from orecast.core.limits import MAX_PERIODS
 from orecast.core.settings import Count, NonNegative, PerPeriod, Positive, Settings, Share
 from orecast.pit.pattern import Slope
+from orecast.risk.evaluate import Destinations
 
 Angle = Annotated[float, Field(ge=5, le=90)]
 PlanName = Literal["estimate", "kriged", "etype", "variance", "stochastic"]
@@ -144,7 +145,7 @@ class ScheduleSettings(Settings):
     plans: Annotated[list[PlanName], Field(min_length=1)] | None = None
     """Which plans to make. By default "kriged", or "estimate" on a block model, and also
     "stochastic" when there are realizations."""
-    destinations: Literal["face", "fixed"] = "face"
+    destinations: Destinations = "face"
     """Whether a block's destination is decided at the face, on the grade found, or by the plan."""
     unit: Literal["blocks", "benches", "cuts"] | None = None
     """What is scheduled in a pit. By default blocks, or cuts where there are too many."""

@@ -82,10 +82,10 @@ def _shells(context: Context, walls: Walls, valuation: Valuation) -> dict[str, S
     def of_realizations() -> dict[str, Shells]:
         return {"expected": expected_shells(walls, economics, context.planning, factors)}
 
-    jobs = [of_estimate, of_realizations][
-        : 1 + (context.is_uncertain and settings.each_realization)
-    ]
-    return dict(each for kind in thread_map(lambda job: job().items(), jobs) for each in kind)
+    if not (context.is_uncertain and settings.each_realization):
+        return of_estimate()
+    estimated, expected = thread_map(lambda job: job(), [of_estimate, of_realizations])
+    return estimated | expected
 
 
 def _pit_by_pit(context: Context, valuation: Valuation, shells: Shells) -> pd.DataFrame:
