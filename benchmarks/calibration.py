@@ -17,10 +17,10 @@ from common import context_before, header, row
 
 from orecast.core.grid import Grid
 from orecast.core.threads import thread_map
-from orecast.risk.measures import paired_difference
+from orecast.risk.statistics import paired_difference
 from orecast.study.demo.deposits import random_field, vertical_holes
 from orecast.study.file import parse_setting
-from orecast.study.judge import on_model, on_realizations, promise_of, study_policy
+from orecast.study.judge import on_model, on_scenarios, promise_of, study_policy
 
 GRID = Grid((0, 0, 0), (20, 20, 15), (24, 24, 5))
 PLANS = ["kriged", "etype", "variance", "stochastic"]
@@ -83,8 +83,10 @@ def trial(seed: int) -> list[dict]:
         )
         rows = []
         plans = [context.found["schedule"].plan(name) for name in PLANS]
-        judged = on_realizations(
-            context, [(plan, study_policy(context)) for plan in plans], context.held_out
+        judged = on_scenarios(
+            context,
+            [(plan, study_policy(context)) for plan in plans],
+            context.scenario_sets["held_out"],
         )
         for name, plan, outcomes in zip(PLANS, plans, judged, strict=True):
             true = on_model(context, plan, context.estimate.with_columns({"cu": truth})).npv[0]

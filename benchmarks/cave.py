@@ -9,7 +9,9 @@ import time
 
 from common import data_folder, header, row
 
-from orecast.cave.programme import MILLION, DrawModel
+from orecast.cave.programme import DrawModel
+from orecast.core.proof import relative_gap
+from orecast.optimize.lp.highs import Solver
 from orecast.study.file import load_study
 from orecast.study.run import read, run
 from orecast.study.stages.cave import planner_of
@@ -43,12 +45,13 @@ with tempfile.TemporaryDirectory() as folder:
         f"{time.perf_counter() - start:.1f}",
     )
 context = read(load_study(STUDY))[0]
-programme = DrawModel(planner_of(context).problem(0, [context.estimate]), AZIMUTH).programme
-solver = programme.solver(mip_rel_gap=0.01, time_limit=120.0)
-solver.run()
+planner = planner_of(context)
+problem = planner.problem(planner.footprint(0, [context.estimate]), context.estimate)
+start = time.perf_counter()
+found = Solver(DrawModel(problem, AZIMUTH).programme, mip_rel_gap=0.01, time_limit=120.0).solve()
 row(
     "HiGHS, cold, on the same model",
-    f"{solver.getObjectiveValue() * MILLION:,.0f}",
-    f"{solver.getInfo().mip_gap:.2%}",
-    f"{solver.getRunTime():.1f}",
+    f"{found.objective:,.0f}",
+    f"{relative_gap(found.objective, found.bound):.2%}",
+    f"{time.perf_counter() - start:.1f}",
 )

@@ -55,7 +55,9 @@ def by_highs(name: str, seconds: float) -> float:
     start, instance = time.perf_counter(), read_instance(instance_file(name, "cpit"))
     arcs, periods = Precedence.from_arcs(len(instance.value), *instance.arcs), len(instance.upper)
     value = instance.value[:, None] * (1 + instance.discount_rate) ** -np.arange(periods)[:, None]
-    problem = Problem(arcs, value, instance.use, Limits.hard("ab", instance.lower, instance.upper))
+    problem = Problem(
+        arcs, value, instance.use[:, None], Limits.hard("ab", instance.lower, instance.upper)
+    )
     problem = problem.take(max_closure(arcs, instance.value[:, 0]))
     empty = problem.solution(np.full(len(problem), periods), np.zeros(len(problem), int))
     found = branch_and_bound(

@@ -17,7 +17,7 @@ from common import context_before, example, header, row, whole_process
 from orecast.core.threads import single_threaded_algebra, thread_map
 from orecast.optimize.bound import relax
 from orecast.optimize.reduce import without_dominated_options
-from orecast.pit.scheduling import StochasticPlanner
+from orecast.pit.scheduling import PitPlanner
 from orecast.study.stages.schedule import mine_of
 
 ALL = 'schedule.plans=["kriged", "etype", "variance", "stochastic"]'
@@ -58,8 +58,8 @@ def steady_feed(study: Path, folder: Path) -> None:
 
     def most_npv(life: int) -> float:
         shorter = replace(mine, settings=mine.settings.model_copy(update={"periods": life}))
-        formulation = StochasticPlanner.on(shorter, context.etype, context.planning).formulation
-        problem = formulation.problem(formulation.value(np.full(count, 1 / count)))
+        planner = PitPlanner(replace(shorter, model=context.etype), context.planning_scenarios)
+        problem = planner.formulation().problem()
         target = economics.capacity(life)[0]
         under = PRICES[life] * ((target > 0) & (np.arange(life) < life - 1))
         over = under + least_margin * economics.discount(life)

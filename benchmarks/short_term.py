@@ -11,6 +11,7 @@ from pathlib import Path
 from common import context_before, header, row, whole_process
 from short_term_milp import full_model
 
+from orecast.optimize.lp.highs import Solver
 from orecast.study.demo import write_demo
 from orecast.study.demo.deposits import iron_deposit
 from orecast.study.stages.short_term import problems_of
@@ -42,14 +43,13 @@ def by_highs(study: Path, directions: list[str], seconds: float) -> None:
     problem = problems_of(context_before("short_term", study, study.parent / "out"))[0][
         "future_data"
     ]
-    solver = full_model(problem, directions).solver(time_limit=seconds)
-    solver.run()
-    cost = f"{-solver.getObjectiveValue():,.0f}" if solver.getSolution().value_valid else "no plan"
+    found = Solver(full_model(problem, directions), time_limit=seconds).solve()
+    cost = "no plan" if found.values is None else f"{-found.objective:,.0f}"
     row(
         "HiGHS",
         len(problem.face.blocks),
         cost,
-        f"{-solver.getInfo().mip_dual_bound:,.0f}",
+        f"{-found.bound:,.0f}",
         "",
         f"{seconds:.0f}",
     )

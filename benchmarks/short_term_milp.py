@@ -3,12 +3,16 @@ alone."""
 
 import numpy as np
 
-from orecast.optimize.linear import Programme
+from orecast.optimize.lp.programme import Programme
 from orecast.shortterm.problem import ShortTermProblem, sides
 
 
 def full_model(problem: ShortTermProblem, directions: list[str]) -> Programme:
-    """It maximises minus the cost, without the mining cost when every block must be mined."""
+    """It maximises minus the cost, without the mining cost when every block must be mined.
+
+    Ore and grades count as scheduled, since what the fleet delivers of them is not linear. So where
+    the fleet falls short, the optimum is a floor under the evaluator's.
+    """
     face, settings, fleet, model = problem.face, problem.settings, problem.fleet, Programme()
     tonnes, periods, costs = face.blocks.tonnes, settings.periods, settings.fleet
     (scenarios, _, shovels), sectors = fleet.digging.shape, len(face.sectors)

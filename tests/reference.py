@@ -15,7 +15,7 @@ def random_arcs(random, size, density=1.5):
 
 
 def random_problem(seed, size=14, periods=3, options=2, kinds=("upper",)):
-    """A problem with any of: upper, lower, blend, soft, lag, forbidden."""
+    """A problem with any of: upper, lower, blend, soft, lag, forbidden, regimes."""
     random = np.random.default_rng(seed)
     arcs = random_arcs(random, size)
     if "lag" in kinds:
@@ -44,12 +44,11 @@ def random_problem(seed, size=14, periods=3, options=2, kinds=("upper",)):
             for _ in range(3)
         ]
     limits = (np.tile([row[at] for row in rows], (periods, 1)).astype(float) for at in range(1, 5))
-    return Problem(
-        arcs,
-        value,
-        np.stack([row[0] for row in rows], axis=2),
-        Limits([f"row {at}" for at in range(len(rows))], *limits),
-    )
+    use, regimes = np.stack([row[0] for row in rows], axis=2)[:, None], None
+    if "regimes" in kinds:
+        use, regimes = use * random.uniform(0.5, 1.5, (size, 2, 1, 1)), np.arange(periods) % 2
+    names = [f"row {at}" for at in range(len(rows))]
+    return Problem(arcs, value, use, Limits(names, *limits), regimes=regimes)
 
 
 def best_value(problem, whole=True):
@@ -66,7 +65,8 @@ def best_value(problem, whole=True):
             own, other = x[unit, : period + 1].ravel(), x[needed, : period + 1 - lag].ravel()
             rows.append((dict.fromkeys(own, 1) | dict.fromkeys(other, -1), -np.inf, 0))
     for period, resource in np.ndindex(limits.lower.shape):
-        entries = dict(zip(x[:, period].ravel(), problem.use[:, :, resource].ravel(), strict=True))
+        use = problem.use[:, problem.regime[period], :, resource]
+        entries = dict(zip(x[:, period].ravel(), use.ravel(), strict=True))
         entries |= {slack[0, period, resource]: 1, slack[1, period, resource]: -1}
         rows.append((entries, limits.lower[period, resource], limits.upper[period, resource]))
     cost = np.concatenate(

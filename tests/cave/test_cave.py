@@ -93,7 +93,7 @@ def five_columns(**settings):
         rules,
         economics,
         Range(max=300),
-        *column_contents(footprint, economics, [model], economics.prices(4)[None]),
+        *column_contents(footprint, economics, [model], economics.prices(4)[None], np.ones(1)),
     )
 
 

@@ -7,6 +7,7 @@ from orecast.core.errors import InputError
 from orecast.core.finance import internal_rate
 from orecast.core.grid import Grid
 from orecast.core.model import BlockModel
+from orecast.core.routing import Routing
 from orecast.core.valuation import Valuation
 
 COLUMNS = {
@@ -53,7 +54,7 @@ def test_each_block_goes_to_its_best_destination_as_worked_by_hand():
     mill = 900 * 2 * 0.9 / ounce * 1800 + 9 * 0.8 * pound * 4 - 990 * 30
     leach = [900 * grade * 0.6 / ounce * 1800 - 990 * 5 for grade in (0.5, 2)]
     assert valuation.values() == pytest.approx([mill - 4500, leach[0] - 3500, leach[1] - 2500])
-    assert valuation.best_destination(economics().long_term_prices).tolist() == [1, 2, 2]
+    assert Routing(valuation, economics().long_term_prices).destinations().tolist() == [1, 2, 2]
 
 
 @pytest.mark.parametrize(

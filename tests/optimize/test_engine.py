@@ -26,6 +26,7 @@ KINDS = [
     ("soft",),
     ("lag",),
     ("forbidden",),
+    ("soft", "regimes"),
     ("lower", "blend", "soft", "lag", "forbidden"),
 ]
 
@@ -80,7 +81,7 @@ def test_the_thread_count_changes_nothing():
 def test_impossible_limits_are_named_with_their_period_and_amount():
     problem = random_problem(0, 200, 3)
     lower, upper = problem.limits.lower.copy(), problem.limits.upper.copy()
-    lower[1, 0], upper[1, 0] = problem.use[:, 0, 0].sum() + 500, np.inf
+    lower[1, 0], upper[1, 0] = problem.use[:, 0, 0, 0].sum() + 500, np.inf
     with pytest.raises(
         InfeasibleError, match=r"(?s)proven impossible.*row 0, period 2: 500 under"
     ) as caught:
@@ -123,15 +124,15 @@ def cone_problem(periods):
     limits = Limits.hard(["tonnes"], np.full((periods, 1), -np.inf), np.full((periods, 1), 30.0))
     discounted = value.reshape(-1, 1, 1) * 0.9 ** np.arange(periods)[:, None]
     arcs = Precedence.from_arcs(cell.size, unit, needed)
-    return Problem(arcs, discounted, np.ones((cell.size, 1, 1)), limits)
+    return Problem(arcs, discounted, np.ones((cell.size, 1, 1, 1)), limits)
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_carving_finds_the_best_closure_that_fits(seed):
     problem = random_problem(seed, 40, 1, 1, ("upper",))
-    size, room = problem.use[:, 0, 0], problem.use[:, 0, 0].sum() / 4
+    size, room = problem.use[:, 0, 0, 0], problem.use[:, 0, 0, 0].sum() / 4
     limits = Limits.hard(["size"], np.full((1, 1), -np.inf), np.full((1, 1), room))
-    wanted = best_value(replace(problem, use=problem.use[:, :, :1], limits=limits))
+    wanted = best_value(replace(problem, use=problem.use[..., :1], limits=limits))
     carver = Carver(problem.precedence, problem.value[:, 0, 0], size, room)
     best = carver.best_branch(0, Budget(np.inf))
     assert problem.value[best.whole].sum() == pytest.approx(wanted)

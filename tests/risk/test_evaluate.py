@@ -9,7 +9,7 @@ from orecast.core.economics import Economics
 from orecast.core.grid import Grid
 from orecast.core.model import BlockModel
 from orecast.core.plan import Plan
-from orecast.risk.evaluate import Outcome, Policy, evaluate
+from orecast.risk.evaluate import Outcomes, Policy, evaluate
 from orecast.risk.measures import feed_deviation
 
 # Each block is 100 t, and a tonne of ore earns 10 x its grade - 5.
@@ -66,7 +66,7 @@ def test_fixed_destinations_feed_a_poor_block_and_the_face_follows_the_cut_off()
 
 
 def test_feed_deviation_is_before_surplus_and_leaves_out_the_last_producing_period():
-    outcomes = Outcome.stack([evaluate(PLAN, MODEL, ECONOMICS, Policy())])
+    outcomes = Outcomes.stack([evaluate(PLAN, MODEL, ECONOMICS, Policy())])
     assert feed_deviation(outcomes, ECONOMICS) == pytest.approx([(1 + 1 / 3) / 2])
 
 

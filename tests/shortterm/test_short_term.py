@@ -11,6 +11,7 @@ from orecast.core.grid import Grid
 from orecast.core.model import BlockModel
 from orecast.core.samples import Samples
 from orecast.geology.ore_control import control_errors
+from orecast.optimize.lp.highs import Solver
 from orecast.shortterm.bound import fixed_cost, lower_bound
 from orecast.shortterm.evaluate import evaluate, schedule_faults
 from orecast.shortterm.fleet import draw_scenarios
@@ -73,9 +74,8 @@ def small_problem(seed=0, **changes):
 )
 def test_the_search_and_the_bound_against_the_exact_milp(seed, changes):
     problem = small_problem(seed, **changes)
-    solver = full_model(problem, [problem.settings.direction] * 2).solver(mip_rel_gap=1e-6)
-    solver.run()
-    schedule, best = search(problem, 0), -solver.getObjectiveValue()
+    solver = Solver(full_model(problem, [problem.settings.direction] * 2), mip_rel_gap=1e-6)
+    schedule, best = search(problem, 0), -solver.optimum()[1]
     assert not list(schedule_faults(problem, schedule))
     assert (
         lower_bound(problem)

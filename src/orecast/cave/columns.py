@@ -20,9 +20,18 @@ def block_profits(economics: Economics, model: BlockModel) -> Floats:
     behind."""
     valuation = Valuation(economics, model)
     revenue = valuation.net_prices(economics.long_term_prices) @ valuation.product[0]
-    return (revenue - valuation.processing_cost[0] - valuation.mining_cost).reshape(
-        model.grid.shape
-    )
+    return (revenue - drawing_cost(valuation)).reshape(model.grid.shape)
+
+
+def drawn_tonnes(blocks: Valuation) -> Floats:
+    """What drawing each block moves. A cave has no waste, so all diluting rock is overbreak."""
+    return np.maximum(blocks.model.tonnes, blocks.feed)
+
+
+def drawing_cost(blocks: Valuation) -> Floats:
+    """The cost of drawing and feeding each block."""
+    overbreak = blocks.economics.overbreak_cost * (drawn_tonnes(blocks) - blocks.model.tonnes)
+    return blocks.mining_cost + overbreak + blocks.processing_cost[0]
 
 
 @lru_cache(maxsize=512)

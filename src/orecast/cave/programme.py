@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from orecast.cave.columns import Footprint, how_far_ahead, predecessors
+from orecast.cave.columns import Footprint, drawing_cost, drawn_tonnes, how_far_ahead, predecessors
 from orecast.cave.settings import CaveSettings
 from orecast.core.arrays import Floats, Ints
 from orecast.core.economics import Economics
@@ -15,12 +15,9 @@ from orecast.core.errors import Miss
 from orecast.core.model import BlockModel
 from orecast.core.settings import Range
 from orecast.core.valuation import Valuation
-from orecast.optimize.linear import Programme
-from orecast.risk.measures import TAIL
+from orecast.optimize.lp.programme import Programme
+from orecast.risk.statistics import TAIL, mean
 from orecast.risk.targets import blend_limits, steering
-
-MILLION = 1e6
-"""Money and tonnes enter the programme in millions."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +34,8 @@ class DrawProblem:
     """By (scenario, column, period), the discounted cash of drawing a whole column."""
     blend: Floats
     """By (scenario, blending limit, column), metal - level x feed."""
+    weight: Floats
+    """Of each scenario."""
     risk_weights: Floats | None = None
     """By period, the discount of missed targets, where blending limits are targets in each
     scenario."""
@@ -47,19 +46,40 @@ class DrawProblem:
         """The number of periods."""
         return int(self.worth.shape[2])
 
+    @property
+    def mean_worth(self) -> Floats:
+        """By (column, period)."""
+        return np.tensordot(self.weight, self.worth, 1)
+
+    @property
+    def stake(self) -> float:
+        """The size of all the columns' worth and development together."""
+        sizes = np.abs(self.worth).max(axis=(0, 2)) + self.settings.development_cost
+        return float(sizes.sum()) or 1.0
+
+    @property
+    def target_discount(self) -> Floats:
+        """By period, what a missed target counts for."""
+        given = self.risk_weights
+        return self.economics.discount(self.periods) if given is None else given
+
 
 def column_contents(
-    footprint: Footprint, economics: Economics, models: Iterable[BlockModel], prices: Floats
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """The mean tonnes and feed, and each scenario's worth and blend. `prices` is by (scenario,
-    period, product)."""
+    footprint: Footprint,
+    economics: Economics,
+    models: Iterable[BlockModel],
+    prices: Floats,
+    weight: Floats,
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """The mean tonnes and feed, and each scenario's worth, blend and weight. `prices` is by
+    (scenario, period, product)."""
     cells, periods, found = np.unique(footprint.drawn.indices), prices.shape[1], []
     drawn = footprint.drawn[:, cells]
     for model, own in zip(models, prices, strict=True):
         blocks = Valuation(economics, model.take(cells))
         cash = (
             drawn @ blocks.product[0].T @ blocks.net_prices(own).T
-            - (drawn @ (blocks.mining_cost + blocks.processing_cost[0]))[:, None]
+            - (drawn @ drawing_cost(blocks))[:, None]
         )
         blend = [
             drawn @ (blocks.metal(each.grade) - each.level * blocks.feed)
@@ -67,14 +87,14 @@ def column_contents(
         ]
         found.append(
             (
-                drawn @ blocks.model.tonnes,
+                drawn @ drawn_tonnes(blocks),
                 drawn @ blocks.feed,
                 cash * economics.discount(periods),
                 np.reshape(blend, (len(blend), drawn.shape[0])),
             )
         )
     tonnes, feed, worth, blends = map(np.array, zip(*found, strict=True))
-    return tonnes.mean(axis=0), feed.mean(axis=0), worth, blends
+    return mean(tonnes, weight), mean(feed, weight), worth, blends, weight
 
 
 class DrawModel:
@@ -84,14 +104,15 @@ class DrawModel:
     """
 
     def __init__(self, problem: DrawProblem, azimuth: float, elastic: bool = False) -> None:
-        self._problem, self._elastic, self.programme = problem, elastic, Programme()
+        self._problem, self._elastic = problem, elastic
+        self.programme = Programme(unit=1.0 if elastic else problem.stake / 1e3)
         self._slacks: list[tuple[str, Ints, float, Floats]] = []
         self._penalties: list[tuple[Ints, Floats]] = []
-        counts = (not elastic) * (1 - problem.aversion) / MILLION
+        counts = (not elastic) * (1 - problem.aversion)
         discount = problem.economics.discount(problem.periods)
         self._development = problem.settings.development_cost * -np.diff(discount, append=0)
-        self.drawn = self.programme.variables(counts * problem.worth.mean(axis=0), 1)
-        gain = np.broadcast_to(-self._development * (not elastic) / MILLION, self.drawn.shape)
+        self.drawn = self.programme.variables(counts * problem.mean_worth, 1)
+        gain = np.broadcast_to(-self._development * (not elastic), self.drawn.shape)
         self.started = self.programme.variables(gain, 1, whole=True)
         self.finished = self.programme.variables(np.zeros(self.drawn.shape), 1, whole=True)
         self._column_rules()
@@ -199,11 +220,7 @@ class DrawModel:
         for sign, limit in (
             zip((1.0, -1.0), limits, strict=True) if self._elastic or cost is not None else ()
         ):
-            gain = (
-                -np.ones(len(rows))
-                if cost is None
-                else -cost * unit / MILLION * (not self._elastic)
-            )
+            gain = -np.ones(len(rows)) if cost is None else -cost * unit * (not self._elastic)
             slack = self.programme.variables(gain, np.where(np.isfinite(limit), np.inf, 0))
             self.programme.put(rows, slack, sign)
             if cost is None:
@@ -218,12 +235,9 @@ class DrawModel:
         plant, capacity = next(iter(economics.plants)), economics.capacity(periods)[0]
         costs = steering(
             economics,
-            [(problem.worth[..., 0].mean(axis=0) / np.maximum(problem.feed, 1e-9)).clip(0)],
+            [(problem.mean_worth[:, 0] / np.maximum(problem.feed, 1e-9)).clip(0)],
         )[0]
-        weights = (
-            economics.discount(periods) if problem.risk_weights is None else problem.risk_weights
-        )
-        free = np.full(periods, np.inf)
+        weights, free = problem.target_discount, np.full(periods, np.inf)
         for name, amounts, limits, cost in (
             (
                 "tonnes drawn (schedule.min_mining, mining_capacity)",
@@ -247,12 +261,12 @@ class DrawModel:
             programme.put(
                 self._limit(name, limits, unit, cost), self.drawn, amounts[:, None] / unit
             )
-        for scenario in problem.blend:
+        for scenario, weight in zip(problem.blend, problem.weight, strict=True):
             for limit, excess in zip(blend_limits(economics, periods), scenario, strict=True):
                 cost = (
                     None
                     if problem.risk_weights is None
-                    else costs.blend_rate(limit) * weights / len(problem.blend)
+                    else costs.blend_rate(limit) * weights * weight
                 )
                 scale = unit * 0.1 * (limit.level or 1)
                 programme.put(
@@ -270,11 +284,12 @@ class DrawModel:
     def _downside(self) -> None:
         """The mean of the worst tenth, as the best threshold less the expected shortfall below
         it."""
-        problem, programme, count = self._problem, self.programme, len(self._problem.worth)
-        threshold = programme.variables(problem.aversion * np.array([1.0, -1.0]), np.inf)
-        below = programme.variables(np.full(count, -problem.aversion / (TAIL * count)), np.inf)
-        rows = programme.rows(np.zeros(count), np.inf)
-        programme.put(rows[:, None, None], self.drawn, problem.worth / MILLION)
+        problem, programme = self._problem, self.programme
+        gain = problem.aversion * programme.unit
+        threshold = programme.variables(gain * np.array([1.0, -1.0]), 1e3)  # all that is at stake
+        below = programme.variables(-gain * problem.weight / TAIL, np.inf)
+        rows = programme.rows(np.zeros(len(below)), np.inf)
+        programme.put(rows[:, None, None], self.drawn, problem.worth / programme.unit)
         programme.put(rows[:, None], threshold, np.array([-1.0, 1.0]))
         programme.put(rows, below, 1.0)
 

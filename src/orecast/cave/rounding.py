@@ -1,21 +1,21 @@
 """A first draw schedule, from the relaxation's order of starts."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from orecast.cave.columns import how_far_ahead, predecessors
 from orecast.cave.programme import DrawModel, DrawProblem
 from orecast.core.arrays import Floats, Mask
-from orecast.optimize.diving import Answer, relaxed
+from orecast.optimize.lp.diving import Root
+from orecast.optimize.lp.highs import LpResult
 
 
 def _starts(problem: DrawProblem, shares: Floats, azimuth: float) -> Iterator[Mask]:
     """Ways to round the (column, period) shares started. Each keeps the order of the advance."""
     ahead, shares = how_far_ahead(problem.footprint.centre, azimuth), shares.round(5)
     # Among columns that the relaxation treats alike, the richest go first, with those behind them.
-    appeal = problem.worth[:, :, 0].mean(axis=0) / np.maximum(problem.tonnes, 1e-9)
+    appeal = problem.mean_worth[:, 0] / np.maximum(problem.tonnes, 1e-9)
     arcs = np.column_stack(
         predecessors(problem.footprint.centre, problem.settings.footprint, azimuth)
     )
@@ -34,14 +34,14 @@ def _starts(problem: DrawProblem, shares: Floats, azimuth: float) -> Iterator[Ma
         yield from (rank < counts[1:] for rank in ranks)
 
 
-def rounded(problem: DrawProblem, model: DrawModel, root: Answer, azimuth: float) -> Answer:
+def rounded(problem: DrawProblem, model: DrawModel, root: Root, azimuth: float) -> LpResult:
     """A schedule under the relaxation's bound. It has no values if rounding breaks the limits."""
-    if root.values is None:
-        return root
+    if root.relaxed.values is None:
+        return root.relaxed
     found, started = max(
         (
-            (relaxed(model.programme, (model.started, each)), each)
-            for each in _starts(problem, root.values[model.started], azimuth)
+            (root.with_fixed(model.started, each), each)
+            for each in _starts(problem, root.relaxed.values[model.started], azimuth)
         ),
         key=lambda pair: pair[0].objective,
     )
@@ -55,5 +55,5 @@ def rounded(problem: DrawProblem, model: DrawModel, root: Answer, azimuth: float
         early = found.values[model.drawn].cumsum(axis=1) < 1 - 1e-7
         owing |= early if (early & ~owing).any() else partly
         variables = np.append(model.started, model.finished[owing])
-        found = relaxed(model.programme, (variables, np.append(started, np.zeros(owing.sum()))))
-    return replace(found, bound=max(root.bound, found.objective))
+        found = root.with_fixed(variables, np.append(started, np.zeros(owing.sum())))
+    return found

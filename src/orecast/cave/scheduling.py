@@ -1,18 +1,21 @@
 """From a footprint to a cave plan."""
 
 import time
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from orecast.cave.programme import MILLION, DrawModel, DrawProblem
+from orecast.cave.programme import DrawModel, DrawProblem
 from orecast.cave.rounding import rounded
 from orecast.core.arrays import Floats, Ints
-from orecast.core.errors import InfeasibleError, Interrupted
-from orecast.core.plan import Plan, relative_gap
+from orecast.core.errors import InfeasibleError, Interrupted, Miss
+from orecast.core.plan import Plan
+from orecast.core.proof import checked_bound, relative_gap
 from orecast.core.threads import thread_map
 from orecast.optimize.budget import gentle_interrupt, interrupted
-from orecast.optimize.diving import Answer, dive, finish, relaxed
+from orecast.optimize.lp.diving import Root
+from orecast.optimize.lp.highs import LpResult
 from orecast.optimize.solve import Effort
 
 NODES = 100
@@ -40,70 +43,116 @@ def direction_bounds(problem: DrawProblem) -> dict[float, float]:
     """
     azimuths = (np.arange(8) * 45.0).tolist()
     bounds = thread_map(
-        lambda azimuth: relaxed(DrawModel(problem, azimuth).programme).bound * MILLION, azimuths
+        lambda azimuth: Root(DrawModel(problem, azimuth).programme).relaxed.bound, azimuths
     )
-    return dict(sorted(zip(azimuths, bounds, strict=True)))
+    return dict(zip(azimuths, bounds, strict=True))
 
 
-def _solve(problem: DrawProblem, model: DrawModel, azimuth: float, effort: Effort) -> Answer:
+def _solve(problem: DrawProblem, model: DrawModel, azimuth: float, effort: Effort) -> LpResult:
     """Ever slower methods, until one proves the gap that is asked for."""
-    began, root, gap = time.perf_counter(), relaxed(model.programme), problem.settings.gap
-
-    def is_open(answer: Answer) -> bool:
-        proven = answer.values is not None and relative_gap(answer.objective, root.bound) <= gap
-        return root.values is not None and not proven
-
+    began, root, gap = time.perf_counter(), Root(model.programme), problem.settings.gap
     best, is_large = rounded(problem, model, root, azimuth), model.drawn.size > LARGE * effort.work
-    if not is_open(best) or (is_large and best.values is not None):
+    is_settled = root.relaxed.values is None or relative_gap(best.objective, best.bound) <= gap
+    if is_settled or (is_large and best.values is not None):
         return best
-    best = max(best, dive(model.programme, model.decisions, root), key=lambda each: each.objective)
+    best = max(best, root.dive(model.decisions), key=lambda each: each.objective)
     seconds = effort.seconds and effort.seconds - (time.perf_counter() - began)
-    return finish(model.programme, best, gap, int(np.ceil(NODES * effort.work)), seconds)
+    found = root.finish(best, gap, int(np.ceil(NODES * effort.work)), seconds)
+    if found.values is None or found.values is best.values:
+        return found
+    # Branch and bound may leave its flags a little off, and its draws short of their best.
+    flags = np.concatenate(model.decisions)
+    exact = root.with_fixed(flags, np.rint(found.values[flags]))
+    return found if exact.values is None else replace(exact, bound=found.bound)
 
 
-def plan_cave(problem: DrawProblem, azimuth: float, effort: Effort) -> CavePlan:
-    """The best draw found. Raises `InfeasibleError`, naming the conflict, if there is none."""
-    model = DrawModel(problem, azimuth)
+def plan_cave(
+    problem: DrawProblem, advance: float | Mapping[float, float], effort: Effort
+) -> CavePlan:
+    """The best draw found, towards one azimuth or the best of several with their bounds.
+
+    The bound covers them all. Raises `InfeasibleError`, naming the conflict, if there is no plan.
+    """
+    bounds = dict(advance) if isinstance(advance, Mapping) else {advance: np.inf}
+    ranked = sorted(bounds, key=lambda azimuth: -round(bounds[azimuth] / problem.stake, 7))
+    if not len(problem.tonnes):
+        return _nothing_drawn(problem, ranked[0])
+    best, gap = None, problem.settings.gap + 1e-6
     with gentle_interrupt():
-        answer = _solve(problem, model, azimuth, effort)
+        for azimuth in ranked:
+            if bounds[azimuth] == -np.inf or interrupted():
+                break
+            if best and relative_gap(best.plan.objective, bounds[azimuth]) <= gap:
+                break
+            model = DrawModel(problem, azimuth)
+            found = _solve(problem, model, azimuth, effort)
+            bounds[azimuth] = min(bounds[azimuth], found.bound)
+            if found.values is not None:
+                checked_bound(found.objective, bounds[azimuth], problem.stake)
+                if best is None or found.objective > best.plan.objective:
+                    best = _as_plan(problem, model, found.values, found.objective, azimuth)
+            if best and relative_gap(best.plan.objective, bounds[azimuth]) > gap:
+                break  # no other advance could close a gap that this one leaves open
         stopped = interrupted()
-    if answer.values is None:
-        raise (
-            KeyboardInterrupt
-            if stopped
-            else _conflict(problem, azimuth, proven=answer.bound == -np.inf)
-        )
-    started = answer.values[model.started] > 0.5
-    drawn = np.where(started & (answer.values[model.drawn] > 1e-9), answer.values[model.drawn], 0)
+    bound = max(bounds.values())
+    if best is None:
+        raise KeyboardInterrupt if stopped else _conflict(problem, ranked[0], bound == -np.inf)
+    bound = checked_bound(best.plan.objective, bound, problem.stake)
+    best = replace(best, plan=replace(best.plan, bound=bound))
+    if stopped:
+        raise Interrupted(best)
+    return best
+
+
+def _as_plan(
+    problem: DrawProblem, model: DrawModel, values: Floats, objective: float, azimuth: float
+) -> CavePlan:
+    started = values[model.started] > 0.5
+    drawn = np.where(started & (values[model.drawn] > 1e-9), values[model.drawn], 0)
     start = np.where(started[:, -1], started.argmax(axis=1) + 1, 0)
     column, period = np.nonzero(drawn)
     parcels = problem.footprint.drawn[column].tocoo()
+    of_parcel, cell = parcels.coords
+    starts = np.bincount(start, minlength=problem.periods + 1)[1:]
     plan = Plan(
-        *(
-            problem.periods,
-            parcels.coords[1],
-            period[parcels.coords[0]] + 1,
-            np.ones(parcels.nnz, np.int8),
-        ),
-        share=parcels.data * drawn[column, period][parcels.coords[0]],
-        development=problem.settings.development_cost
-        * np.bincount(start, minlength=problem.periods + 1)[1:],
-        objective=answer.objective * MILLION,
-        bound=answer.bound * MILLION,
-        penalty=model.penalty(answer.values),
+        *(problem.periods, cell, period[of_parcel] + 1, np.ones(parcels.nnz, np.int8)),
+        share=parcels.data * drawn[column, period][of_parcel],
+        development=problem.settings.development_cost * starts,
+        objective=objective,
+        penalty=model.penalty(values),
     )
-    if stopped:
-        raise Interrupted(plan)
     return CavePlan(plan, azimuth, drawn, start)
+
+
+def _nothing_drawn(problem: DrawProblem, azimuth: float) -> CavePlan:
+    """The one plan of a footprint without columns."""
+    if misses := list(_lower_limits(problem)):
+        raise InfeasibleError(misses, proven=True)
+    none, (plant,) = np.zeros(0, int), problem.economics.plants.values()
+    target = np.nan_to_num(problem.economics.capacity(problem.periods)[0], posinf=0)
+    penalty = (plant.shortfall_cost or 0) * float(target @ problem.target_discount)
+    value = 0 - penalty
+    plan = Plan(problem.periods, none, none, none, objective=value, bound=value, penalty=penalty)
+    return CavePlan(plan, azimuth, np.zeros((0, problem.periods)), none)
+
+
+def _lower_limits(problem: DrawProblem) -> Iterator[Miss]:
+    plant, periods = next(iter(problem.economics.plants)), problem.periods
+    for name, least in (
+        ("schedule.min_mining", problem.mining.by_period(periods)[0]),
+        (f"destinations.{plant}.min_feed", problem.economics.by_period(plant, "min_feed", periods)),
+        ("cave.new_columns", problem.settings.new_columns.by_period(periods)[0]),
+    ):
+        for at in np.flatnonzero(least > 0).tolist():
+            yield Miss(f"{name}, with no column to draw", at + 1, -least[at], least[at])
 
 
 def _conflict(problem: DrawProblem, azimuth: float, proven: bool) -> InfeasibleError:
     model = DrawModel(problem, azimuth, elastic=True)
-    nearest = relaxed(model.programme)
+    root = Root(model.programme)
+    nearest = root.relaxed
     if nearest.objective > -1e-6:  # only whole columns are in conflict
-        nearest = finish(
-            model.programme, dive(model.programme, model.decisions, nearest), 0.5, 20, None
-        )
+        nearest = root.finish(root.dive(model.decisions), 0.5, 20, None)
     return InfeasibleError(
         [] if nearest.values is None else list(model.misses(nearest.values)), proven
     )

@@ -24,13 +24,15 @@ def cave_faults(problem: DrawProblem, found: CavePlan) -> Iterator[str]:
             listed - so_far[:, -1] @ footprint.drawn
         )
         > slack,
+        "a column is too high or too low": (footprint.height < settings.min_height * (1 - slack))
+        | (footprint.height > (settings.max_height or np.inf) * (1 + slack)),
         "a column is drawn more than once": so_far > 1 + slack,
         "a column is not drawn wholly": (so_far[:, -1] < 1 - slack) & settings.extract_all,
         "a column is drawn before its start": (found.drawn > 0) & ~begun,
-        "a column is drawn too fast": tonnes > most * (1 + slack) + 1,
+        "a column is drawn too fast": tonnes > most + slack * problem.tonnes[:, None],
         "a column pauses, or is drawn too slowly": begun
         & (so_far < 1 - slack)
-        & (tonnes < least * (1 - slack) - 1),
+        & (tonnes < least - slack * problem.tonnes[:, None]),
     }
     yield from (rule for rule, broken in rules.items() if broken.any())
     yield from outside(
@@ -47,7 +49,7 @@ def cave_faults(problem: DrawProblem, found: CavePlan) -> Iterator[str]:
         touching & (ahead < ahead[:, None] - 1e-4 * settings.footprint) & (start > start[:, None])
     ).any():
         yield "a column starts before one behind it"
-    opened = np.zeros(footprint.place.max(axis=0) + 1, bool)
+    opened = np.zeros(footprint.place.max(axis=0, initial=0) + 1, bool)
     opened[tuple(footprint.place[found.start > 0].T)] = True
     if settings.connected and ndimage.label(opened)[1] > 1:
         yield "the footprint is not connected"

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from orecast.core.arrays import Floats
+from orecast.core.arrays import Floats, Mask
 from orecast.core.errors import suggest
 from orecast.core.settings import NonNegative, PerPeriod, Range, Settings, Share, per_period
 from orecast.core.units import GradeUnit, MassUnit
@@ -72,7 +72,8 @@ class Terms(Settings):
     mining_recovery: Annotated[float, Field(gt=0, le=1)] = 1
     """The fraction of the ore that reaches the plant; the rest is lost to the dump."""
     dilution: Share = 0
-    """Tonnes of barren rock that join each tonne of ore on its way to the plant."""
+    """Tonnes of barren rock that join each tonne of ore on its way to the plant. They come from the
+    period's waste. Where that is too little, the rest is overbreak, which is mined and paid for."""
     fixed_cost: PerPeriod = 0
     """By period, until the last period in which anything is mined or fed."""
     capital: PerPeriod = 0
@@ -88,6 +89,8 @@ class Economics(Terms):
     destinations: dict[str, Destination] = {}
     value_column: str | None = None
     """A column of ready-made block values, in place of products and destinations."""
+    overbreak_cost: NonNegative = 0
+    """Per tonne of diluting rock that is mined beyond the blocks. See `with_overbreak_cost`."""
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
@@ -117,6 +120,15 @@ class Economics(Terms):
     def plants(self) -> dict[str, Destination]:
         """The destinations that take ore. Ready-made values have one, for the blocks that pay."""
         return {"ore": Destination(cost=0, recovery={})} if self.value_column else self.destinations
+
+    @property
+    def can_overbreak(self) -> bool:
+        """Whether a block of ore feeds more than it weighs."""
+        return self.mining_recovery * (1 + self.dilution) > 1 + 1e-12
+
+    def is_open(self, periods: int) -> Mask:
+        """By (plant, period), whether it takes any feed."""
+        return self.capacity(periods) > 0
 
     def by_period(self, plant: str, key: str, periods: int, absent: float = 0.0) -> Floats:
         """One of a plant's per-period numbers."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class OrecastError(Exception):
@@ -33,20 +33,22 @@ class Miss(NamedTuple):
 
 
 class InfeasibleError(OrecastError):
-    """No plan meets the limits. `proven` is false when the search merely found none."""
+    """No plan meets the limits. `proven` is false when the search merely found none.
+
+    A `note` says how far the finding reaches.
+    """
 
     exit_code = 3
 
-    def __init__(self, misses: Sequence[Miss], proven: bool) -> None:
-        super().__init__(misses, proven)
-        self.misses, self.proven = misses, proven
+    def __init__(self, misses: Sequence[Miss], proven: bool, note: str = "") -> None:
+        super().__init__(misses, proven, note)
+        self.misses, self.proven, self.note = misses, proven, note
 
     def __str__(self) -> str:
-        verdict = "No plan can meet all the limits: this is proven impossible."
+        verdict = f"No plan can meet all the limits: this is proven impossible. {self.note}".strip()
         if not self.proven:
-            verdict = (
-                "None found: no plan met all the limits, though one may exist. More effort may "
-                "find it."
+            verdict = "None found: no plan met all the limits, though one may exist. " + (
+                self.note or "More effort may find it."
             )
         lines = [
             *map(str, self.misses[:12]),
@@ -74,20 +76,34 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C ended a search, which hands in the best that it had found."""
+    """Ctrl-C ended a search, which hands in the best that it had found, as yet unverified."""
 
-    def __init__(self, best: object) -> None:
+    def __init__(self, best: Any) -> None:
         super().__init__()
         self.best = best
 
 
 class VerificationError(OrecastError):
-    """A plan breaks a hard constraint. This is a fault in Orecast, and the plan is not written."""
+    """A plan breaks a rule or beats its bound. This is a fault in Orecast."""
 
     exit_code = 1
 
     def __init__(self, faults: Iterable[str]) -> None:
-        listed = "".join(f"\n  {fault}" for fault in faults)
-        super().__init__(
-            f"A plan failed its check and was not written. Please report this.{listed}"
+        super().__init__(list(faults))
+
+    def __str__(self) -> str:
+        listed = "".join(f"\n  {fault}" for fault in self.args[0])
+        return f"A plan failed its check and was not written. Please report this.{listed}"
+
+
+class SolverError(OrecastError):
+    """HiGHS failed. That proves nothing about the study, and nothing of the stage is kept."""
+
+    exit_code = 1
+
+    def __str__(self) -> str:
+        return (
+            f"The solver HiGHS failed: {self.args[0]}. No plan was written, and this says nothing "
+            "of whether one exists. Check the study for numbers of extreme size, or else please "
+            "report this."
         )

@@ -1,5 +1,7 @@
 """Measures of a series of cash flows."""
 
+import math
+
 import numpy as np
 
 from orecast.core.arrays import Floats
@@ -31,15 +33,25 @@ def internal_rate(cash: Floats) -> float:
     return float(real.max() - 1) if len(real) else float("nan")
 
 
+def ranked_rate(cash: Floats) -> float:
+    """The internal rate, or where there is none, infinity for a gain and -infinity for a loss.
+
+    >>> ranked_rate(np.array([-5.0, -1.0])), ranked_rate(np.array([5.0, 1.0]))
+    (-inf, inf)
+    """
+    rate, total = internal_rate(cash), cash.sum()
+    return math.copysign(math.inf, total) if math.isnan(rate) and total else rate
+
+
 def payback(cash: Floats) -> float:
-    """The periods until the undiscounted total turns positive for good, or NaN if it never does.
+    """The periods until the undiscounted total turns positive for good, or infinity for never.
 
     >>> payback(np.array([-100.0, 80.0, 80.0]))
     2.25
     """
     total = np.cumsum(cash)
     if total[-1] < 0:
-        return float("nan")
+        return math.inf
     if not (total < 0).any():
         return 0.0
     last = np.flatnonzero(total < 0)[-1]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from orecast.core.arrays import Floats, Ints
+from orecast.core.proof import relative_gap
 
 
 @dataclass(frozen=True)
@@ -33,12 +34,3 @@ class Plan:
     def gap(self) -> float:
         """The share of the bound by which the objective may fall short of the best."""
         return relative_gap(self.objective, self.bound)
-
-
-def relative_gap(value: float, bound: float) -> float:
-    """(bound - value) as a share of the larger of the two in size.
-
-    >>> relative_gap(99, 100)
-    0.01
-    """
-    return max(bound - value, 0) / max(abs(bound), abs(value), 1e-9)

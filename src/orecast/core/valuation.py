@@ -12,8 +12,6 @@ from orecast.core.units import MASS_FRACTION, TONNES
 
 ROCK = "rock_type"
 """The name of the block column that holds rock types."""
-NOTHING, ANYTHING = 1e12, -1e9
-"""Hurdles that no block clears, and that every block which a plant accepts clears."""
 
 
 def by_block(setting: float | str | Mapping[str, float], model: BlockModel, key: str) -> Floats:
@@ -43,7 +41,7 @@ class Valuation:
 
     def __init__(self, economics: Economics, model: BlockModel) -> None:
         self.economics, self.model = economics, model
-        self.ore = model.tonnes * economics.mining_recovery
+        self.ore = np.asarray(model.tonnes, float) * economics.mining_recovery
         """The tonnes in place that would reach a plant."""
         self.feed = self.ore * (1 + economics.dilution)
         plants = economics.plants
@@ -90,8 +88,9 @@ class Valuation:
 
         The prices are by product, or by (block, product).
         """
-        revenue = np.einsum("...p,dp...->d...", self.net_prices(prices), self.product[:, :, blocks])
-        margin = revenue - self.processing_cost[:, blocks]
+        margin, net = -self.processing_cost[:, blocks], self.net_prices(prices)
+        for product in range(net.shape[-1]):
+            margin += net[..., product] * self.product[:, product, blocks]
         return np.where(self.accepted[:, blocks], margin, -np.inf)
 
     def values(self, factor: float = 1.0, blocks: Ints | slice = slice(None)) -> Floats:
@@ -99,11 +98,26 @@ class Valuation:
         best = self.margin(factor * self.economics.long_term_prices, blocks).max(axis=0, initial=0)
         return best * (factor if self.economics.value_column else 1) - self.mining_cost[blocks]
 
-    def best_destination(self, prices: Floats, hurdle: Floats | float = 0.0) -> Ints:
-        """For each block 0, the dump, or 1 + the plant whose margin most exceeds a hurdle a
-        tonne."""
-        best, destination = np.zeros(len(self.feed)), np.zeros(len(self.feed), int)
-        for plant, excess in enumerate(self.margin(prices) - hurdle * self.feed):
-            destination = np.where(excess > best, plant + 1, destination)
-            best = np.maximum(best, excess)
-        return destination
+    def dilution_lacking(self, blocks: Ints | slice = slice(None)) -> Floats:
+        """Each block's feed, if it pays at the long-term prices, less its tonnes. A sum above zero
+        is overbreak."""
+        pays = self.margin(self.economics.long_term_prices, blocks).max(axis=0, initial=0) > 0
+        return pays * self.feed[blocks] - self.model.tonnes[blocks]
+
+    def pit_value(self, blocks: Ints) -> float:
+        """The value of some blocks that are mined together, with any overbreak paid for."""
+        value = self.values(1.0, blocks).sum()
+        if self.economics.can_overbreak:
+            value -= self.economics.overbreak_cost * max(self.dilution_lacking(blocks).sum(), 0)
+        return float(value)
+
+
+def with_overbreak_cost(economics: Economics, model: BlockModel) -> Economics:
+    """The economics with overbreak at the mean mining cost of the ore, or else of all rock."""
+    if not economics.can_overbreak or economics.value_column:
+        return economics
+    blocks = Valuation(economics, model)
+    ore = blocks.dilution_lacking() > 0
+    own = ore if ore.any() else model.tonnes > 0
+    cost = float(blocks.mining_cost[own].sum() / model.tonnes[own].sum())
+    return economics.model_copy(update={"overbreak_cost": cost})

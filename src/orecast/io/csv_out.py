@@ -40,10 +40,14 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
         csv.write_csv(pa.table(columns), out, csv.WriteOptions(include_header=False))
 
 
-def read_own_csv(path: Path) -> pd.DataFrame:
+def read_own_csv(content: bytes) -> pd.DataFrame:
     """Read back what `write_csv` wrote."""
     options = csv.ConvertOptions(null_values=[""], strings_can_be_null=False)
-    frame = csv.read_csv(path, convert_options=options).to_pandas().rename(columns=from_text)
+    frame = (
+        csv.read_csv(pa.BufferReader(content), convert_options=options)
+        .to_pandas()
+        .rename(columns=from_text)
+    )
     for name, column in frame.items():
         if column.isna().all():
             frame[name] = column.astype(float)

@@ -8,12 +8,11 @@ the groups gives the next prices. The two meet at the value of the relaxation.
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import highspy
 import numpy as np
 
 from orecast.core.arrays import Floats, Ints
 from orecast.optimize.closure import Closures, Graph
-from orecast.optimize.linear import Programme
+from orecast.optimize.lp.highs import Solver
 from orecast.optimize.master import Master
 from orecast.optimize.problem import Problem
 
@@ -53,16 +52,17 @@ def relax(problem: Problem, out_of_time: Callable[[], bool] = lambda: False) -> 
     reached, effort, is_hard = -np.inf, 0.0, len(problem.limits.names) > FEW_RESOURCES
     for _ in range(MOST_ROUNDS):
         model = master.model(partition)
-        solver = _solved(model.programme, is_hard)
-        answer = solver.getSolution()
-        value = solver.getObjectiveValue() * master.unit_value
-        share = np.clip(np.array(answer.col_value)[model.groups], 0, 1)
-        prices = np.array(answer.row_dual)[model.rows] * master.unit_value / problem.scale
+        solver = Solver(model.programme, presolve="off")
+        if is_hard and solver.nonzeros > INTERIOR:
+            solver.set(solver="ipm")
+        values, value = solver.optimum()
+        share = np.clip(values[model.groups], 0, 1)
+        prices = solver.duals[model.rows] / problem.scale
         taken = share[partition]
         chosen_layer, bound = pricer.choose(prices, damped=is_hard), pricer.bound
-        effort += solver.getNumNz() / EASY * is_hard
+        effort += solver.nonzeros / EASY * is_hard
         gap = min(CONVERGED * max(effort, 1) ** 5, NEAR_ENOUGH * max(effort / 10, 1) ** 2)
-        margin = gap * max(abs(bound), 1e-3 * master.stake)
+        margin = gap * max(abs(bound), 1e-3 * problem.stake)
         if bound - value <= margin or out_of_time():
             break
         if len(share) > MOST_GROUPS and value > reached + margin:
@@ -73,19 +73,7 @@ def relax(problem: Problem, out_of_time: Callable[[], bool] = lambda: False) -> 
     taken = taken.reshape(problem.periods, problem.options, -1)
     breach = problem.limits.breach(_load(problem, taken))
     breach[np.abs(breach) < 1e-6 * problem.scale] = 0
-    return Relaxation(bound, prices, taken, breach, bound < _least_value(problem, master.stake))
-
-
-def _solved(programme: Programme, is_hard: bool) -> highspy.Highs:
-    solver = programme.solver(presolve="off")
-    if is_hard and solver.getNumNz() > INTERIOR:
-        solver.setOptionValue("solver", "ipm")
-        solver.run()
-        if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-            return solver
-        solver = programme.solver(presolve="off")
-    solver.run()
-    return solver
+    return Relaxation(bound, prices, taken, breach, bound < _least_value(problem))
 
 
 class _Pricer:
@@ -117,7 +105,7 @@ class _Pricer:
         lowest = np.where(np.isfinite(limits.lower), -limits.under_cost, 0)
         prices = np.clip(asked, lowest, np.where(np.isfinite(limits.upper), limits.over_cost, 0))
         credit = prices * np.where(prices > 0, limits.upper, np.where(prices < 0, limits.lower, 0))
-        reduced = self._value - np.einsum("tr,udr->dtu", prices, problem.use, optimize=True)
+        reduced = self._value - problem.rents(prices)
         best = np.nan_to_num(reduced.max(axis=0), neginf=0)
         weights = -np.diff(best, axis=0, append=0).ravel()[self._active]
         chosen = self._closures.solve(self._active, weights, warm=self._best_prices is not None)
@@ -143,7 +131,7 @@ def _first_shells(problem: Problem) -> Ints:
     option, value = last.argmax(axis=1), np.nan_to_num(last.max(axis=1), neginf=0)
     capacity = np.maximum(problem.limits.upper, 0).mean(axis=0)
     rate = np.divide(1, capacity, out=np.zeros_like(capacity), where=capacity > 0)
-    time = np.maximum(problem.use[np.arange(len(problem)), option] @ rate, 0)
+    time = np.maximum(problem.use[np.arange(len(problem)), problem.regime[-1], option] @ rate, 0)
     earning = (value > 0) & (time > 0)
     if not earning.any():
         return (value > 0).astype(np.int32)
@@ -158,10 +146,17 @@ def _first_shells(problem: Problem) -> Ints:
 def _load(problem: Problem, taken: Floats) -> Floats:
     layers = taken.reshape(-1, len(problem))
     share = np.diff(layers, axis=0, prepend=0).reshape(taken.shape)
-    return np.einsum("tdu,udr->tr", share, problem.use, optimize=True)
+    return np.array(
+        [
+            np.einsum("du,udr->r", own, problem.use[:, problem.regime[at]])
+            for at, own in enumerate(share)
+        ]
+    )
 
 
-def _least_value(problem: Problem, stake: float) -> float:
+def _least_value(problem: Problem) -> float:
     """A value that every solution within the hard limits exceeds."""
     extreme = np.broadcast_to(problem.scale * problem.periods, problem.limits.lower.shape)
-    return -1.001 * (stake + problem.limits.penalty(extreme) + problem.limits.penalty(-extreme))
+    return -1.001 * (
+        problem.stake + problem.limits.penalty(extreme) + problem.limits.penalty(-extreme)
+    )

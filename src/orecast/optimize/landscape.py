@@ -32,7 +32,7 @@ class Landscape:
 
     def __init__(self, problem: Problem, relaxation: Relaxation) -> None:
         self.problem = problem
-        size, used = len(problem), problem.use != 0
+        size, used = len(problem), problem.use.any(axis=1)
         value = np.where(problem.allowed, problem.value, -np.inf)
         cohesion = problem.cohesion
         members = cohesion.windows if cohesion else Precedence.from_arcs(0, *np.empty((2, 0)))
@@ -44,6 +44,7 @@ class Landscape:
             needed_by=as_arcs(problem.precedence.reverse),
             value=np.pad(value, ((0, 0), (0, 1), (0, 0))),
             use=np.ascontiguousarray(problem.use, float),
+            regime=problem.regime,
             span=(used * np.arange(1, used.shape[2] + 1)).max(axis=2, initial=0).astype(np.int32),
             preferred=preferred_options(problem, relaxation.prices),
             flexible=(problem.allowed.sum(axis=2).max(axis=1) > 1).astype(np.int8),
@@ -52,12 +53,12 @@ class Landscape:
             weight=weight / weight[weight > 0].mean(),
         )
         self.worth = _typical_worth(value)
-        squares = (problem.use**2).sum(axis=(0, 1))
+        squares = np.einsum("ukdr,ukdr->r", problem.use, problem.use) / problem.use.shape[1]
         self.typical_use = np.where(
             squares > 0, np.sqrt(squares / used.sum(axis=(0, 1)).clip(1)), 1
         )
         # Value bends over a period's load, and a softer limit would let whole periods collapse.
-        load = relaxation.taken[-1, -1] @ np.abs(problem.use).max(axis=1) / problem.periods
+        load = relaxation.taken[-1, -1] @ problem.greatest_use / problem.periods
         self.least_stiffness = 1.2 * self.typical_use / np.maximum(load, 4 * self.typical_use)
 
     def rows(self, firmness: float | Floats, multiplier: Floats) -> Rows:

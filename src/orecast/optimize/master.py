@@ -11,7 +11,7 @@ import numpy as np
 
 from orecast.core.arrays import Floats, Ints
 from orecast.core.compiled import kernel
-from orecast.optimize.linear import Programme
+from orecast.optimize.lp.programme import Programme
 from orecast.optimize.problem import HARD, Problem
 
 BREACH_COST = 1e4
@@ -28,29 +28,27 @@ class GroupModel:
 
 
 class Master:
-    """Writes a problem's programme for any partition, with values and rows scaled to near one."""
+    """Writes a problem's programme for any partition, with rows scaled to near one."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         size, layers = len(problem), problem.periods * problem.options
         self.forbidden = np.ascontiguousarray(~problem.allowed.reshape(size, layers).T)
         value = np.where(self.forbidden, 0, problem.value.reshape(size, layers).T)
-        self.stake = float(np.abs(value).max(axis=0).sum()) or 1.0
-        self.unit_value = self.stake / 1e4
         self._gain = -np.diff(value, axis=0, append=0)
 
     def model(self, partition: Ints, elastic: bool = True, whole: bool = False) -> GroupModel:
         """The programme. If `elastic`, hard limits that doing nothing would break can be bought."""
         problem, limits, scale = self.problem, self.problem.limits, self.problem.scale
         count = int(partition.max()) + 1
-        programme = Programme()
+        programme = Programme(unit=problem.stake / 1e4)
         gain = np.bincount(partition.ravel(), self._gain.ravel(), count)
         upper = np.ones(count)
         upper[partition[0, self.forbidden[0]]] = 0
-        groups = programme.variables(gain / self.unit_value, upper, whole)
+        groups = programme.variables(gain, upper, whole)
 
         rows = programme.rows(limits.lower / scale, limits.upper / scale)
-        layer, enters, leaves = _group_use(partition, count, problem.use)
+        layer, enters, leaves = _group_use(partition, count, problem.use, problem.regime)
         period, following = layer // problem.options, (layer + 1) // problem.options
         onward = (following > period) & (following < problem.periods)
         within = (following == period)[:, None]
@@ -61,10 +59,8 @@ class Master:
             (-1.0, limits.upper, limits.over_cost),
         ):
             can_pass = np.isfinite(limit) & ((cost < HARD) | (elastic & (sign * limit > 0)))
-            price = np.where(cost < HARD, cost * scale, BREACH_COST * self.stake)[can_pass]
-            programme.put(
-                rows[can_pass], programme.variables(-price / self.unit_value, np.inf), sign
-            )
+            price = np.where(cost < HARD, cost * scale, BREACH_COST * problem.stake)[can_pass]
+            programme.put(rows[can_pass], programme.variables(-price, np.inf), sign)
 
         arcs = problem.precedence
         pairs = _group_arcs(
@@ -75,18 +71,21 @@ class Master:
 
 
 @kernel
-def _group_use(partition: Ints, count: int, use: Floats) -> tuple[Ints, Floats, Floats]:
+def _group_use(
+    partition: Ints, count: int, use: Floats, regime: Ints
+) -> tuple[Ints, Floats, Floats]:
     """For each group: its layer, and its units' use in that layer and in the next."""
-    options, resources = use.shape[1:]
+    options, resources = use.shape[2:]
     layers = np.zeros(count, np.int64)
     enters, leaves = np.zeros((count, resources)), np.zeros((count, resources))
     for layer in range(len(partition)):
         option, following = layer % options, (layer + 1) % options
+        now, then = regime[layer // options], regime[(layer + 1) // options]
         for unit, group in enumerate(partition[layer]):
             layers[group] = layer
             for resource in range(resources):
-                enters[group, resource] += use[unit, option, resource]
-                leaves[group, resource] += use[unit, following, resource]
+                enters[group, resource] += use[unit, now, option, resource]
+                leaves[group, resource] += use[unit, then, following, resource]
     return layers, enters, leaves
 
 

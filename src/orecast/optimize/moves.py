@@ -23,7 +23,7 @@ from orecast.optimize.state import (
 @step
 def _pick_option(model: Model, state: State, unit: int, to: int, bits: int) -> int:
     """Half the time the preferred option, else the present one or any."""
-    options = model.use.shape[1]
+    options = model.use.shape[2]
     if options == 1 or to == model.preferred.shape[1]:
         return state.option[unit]
     if to == state.period[unit]:
@@ -154,8 +154,8 @@ def shift_cones(
             old, option = state.option[member], _option_on_arrival(model, state, member, to)
             spare += model.value[member, to, option] - model.value[member, at, old]
             for resource in range(max(model.span[member, old], model.span[member, option])):
-                change[0, resource] -= model.use[member, old, resource]
-                change[1, resource] += model.use[member, option, resource]
+                change[0, resource] -= model.use[member, model.regime[at], old, resource]
+                change[1, resource] += model.use[member, model.regime[to], option, resource]
         for side, period in enumerate((np.int64(at), np.int64(to))):
             for resource in range(change.shape[1] if count and period < never else 0):
                 load = state.load[period, resource]

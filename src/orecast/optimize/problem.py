@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from orecast.core.arrays import Floats, Ints, Mask
-from orecast.core.plan import relative_gap
+from orecast.core.proof import checked_bound, relative_gap
 from orecast.optimize.precedence import Precedence
 
 HARD = np.inf
@@ -85,9 +85,11 @@ class Problem:
     """By (unit, period, option), discounted; -inf forbids. A unit that has an option in some
     period must have one in every later period."""
     use: Floats
-    """By (unit, option, resource)."""
+    """By (unit, regime, option, resource)."""
     limits: Limits
     cohesion: Cohesion | None = None
+    regimes: Ints | None = None
+    """The regime of each period, where a unit's use depends on when it is taken."""
 
     def __len__(self) -> int:
         return len(self.value)
@@ -101,6 +103,12 @@ class Problem:
     def options(self) -> int:
         """The number of options of each unit."""
         return int(self.value.shape[2])
+
+    @cached_property
+    def regime(self) -> Ints:
+        """The regime of each period, and a last one for "never"."""
+        given = np.zeros(self.periods, np.int32) if self.regimes is None else self.regimes
+        return np.append(given, given[-1]).astype(np.int32)
 
     @cached_property
     def earliest(self) -> Ints:
@@ -117,16 +125,37 @@ class Problem:
     @cached_property
     def scale(self) -> Floats:
         """For each resource, the size of one period's load if all units were taken evenly."""
-        total = np.abs(self.use).max(axis=1, initial=0).sum(axis=0) / self.periods
+        total = self.greatest_use.sum(axis=0) / self.periods
         return np.where(total > 0, total, 1.0)
+
+    @property
+    def greatest_use(self) -> Floats:
+        """By (unit, resource), the size of the use at its largest."""
+        return np.maximum(self.use.max(axis=(1, 2)), -self.use.min(axis=(1, 2)))
+
+    @cached_property
+    def stake(self) -> float:
+        """The size of all the units' values together."""
+        return float(np.abs(self.value).max((1, 2), where=self.allowed, initial=0).sum()) or 1.0
+
+    def rents(self, prices: Floats) -> Floats:
+        """By (option, period, unit), what the use costs at (period, resource) prices."""
+        rents = np.empty((self.options, self.periods, len(self)))
+        for regime in range(self.use.shape[1]):
+            own = self.regime[:-1] == regime
+            rents[:, own] = np.einsum(
+                "tr,udr->dtu", prices[own], self.use[:, regime], optimize=True
+            )
+        return rents
 
     def take(self, keep: Mask) -> "Problem":
         """The problem on a closed set of its units, without cohesion."""
-        return Problem(self.precedence.take(keep), self.value[keep], self.use[keep], self.limits)
+        arcs = self.precedence.take(keep)
+        return Problem(arcs, self.value[keep], self.use[keep], self.limits, None, self.regimes)
 
     def load(self, period: Ints, option: Ints) -> Floats:
         """The use of each resource in each period."""
-        use = self.use[np.arange(len(self)), option]
+        use = self.use[np.arange(len(self)), self.regime[period], option]
         load = np.zeros((self.periods + 1, use.shape[1]))
         for resource, column in enumerate(use.T):
             load[:, resource] = np.bincount(period, column, self.periods + 1)
@@ -168,6 +197,8 @@ class Solution:
         """The share of the bound by which the value may fall short of the best."""
         return relative_gap(self.value, self.bound)
 
-    def with_bound(self, bound: float) -> "Solution":
-        """The same solution under a proven bound, which rounding must not put below its value."""
-        return replace(self, bound=max(bound, self.value))
+    def with_bound(self, bound: float, stake: float) -> "Solution":
+        """The same solution under a proven bound, which only an infeasible one may pass."""
+        if self.feasible:
+            bound = checked_bound(self.value, bound, stake + self.penalty)
+        return replace(self, bound=bound)

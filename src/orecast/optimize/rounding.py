@@ -17,7 +17,7 @@ THICK, GRAIN = 0.3, 0.03
 
 def preferred_options(problem: Problem, prices: Floats) -> Ints:
     """By (unit, period), the option that is worth most after paying these prices."""
-    reduced = problem.value - np.einsum("tr,udr->utd", prices, problem.use, optimize=True)
+    reduced = problem.value - problem.rents(prices).T
     return reduced.argmax(axis=2).astype(np.int8)
 
 
@@ -28,7 +28,7 @@ def gains_and_rents(problem: Problem, prices: Floats) -> tuple[Floats, Floats]:
     option = preferred_options(problem, prices).T
     paid, rent = np.empty((2, *option.shape))
     for period, price in enumerate(prices):
-        use = problem.use[units, option[period]]
+        use = problem.use[units, problem.regime[period], option[period]]
         paid[period], rent[period] = use @ price, np.abs(use) @ np.abs(price)
     reduced = np.nan_to_num(problem.value[units, periods, option] - paid, neginf=0)
     return -np.diff(reduced, axis=0, append=0), rent
@@ -73,10 +73,10 @@ def rounded(problem: Problem, by_period: Floats, prices: Floats) -> Solution:
     release = np.where(by_period[-1] < 0.5, problem.periods, (by_period < 1e-6).sum(axis=0))
     period = np.maximum(release, problem.earliest).astype(np.int32)
     option = np.zeros(len(problem), np.int32)
-    is_capacity = problem.use.min(axis=(0, 1), initial=0) >= 0
+    is_capacity = problem.use.min(axis=(0, 1, 2), initial=0) >= 0
     room = np.where(is_capacity, problem.limits.hard_upper, np.inf)
     arcs = problem.precedence.start, problem.precedence.needed, problem.precedence.lag
-    choices = problem.allowed, preferred_options(problem, prices), problem.use
+    choices = problem.allowed, preferred_options(problem, prices), problem.use, problem.regime
     _place(order, arcs, choices, room, period, option)
     return problem.solution(period, option)
 
@@ -85,13 +85,13 @@ def rounded(problem: Problem, by_period: Floats, prices: Floats) -> Solution:
 def _place(
     order: Ints,
     arcs: tuple[Ints, Ints, Ints],
-    choices: tuple[Mask, Ints, Floats],
+    choices: tuple[Mask, Ints, Floats, Ints],
     room: Floats,
     period: Ints,
     option: Ints,
 ) -> None:
     """Delay each unit from its `period` until its needs are met and its preferred option fits."""
-    (start, needed, lag), (allowed, preferred, use) = arcs, choices
+    (start, needed, lag), (allowed, preferred, use, regime) = arcs, choices
     never, resources = room.shape
     for unit in order:
         at = period[unit]
@@ -101,11 +101,11 @@ def _place(
             option[unit] = preferred[unit, at]
             fits = allowed[unit, at, option[unit]]
             for resource in range(resources):
-                amount = use[unit, option[unit], resource]
+                amount = use[unit, regime[at], option[unit], resource]
                 fits &= amount <= max(room[at, resource], 0)
             if fits:
                 for resource in range(resources):
-                    room[at, resource] -= use[unit, option[unit], resource]
+                    room[at, resource] -= use[unit, regime[at], option[unit], resource]
                 break
             at += 1
         period[unit] = min(at, never)

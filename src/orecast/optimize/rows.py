@@ -38,10 +38,9 @@ class Rows:
             self._limits.append(np.array([lower, upper, under, over]))
 
     def build(self, shape: tuple[int, ...]) -> tuple[Floats, Limits]:
-        """The use by (unit, option, resource), whose first two axes have this shape, and the
-        limits."""
+        """The use by (unit, regime, option, resource), given the first three, and the limits."""
         use = np.empty((*shape, len(self._uses)))
         for at, each in enumerate(self._uses):
-            use[:, :, at] = each
+            use[..., at] = each
         limits = np.reshape(self._limits, (len(self._uses), 4, self._periods)).transpose(1, 2, 0)
         return use, Limits(self._names, *np.ascontiguousarray(limits))

@@ -57,14 +57,16 @@ def solve(problem: Problem, effort: Effort, relaxation: Relaxation | None = None
         nothing = problem.solution(*np.zeros((2, 0), np.int32))
         if not nothing.feasible:
             raise _infeasible(problem, nothing.breach, proven=True)
-        return nothing.with_bound(nothing.value)
+        return replace(nothing, bound=nothing.value)
     budget = effort.budget(problem)
     with gentle_interrupt():
         relaxation = relaxation or relax(problem, lambda: budget.progress > 0.7)
         if relaxation.impossible:
             raise _infeasible(problem, relaxation.breach, proven=True)
         shares = carved(problem, relaxation, budget.rest())
-        best = rounded(problem, shares, relaxation.prices).with_bound(relaxation.bound)
+        best = rounded(problem, shares, relaxation.prices).with_bound(
+            relaxation.bound, problem.stake
+        )
         if not best.feasible or best.gap > 1e-9 or problem.cohesion:
             chains = effort.chains if effort.seconds is None else thread_count()
             search = Search(problem, relaxation, chains, effort.seed)
@@ -75,8 +77,10 @@ def solve(problem: Problem, effort: Effort, relaxation: Relaxation | None = None
                 left.spent += part.spent
                 if left.progress >= 1:
                     break
-        best = _checked_exactly(problem, best.with_bound(relaxation.bound), budget)
+        best = _checked_exactly(problem, best.with_bound(relaxation.bound, problem.stake), budget)
         if not best.feasible:
+            if interrupted():
+                raise KeyboardInterrupt
             raise _infeasible(problem, best.breach, proven=False)
         return replace(best, interrupted=interrupted())
 
@@ -89,15 +93,12 @@ def _checked_exactly(problem: Problem, found: Solution, budget: Budget) -> Solut
         return found
     seconds = budget.rest().seconds
     nodes = 2000 if tiny or not found.feasible else 50
-    verdict = branch_and_bound(
-        problem, found, nodes, np.inf if seconds is None else max(seconds, 1)
-    )
-    if verdict.bound == -np.inf and not found.feasible:
+    exact = branch_and_bound(problem, found, nodes, np.inf if seconds is None else max(seconds, 1))
+    if exact.bound == -np.inf and not found.feasible:
         raise _infeasible(problem, found.breach, proven=True)
-    exact = verdict.solution
-    if exact is not None and exact.feasible and (not found.feasible or exact.value > found.value):
-        return exact.with_bound(min(found.bound, verdict.bound))
-    return found.with_bound(min(found.bound, verdict.bound))
+    candidates = [found, *filter(None, [exact.solution])]
+    best = max(candidates, key=lambda each: each.value if each.feasible else -np.inf)
+    return best.with_bound(min(found.bound, exact.bound), problem.stake)
 
 
 def _infeasible(problem: Problem, breach: Floats, proven: bool) -> InfeasibleError:

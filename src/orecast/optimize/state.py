@@ -30,7 +30,8 @@ class Model(NamedTuple):
     needs: Arcs
     needed_by: Arcs
     value: Floats  # by (unit, period, option), with a last period of zeros for "never"
-    use: Floats
+    use: Floats  # by (unit, regime, option, resource)
+    regime: Ints  # by period
     span: Ints  # by (unit, option): resources from this one on are not used
     preferred: Ints  # by (unit, period): the option to try most often
     flexible: Ints  # whether the unit has a choice of options
@@ -97,16 +98,17 @@ def gain_of(model: Model, rows: Rows, state: State, unit: int, to: int, option: 
     """The change in value, less the cost of limits, if the unit moved."""
     at, old, never = state.period[unit], state.option[unit], len(rows.low)
     gain = model.value[unit, to, option] - model.value[unit, at, old]
+    now, then = model.regime[at], model.regime[to]
     if to == at:
         for resource in range(max(model.span[unit, old], model.span[unit, option]) * (at < never)):
-            change = model.use[unit, option, resource] - model.use[unit, old, resource]
+            change = model.use[unit, now, option, resource] - model.use[unit, now, old, resource]
             gain -= extra_cost(rows, at, resource, state.load[at, resource], change)
         return gain
     for resource in range(model.span[unit, old] if at < never else 0):
-        change = -model.use[unit, old, resource]
+        change = -model.use[unit, now, old, resource]
         gain -= extra_cost(rows, at, resource, state.load[at, resource], change)
     for resource in range(model.span[unit, option] if to < never else 0):
-        change = model.use[unit, option, resource]
+        change = model.use[unit, then, option, resource]
         gain -= extra_cost(rows, to, resource, state.load[to, resource], change)
     return gain
 
@@ -115,10 +117,11 @@ def gain_of(model: Model, rows: Rows, state: State, unit: int, to: int, option: 
 def carry(model: Model, state: State, unit: int, to: int, option: int) -> None:
     """Move a unit and its load. `recount` must follow, or the move be undone."""
     at, old = state.period[unit], state.option[unit]
+    now, then = model.regime[at], model.regime[to]
     for resource in range(model.span[unit, old]):
-        state.load[at, resource] -= model.use[unit, old, resource]
+        state.load[at, resource] -= model.use[unit, now, old, resource]
     for resource in range(model.span[unit, option]):
-        state.load[to, resource] += model.use[unit, option, resource]
+        state.load[to, resource] += model.use[unit, then, option, resource]
     state.period[unit], state.option[unit] = to, option
 
 

@@ -1,6 +1,6 @@
 """The blocks that a schedule may mine, grouped into units under the rules of mining."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +34,14 @@ class Mine:
     settings: ScheduleSettings
     pushback: Ints
     """For each cell its pushback, from 1, or 0."""
+    has_final_pit: bool = False
+    """Whether the study names the last pushback as the final pit. See `within_pushbacks`."""
+
+    def within_pushbacks(self) -> "Mine":
+        """The mine with all rock beyond its pushbacks barred."""
+        barred = (self.pushback == 0) & (self.model.tonnes > 0)
+        barred |= False if self.walls.barred is None else self.walls.barred
+        return replace(self, walls=replace(self.walls, barred=barred), has_final_pit=True)
 
     @property
     def width(self) -> Width | None:
@@ -54,8 +62,11 @@ class Layout:
     cohesion: Cohesion | None = None
 
 
-def lay_out(mine: Mine, pit: Mask) -> Layout:
-    """The layout within a pit. Air stays only where it passes precedence on."""
+def lay_out(mine: Mine, pit: Mask, most_units: int) -> Layout:
+    """The layout within a pit, by default in blocks unless there are more than `most_units`.
+
+    Air stays only where it passes precedence on.
+    """
     settings, solid = mine.settings, mine.model.tonnes > 0
     cells = np.flatnonzero(mine.walls.with_cover(pit & solid) & mine.walls.with_covered(solid))
     model, arcs = mine.model.take(cells), mine.walls.precedence(cells)
@@ -63,9 +74,8 @@ def lay_out(mine: Mine, pit: Mask) -> Layout:
         arcs = with_sinking_rate(arcs, model, settings.sinking_rate)
     if settings.lead and mine.pushback[cells].any():
         arcs = with_leads(arcs, model, mine.pushback[cells], settings.lead)
-    unit = settings.unit or (
-        "cuts" if len(cells) * settings.periods > MOST_BLOCK_PERIODS else "blocks"
-    )
+    is_large = len(cells) > min(MOST_BLOCK_PERIODS / settings.periods, most_units)
+    unit = settings.unit or ("cuts" if is_large else "blocks")
     if unit == "blocks" or not len(cells):
         weight = np.pad(model.tonnes, (0, len(arcs) - len(cells)))
         cohesion = Cohesion(mine.width.windows(cells), weight, NARROW_SHARE) if mine.width else None
@@ -79,7 +89,7 @@ def lay_out(mine: Mine, pit: Mask) -> Layout:
     _, rows, columns = mine.width.size if mine.width else (1, 1, 1)
     atom = labels(group, iy // rows, ix // columns)
     if unit == "cuts":
-        size = settings.cut_size or max(20, len(cells) // USUAL_CUTS)
+        size = settings.cut_size or max(20, len(cells) // min(USUAL_CUTS, most_units + 1))
         group = fuzzy_cuts(model, group, atom, list(mine.economics.units), size)
         if settings.unit is None:
             assume(

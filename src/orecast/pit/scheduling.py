@@ -1,186 +1,205 @@
-"""The plans of a pit: on one model, with a cost on variation, or on all realizations at once."""
+"""The plans of a pit: on one model, with a cost on variation, or on many scenarios at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from orecast.core.arrays import Floats, Mask
-from orecast.core.errors import Interrupted
-from orecast.core.model import BlockModel, Realizations
+from orecast.core.arrays import Floats
+from orecast.core.errors import InfeasibleError, Interrupted
 from orecast.core.plan import Plan
-from orecast.core.settings import per_period
+from orecast.core.routing import Routing
 from orecast.core.valuation import Valuation, by_block
 from orecast.optimize.bound import Relaxation, relax
 from orecast.optimize.problem import Problem, Solution
 from orecast.optimize.reduce import without_dominated_options
 from orecast.optimize.solve import Effort, solve
+from orecast.pit.candidates import Candidates, candidates, has_lower_limits
 from orecast.pit.closing import closed_in_time
+from orecast.pit.cutoffs import period_hurdles
 from orecast.pit.formulation import Formulation
-from orecast.pit.layout import Mine, lay_out
-from orecast.pit.routing import period_hurdles
-from orecast.risk.measures import downside, tail_weights
-
-WIDER = 1.25
-"""The revenue factor of the shell that is kept where the ultimate pit may be too small."""
-FEW_BLOCKS = 2000
-"""A model this small is then kept whole."""
-
-
-def candidate_pit(mine: Mine, models: list[BlockModel] | Realizations, wider: bool) -> Mask:
-    """The pit within which a schedule is sought, and which its bound covers.
-
-    Under upper limits and steady prices, no best schedule leaves the ultimate pit. Otherwise a
-    `wider` shell is kept, at the highest prices of any period.
-    """
-    economics, settings = mine.economics, mine.settings
-    prices = economics.prices(settings.periods)
-    rise = float((prices / np.maximum(economics.long_term_prices, 1e-30)).max(initial=1))
-    plants = economics.plants.values()
-    wider = (
-        wider or bool(settings.min_mining) or any(each.min_feed or each.blend for each in plants)
-    )
-    if wider and np.count_nonzero(mine.model.tonnes) <= FEW_BLOCKS:
-        return mine.walls.open_cells
-    factor = min(rise, 10) * (WIDER if wider else 1)
-    pit = mine.walls.best_pit(
-        np.asarray(sum(Valuation(economics, each).values(factor) for each in models))
-    )
-    if settings.lead or settings.unit == "benches":
-        pit |= mine.pushback > 0
-    if mine.width:  # a narrow floor or wall may be opened out
-        pit = mine.walls.with_cover(mine.width.widened(pit, mine.walls.open_cells))
-    return pit
-
-
-def formulate(mine: Mine, model: BlockModel, wider: bool = False) -> Formulation:
-    """The formulation on one model."""
-    mine = replace(mine, model=model)
-    return Formulation(mine, lay_out(mine, candidate_pit(mine, [model], wider)), model)
-
-
-def plan_on_model(formulation: Formulation, effort: Effort) -> Plan:
-    """The traditional plan: the greatest NPV on one model."""
-    problem = formulation.problem(formulation.value(np.ones(1)))
-    return _as_plan(formulation, _solve(formulation, without_dominated_options(problem), effort))
-
-
-def plan_with_variation(
-    formulation: Formulation, variation: Floats, cost: float, effort: Effort
-) -> Plan:
-    """The plan that pays `cost` x ore x recovery x sd / mean (Koushavand, Askari-Nasab and
-    Deutsch).
-
-    `variation` is sd / mean of the first product, for each cell.
-    """
-    mine, basis, layout = formulation.mine, formulation.basis, formulation.layout
-    economics, settings = mine.economics, mine.settings
-    product = next(iter(economics.products))
-    recovery = [
-        by_block(each.recovery.get(product, 0), basis.model, "recovery")
-        for each in economics.plants.values()
-    ]
-    burden = np.vstack(
-        [np.zeros(len(layout.cells)), recovery * basis.feed * variation[layout.cells]]
-    )
-    blocks = np.arange(len(layout.cells))
-    by_option = [
-        burden[formulation.destinations(basis, hurdle[:, None]), blocks]
-        for hurdle in formulation.routes
-    ]
-    rate = settings.variance.discount_rate
-    discount = economics.discount(
-        settings.periods, 2 * economics.discount_rate if rate is None else rate
-    )
-    charge = (
-        cost
-        * np.column_stack([layout.units.total(each) for each in by_option])[:, None]
-        * discount[:, None]
-    )
-    floor = per_period(settings.variance.min_feed, settings.periods)
-    problem = formulation.problem(formulation.value(np.ones(1)) - charge, floor)
-    solution = _solve(formulation, without_dominated_options(problem), effort)
-    paid = float(np.einsum("utd,tdu->", charge, _shares(problem, solution)))
-    return _as_plan(formulation, replace(solution, penalty=solution.penalty + paid))
+from orecast.pit.layout import MOST_BLOCK_PERIODS, Mine
+from orecast.risk.scenarios import Scenarios
+from orecast.risk.statistics import downside, rounded_off, tail_weights
 
 
 @dataclass(frozen=True)
-class StochasticPlanner:
-    """One schedule for all realizations (Koushavand and Askari-Nasab 2009, section 4)."""
+class PitPlan:
+    """A plan, and the formulation that it was found in."""
 
+    plan: Plan
     formulation: Formulation
-    prices: Floats | None = None
-    """By (realization, period, product), where prices are uncertain too."""
 
-    @classmethod
-    def on(
-        cls, mine: Mine, mean: BlockModel, realizations: Realizations, prices: Floats | None = None
-    ) -> "StochasticPlanner":
-        """The pit is chosen with the schedule, within a wide shell on the expected block values."""
-        layout = lay_out(mine, candidate_pit(mine, realizations, wider=True))
-        return cls(Formulation(mine, layout, mean, realizations.take(layout.cells)), prices)
 
-    def plan(self, aversion: float, effort: Effort) -> Plan:
-        """Maximise (1 - aversion) x mean NPV + aversion x the mean of its worst tenth, less
-        penalties.
+class PitPlanner:
+    """Plans a mine on its model, or on `scenarios` of which that model is the mean.
 
-        The worst tenth's mean is the least of all weighted means that give no realization more than
-        ten times its share. So any such weights give a bound, and they are improved in turn.
-        """
-        formulation = self.formulation
-        count = len(formulation.contents.cost)
-        tail, bound = np.full(count, 1 / count), np.inf
-        for turn in range(1, 6 if aversion else 2):
-            value = formulation.value((1 - aversion) / count + aversion * tail, self.prices)
-            problem = without_dominated_options(formulation.problem(value))
-            if not aversion or not len(problem):
-                return _as_plan(formulation, _solve(formulation, problem, effort))
-            relaxation = relax(problem)
-            if relaxation.bound < bound:
-                bound, best = relaxation.bound, (problem, relaxation)
-            layers = np.diff(relaxation.taken.reshape(-1, len(problem)), axis=0, prepend=0)
-            worst = tail_weights(
-                formulation.worth(layers.reshape(relaxation.taken.shape), self.prices)
+    `least_feed` is a floor by period for all plants together.
+    """
+
+    def __init__(
+        self, mine: Mine, scenarios: Scenarios | None = None, least_feed: Floats | None = None
+    ) -> None:
+        self._mine, self._scenarios, self._least_feed = mine, scenarios, least_feed
+        pit = mine.walls.best_pit(Valuation(mine.economics, mine.model).values())
+        self.ore = Valuation(mine.economics, mine.model.take(pit if pit.any() else ~pit))
+        self._formulations: dict[tuple[bool, bool], Formulation] = {}
+
+    def formulation(self, all_rock: bool = False, overbreak: bool = False) -> Formulation:
+        """Within the candidate pit, or on all rock."""
+        if (all_rock, overbreak) not in self._formulations:
+            mine, scenarios = self._mine, self._scenarios
+            needy = overbreak or has_lower_limits(mine) or bool(np.any(self._least_feed))
+            cells = (
+                Candidates(mine.walls.open_cells, True)
+                if all_rock
+                else candidates(mine, scenarios, needy)
             )
-            if np.allclose(worst, tail):
-                break
-            tail = tail + (worst - tail) / turn
-        solution = _solve(formulation, best[0], effort, best[1])
-        worth = formulation.worth(_shares(best[0], solution), self.prices)
-        objective = (1 - aversion) * worth.mean() + aversion * downside(worth) - solution.penalty
-        return _as_plan(formulation, replace(solution, value=objective).with_bound(solution.bound))
+            made = Formulation(mine, cells, self.ore, scenarios, overbreak)
+            self._formulations[all_rock, overbreak] = made
+        return self._formulations[all_rock, overbreak]
+
+    def plan(self, effort: Effort, aversion: float = 0.0) -> PitPlan:
+        """The greatest (1 - aversion) x mean NPV + aversion x the mean of its worst tenth, less
+        penalties (Koushavand and Askari-Nasab 2009, section 4). On one model, the greatest NPV."""
+        return self._planned(lambda formulation: _averse(formulation, aversion, effort))
+
+    def plan_with_variation(self, variation: Floats, cost: float, effort: Effort) -> PitPlan:
+        """The plan that pays `cost` x ore x recovery x sd / mean (Koushavand, Askari-Nasab and
+        Deutsch). `variation` is sd / mean of the first product, for each cell."""
+
+        def search(formulation: Formulation) -> Solution:
+            charge = cost * _variation_charge(formulation, variation)
+            problem = formulation.problem(charge=charge, least_feed=self._least_feed)
+            solution = _solve(formulation, without_dominated_options(problem), effort)
+            paid = float(np.einsum("utd,tdu->", charge, _shares(formulation, solution)))
+            return replace(solution, penalty=solution.penalty + paid)
+
+        return self._planned(search)
+
+    def _planned(self, search: Callable[[Formulation], Solution]) -> PitPlan:
+        """Search the simplest formulation that turns out to be right.
+
+        Overbreak only costs, so a plan that needs none is as good where it is not counted. And what
+        is impossible within a shell may be possible beyond it.
+        """
+        all_rock = overbreak = False
+        while True:
+            formulation = self.formulation(all_rock, overbreak)
+            try:
+                solution = search(formulation)
+            except InfeasibleError as error:
+                if error.proven and not formulation.candidates.is_sure:
+                    all_rock = True
+                    continue
+                raise self._for_all_plans(error, formulation) from None
+            is_right = overbreak or not (
+                self._mine.economics.can_overbreak
+                and formulation.overbreak(_shares(formulation, solution)).any()
+            )
+            if solution.interrupted:
+                raise Interrupted(_as_plan(formulation, solution))
+            if is_right:
+                return _as_plan(formulation, solution)
+            overbreak = True
+
+    def _for_all_plans(self, error: InfeasibleError, formulation: Formulation) -> InfeasibleError:
+        """A proof for some units or cut-offs stands only if it holds for parts of blocks too."""
+        if not error.proven or formulation.picks_plants:
+            return error
+        mine, periods = self._mine, self._mine.settings.periods
+        is_small = np.count_nonzero(mine.model.tonnes) * periods <= MOST_BLOCK_PERIODS
+        if is_small and (not formulation.at_face or len(mine.economics.plants) == 1):
+            blocks = replace(mine, settings=mine.settings.model_copy(update={"unit": "blocks"}))
+            loosest = Formulation(blocks, formulation.candidates, self.ore, self._scenarios)
+            problem = loosest.problem(least_feed=self._least_feed)
+            if not len(problem) or relax(problem).impossible:
+                return error
+        mend = 'destinations = "fixed"' if formulation.layout.of_blocks else 'unit = "blocks"'
+        note = f"It would need other units or cut-offs than those tried, as with schedule.{mend}."
+        return InfeasibleError(error.misses, False, note)
+
+
+def _variation_charge(formulation: Formulation, variation: Floats) -> Floats:
+    """By (unit, period, option), feed x recovery x sd / mean at its own discount rate."""
+    basis, layout, settings = formulation.basis, formulation.layout, formulation.mine.settings
+    economics, blocks = basis.economics, np.arange(len(layout.cells))
+    recovery = [
+        by_block(each.recovery.get(next(iter(economics.products)), 0), basis.model, "recovery")
+        for each in economics.plants.values()
+    ]
+    burden = np.vstack([np.zeros(len(blocks)), recovery * basis.feed * variation[layout.cells]])
+    charge = np.empty(formulation.contents.cost.shape[1:])
+    for regime, option, to in formulation.routes(basis, formulation.mean_prices):
+        charge[:, regime, option] = layout.units.total(burden[to, blocks])
+    rate = settings.variance.discount_rate
+    rate = 2 * economics.discount_rate if rate is None else rate
+    return charge[:, formulation.regime] * economics.discount(settings.periods, rate)[:, None]
+
+
+def _averse(formulation: Formulation, aversion: float, effort: Effort) -> Solution:
+    """The worst tenth's mean is the least of all weighted means that give no scenario more than ten
+    times its weight. So any such weights give a bound, and they are improved in turn."""
+    weight = tail = formulation.weight
+    bound = np.inf
+    for turn in range(1, 6):
+        weights = weight + aversion * (tail - weight)
+        problem = without_dominated_options(formulation.problem(weights))
+        if not aversion or not len(problem):
+            return _solve(formulation, problem, effort)
+        relaxation = relax(problem)
+        if relaxation.bound < bound:
+            bound, best = relaxation.bound, (weights, problem, relaxation)
+        layers = np.diff(relaxation.taken.reshape(-1, len(problem)), axis=0, prepend=0)
+        worst = tail_weights(formulation.worth(layers.reshape(relaxation.taken.shape)), weight)
+        if np.allclose(worst, tail):
+            break
+        tail = tail + (worst - tail) / turn
+    weights, problem, relaxation = best
+    solution = _solve(formulation, problem, effort, relaxation, weights)
+    worth = formulation.worth(_shares(formulation, solution))
+    value = (1 - aversion) * weight @ worth + aversion * downside(worth, weight) - solution.penalty
+    return replace(solution, value=float(value)).with_bound(solution.bound, problem.stake)
 
 
 def _solve(
-    formulation: Formulation, problem: Problem, effort: Effort, relaxation: Relaxation | None = None
+    formulation: Formulation,
+    problem: Problem,
+    effort: Effort,
+    relaxation: Relaxation | None = None,
+    weights: Floats | None = None,
 ) -> Solution:
-    return closed_in_time(problem, solve(problem, effort, relaxation), formulation.mine.economics)
+    """The engine takes the cost of overbreak for a penalty, but it is cash."""
+    found = closed_in_time(problem, solve(problem, effort, relaxation), formulation.mine.economics)
+    weights = formulation.weight if weights is None else weights
+    cash = weights @ formulation.overbreak_costs(_shares(formulation, found))
+    return replace(found, penalty=float(rounded_off(found.penalty - cash, cash)))
 
 
-def _shares(problem: Problem, solution: Solution) -> Floats:
-    share = np.zeros((problem.periods + 1, problem.options, len(problem)))
-    share[solution.period, solution.option, np.arange(len(problem))] = 1
+def _shares(formulation: Formulation, solution: Solution) -> Floats:
+    """By (period, option, unit), whether the unit is taken so."""
+    units = np.arange(len(solution.period))
+    share = np.zeros((len(formulation.regime) + 1, formulation.hurdles.shape[1], len(units)))
+    share[solution.period, solution.option, units] = 1
     return share[:-1]
 
 
-def _as_plan(formulation: Formulation, solution: Solution) -> Plan:
-    mine, layout, periods = formulation.mine, formulation.layout, formulation.mine.settings.periods
-    period = solution.period[layout.units.of_block] + 1
-    hurdle = formulation.routes[solution.option[layout.units.of_block]].T
-    mined = np.flatnonzero((period <= periods) & (formulation.basis.model.tonnes > 0))
-    destination = formulation.destinations(formulation.basis, hurdle)[mined]
-    period, hurdle = period[mined], hurdle[:, mined]
-    if formulation.stochastic:  # ore met while a plant is closed is still ore, for the stockpile
-        hurdle[mine.economics.capacity(periods)[:, period - 1] == 0] = 0
-    else:
-        parcels = Valuation(mine.economics, formulation.basis.model.take(mined))
-        hurdle = period_hurdles(parcels, period, destination, periods)
+def _as_plan(formulation: Formulation, solution: Solution) -> PitPlan:
+    economics, layout = formulation.mine.economics, formulation.layout
+    periods, model = formulation.mine.settings.periods, formulation.basis.model
+    mined = np.flatnonzero((solution.period[layout.units.of_block] < periods) & (model.tonnes > 0))
+    unit, parcels = layout.units.of_block[mined], Valuation(economics, model.take(mined))
+    at = solution.period[unit]
+    hurdle = formulation.hurdles[formulation.regime[at], solution.option[unit]].T
+    routing = Routing(parcels, formulation.mean_prices[at], economics.is_open(periods)[:, at])
+    destination = routing.destinations(hurdle)
+    if not formulation.stochastic:
+        hurdle = period_hurdles(parcels, at + 1, destination, periods)
     plan = Plan(
-        *(periods, layout.cells[mined], period, destination),
+        *(periods, layout.cells[mined], at + 1, destination),
         hurdle=hurdle,
         objective=solution.value,
         bound=solution.bound,
         penalty=solution.penalty,
     )
-    if solution.interrupted:
-        raise Interrupted(plan)
-    return plan
+    return PitPlan(plan, formulation)

@@ -9,6 +9,7 @@ import pandas as pd
 from orecast.core.arrays import Floats, Ints
 from orecast.core.finance import overheads
 from orecast.core.limits import MAX_PERIODS
+from orecast.core.routing import Routing
 from orecast.core.settings import per_period
 from orecast.core.valuation import Valuation
 
@@ -39,7 +40,7 @@ class Stages:
         cells = np.flatnonzero((number > 0) & (number <= count) & (valuation.model.tonnes > 0))
         own = Valuation(self._economics, valuation.model.take(cells))
         plants = np.arange(1, len(self._economics.plants) + 1)[:, None]
-        goes = own.best_destination(self._economics.long_term_prices) == plants
+        goes = Routing(own, self._economics.long_term_prices).destinations() == plants
         from_top = grid.count[2] - 1 - grid.indices(cells)[2]
         parcel, shape = (number[cells] - 1) * grid.count[2] + from_top, (count, grid.count[2])
 
@@ -48,7 +49,8 @@ class Stages:
                 [np.bincount(parcel, row, np.prod(shape)) for row in rows], (-1, *shape)
             )
 
-        self._loads = summed(own.model.tonnes, *goes * own.feed)
+        self._loads = summed(own.model.tonnes, goes.any(axis=0) * own.feed, *goes * own.feed)
+        """The rock and all the feed, which the mining capacity must each hold, and each plant's."""
         self._cost = summed(own.mining_cost + (goes * own.processing_cost).sum(axis=0))[0]
         self._product = summed(*np.einsum("dn,dpn->pn", goes, own.product))
         grades = [name for name in self._economics.units if name in own.model.columns]
@@ -58,7 +60,7 @@ class Stages:
         self._blocks, self._value = summed(np.ones(len(cells)), own.values())
         self._net_prices = own.net_prices(self._economics.prices(MAX_PERIODS))
         mining = per_period(mining_capacity, MAX_PERIODS, np.inf)
-        self._capacity = np.vstack([mining, self._economics.capacity(MAX_PERIODS)])
+        self._capacity = np.vstack([mining, mining, self._economics.capacity(MAX_PERIODS)])
 
     @property
     def is_paced(self) -> bool:
@@ -71,7 +73,8 @@ class Stages:
         def total(values: Floats) -> Floats:
             return values.sum(axis=1).cumsum() if cumulative else values.sum(axis=1)
 
-        tonnes, ore = total(self._loads[0]), total(self._loads[1:].sum(axis=0))
+        rock, ore = total(self._loads[0]), total(self._loads[1])
+        tonnes = np.maximum(rock, ore)
         per_ore = 1 / np.where(ore > 0, ore, np.nan)
         columns = {
             "blocks": total(self._blocks).astype(int),
@@ -80,6 +83,9 @@ class Stages:
             "waste": tonnes - ore,
         }
         columns |= {"strip_ratio": (tonnes - ore) * per_ore, "value": total(self._value)}
+        if self._economics.can_overbreak:
+            columns["overbreak"] = tonnes - rock
+            columns["value"] -= self._economics.overbreak_cost * (tonnes - rock)
         return pd.DataFrame(
             columns | {f"{name}_grade": total(m) * per_ore for name, m in self._metal.items()}
         )
@@ -111,6 +117,8 @@ class Stages:
             effort.append(((after - before) / np.maximum(room, 1e-9)).max())
         flows = np.diff([np.interp(reached, steps, row) for row in money])
         cash = (flows[:-1] * self._net_prices[: len(effort)].T).sum(axis=0) - flows[-1]
+        rock, feed = np.diff([np.interp(reached, steps, row) for row in loads[:2]])
+        cash -= self._economics.overbreak_cost * np.maximum(feed - rock, 0)
         cash -= overheads(self._economics, np.ones(len(effort)))
         times = np.append(np.arange(len(effort)), len(effort) - 1 + min(effort[-1], 1))
         npv = float(cash @ self._economics.discount(len(effort))) if loads[0, -1] else 0.0

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from orecast.core.arrays import Floats
 from orecast.core.economics import Rate
 from orecast.core.limits import MAX_PERIODS
-from orecast.core.settings import Count, NonNegative, PerPeriod, Positive, Settings, Share
+from orecast.core.settings import Count, NonNegative, PerPeriod, Positive, Range, Settings, Share
 from orecast.pit.pattern import Slope
 from orecast.risk.evaluate import Destinations
 
@@ -139,9 +139,9 @@ class ScheduleSettings(Settings):
     periods: Annotated[int, Field(ge=1, le=MAX_PERIODS)]
     """How many periods there are."""
     mining_capacity: PerPeriod | None = None
-    """The most tonnes mined, by period."""
+    """The most tonnes mined, by period, with any overbreak."""
     min_mining: PerPeriod | None = None
-    """The least tonnes mined, by period."""
+    """The least tonnes mined, by period. In a pit, the blocks alone must make them up."""
     plans: Annotated[list[PlanName], Field(min_length=1)] | None = None
     """Which plans to make. By default "kriged", or "estimate" on a block model, and also
     "stochastic" when there are realizations."""
@@ -172,12 +172,15 @@ class ScheduleSettings(Settings):
     time_limit: Positive | None = None
     """Or the seconds for each search. Results then depend on the machine."""
 
+    @property
+    def mining(self) -> Range:
+        """The tonnes that may be mined."""
+        return Range(min=self.min_mining, max=self.mining_capacity)
+
     @model_validator(mode="after")
     def _can_be_mined(self) -> Self:
-        from orecast.core.settings import Range
-
         try:
-            Range(min=self.min_mining, max=self.mining_capacity)
+            _ = self.mining
         except ValueError:
             raise ValueError("min_mining is above mining_capacity in some period.") from None
         return self

@@ -23,7 +23,9 @@ def pit_faults(mine: Mine, plan: Plan) -> Iterator[str]:
         or ((plan.period < 1) | (plan.period >= never)).any()
     ):
         yield "a block is mined twice, or outside the periods"
-    if walls.barred is not None and walls.barred[plan.cell].any():
+    if mine.has_final_pit and (mine.pushback[plan.cell] == 0).any():
+        yield "a block is mined beyond the final pit"
+    elif walls.barred is not None and walls.barred[plan.cell].any():
         yield "a block is mined outside the lease or within an exclusion"
     period = np.where(mine.model.tonnes > 0, never, 0).astype(
         np.int32
@@ -92,8 +94,11 @@ def _lead_faults(period: Ints, pushback: Ints, lead: Lead, never: int) -> Iterat
             ::-1
         ]
 
-    levels = np.arange(len(period))
-    for number in range(1, int(pushback.max())):
+    levels, last = np.arange(len(period)), int(pushback.max())
+    beyond = starts_and_ends(0)[0]
+    if last and (beyond < starts_and_ends(last)[1][np.maximum(levels - lead.min, 0)]).any():
+        yield f"rock beyond the pushbacks comes within {lead.min} benches of the last"
+    for number in range(1, last):
         (starts, ends) = starts_and_ends(number)
         (next_starts, next_ends) = starts_and_ends(number + 1)
         if (next_starts < ends[np.maximum(levels - lead.min, 0)]).any():

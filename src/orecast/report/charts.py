@@ -143,12 +143,15 @@ def histogram(
     marks: Mapping[str, tuple[float, str, str]],
     x: str,
     unit: str = "",
+    weights: Mapping[str, Any] | None = None,
 ) -> Figure:
     """Named (values, colour) samples on common bins, and named (value, colour, dash) upright
-    lines."""
-    found = {
-        name: np.asarray(values, float)[np.isfinite(np.asarray(values, float))]
-        for name, (values, _) in samples.items()
+    lines. With the samples' `weights`, the bars are chances instead of counts."""
+    known = {name: np.isfinite(np.asarray(values, float)) for name, (values, _) in samples.items()}
+    found = {name: np.asarray(values, float)[known[name]] for name, (values, _) in samples.items()}
+    shares = {
+        name: 100 * np.asarray(own)[known[name]] / np.sum(own)
+        for name, own in (weights or {}).items()
     }
     every = np.concatenate([*found.values(), np.zeros(0)])
     prefix, scale = scale_of(every) if unit else ("", 1.0)
@@ -156,7 +159,10 @@ def histogram(
     edges = np.histogram_bin_edges(
         every / scale if spread else (every[:1] / scale), 14 + 4 * (len(found) > 1)
     )
-    counts = {name: np.histogram(values / scale, edges)[0] for name, values in found.items()}
+    counts = {
+        name: np.histogram(values / scale, edges, weights=shares.get(name))[0]
+        for name, values in found.items()
+    }
     middles = (edges[1:] + edges[:-1]) / 2
     top = 1.1 * max((each.max() for each in counts.values()), default=1)
     traces = [
@@ -171,7 +177,7 @@ def histogram(
     return figure(
         traces,
         f"{x} ({with_prefix(prefix, unit)})" if unit else x,
-        "Realizations",
+        "Chance (%)" if weights else "Realizations",
         barmode="overlay",
         hovermode="closest",
     )

@@ -16,6 +16,7 @@ from orecast.report.charts import (
 )
 from orecast.report.content import Card, Content
 from orecast.report.words import Columns, amount, number, percent, plan_name, shown
+from orecast.risk.statistics import describe
 
 
 def comparison_cards(content: Content) -> Iterator[Card]:
@@ -159,12 +160,9 @@ def _variance_sweep(content: Content) -> Iterator[Card]:
 
 
 def _mean_and_extremes(rows: pd.DataFrame) -> pd.DataFrame:
-    return (
-        rows.select_dtypes("number")
-        .agg(["mean", "min", "max"])
-        .rename_axis("statistic")
-        .reset_index()
-    )
+    weight = rows["weight"].to_numpy() if "weight" in rows else None
+    table = describe(rows.select_dtypes("number"), weight)
+    return table[table.statistic.isin(["mean", "min", "max"])]
 
 
 def _statistics_columns(content: Content) -> Columns:

@@ -13,8 +13,10 @@ from orecast.report.short_term_cards import (
     short_term_headline,
 )
 from orecast.report.words import (
+    SAME_SET,
     Columns,
     amount,
+    listed,
     number,
     percent,
     plan_name,
@@ -92,22 +94,29 @@ def _choice(summary: Mapping[str, Any], money: str) -> Iterator[str]:
         return
     plan, other = plan_name(choice["plan"]), plan_name(choice["against"])
     count = summary["realizations"][choice["realizations"]]
-    where = f"{count} realizations" + " that no optimiser saw" * (
-        choice["realizations"] == "held_out"
-    )
+    prices = summary.get("price_scenarios", {})
+    if choice["realizations"] != "held_out":
+        where = f"the {count} planning realizations"
+    elif prices.get("planned_on"):
+        where = (
+            f"{count} held-out realizations, under the same {prices['count']} price scenarios that "
+            "the stochastic plan was made on,"
+        )
+    else:
+        where = f"{count} realizations that no optimiser saw"
     more = (
         f"{amount(abs(choice['difference']), money)} "
         f"{'more' if choice['difference'] >= 0 else 'less'}"
     )
     earns = (
         f"On {where} it earns {more} on average than the {other} plan (95% interval of the gain: "
-        f"{amount(choice['low'], money)} to {amount(choice['high'], money)})."
+        f"{amount(choice['low'], money)} to {amount(choice['high'], money)}). {SAME_SET}"
     )
     if not choice["is_noise"]:
         yield f"Take the {plan} plan. {earns}"
     elif choice["for_steadier_feed"]:
         yield (
-            f"Take the {plan} plan, for its steadier feed. {earns} That difference in NPV is noise."
+            f"Take the {plan} plan, for its steadier feed: the difference in NPV is noise. {earns}"
         )
     else:
         yield (
@@ -135,6 +144,11 @@ def dangers(content: Content) -> Iterator[str]:
             yield (
                 f"The {plan_name(name)} plan loses money in "
                 f"{percent(_judged(plan)['chance_of_loss'])} of the realizations."
+            )
+        if (never := 1 - _judged(plan)["chance_of_payback"]) > 1e-9:
+            yield (
+                f"The {plan_name(name)} plan never pays back in {percent(never)} of the "
+                "realizations."
             )
         for (measure, plant), own in rows[rows.measure != "ore"].groupby(
             ["measure", "plant"], sort=False
@@ -180,7 +194,11 @@ def decision_cards(content: Content) -> Iterator[Card]:
             for name, plan in plans.items()
         ]
     )
-    money, rows = content.currency, rows if rows.payback.any() else rows.drop(columns="payback")
+    money, paybacks = content.currency, [plan["payback"] for plan in plans.values()]
+    rows = rows.assign(
+        payback=["never" if each is None else number(each, 2) for each in paybacks],
+        gap=list(map(_proof, plans.values())),
+    ).drop(columns=["payback"] * all(each == 0 for each in paybacks))
     columns: Columns = {
         "plan": ("Plan", plan_name),
         "promised_npv": ("Promised NPV", money),
@@ -188,12 +206,32 @@ def decision_cards(content: Content) -> Iterator[Card]:
         "chance_of_promise": ("Chance of the promise", percent),
         "feed_deviation": ("Feed off target", lambda share: percent(share, 1)),
         "irr": ("IRR", percent),
-        "payback": ("Payback (periods)", lambda periods: number(periods, 2)),
-        "gap": ("Proven within", lambda gap: "optimal" if gap < 1e-9 else percent(gap, 2)),
+        "payback": ("Payback (periods)", str),
+        "gap": ("Proven within", str),
     }
-    yield Card("The plans side by side", "", {"": shown(rows, columns)}, wide=True)
+    yield Card("The plans side by side", _left_out(plans), {"": shown(rows, columns)}, wide=True)
     if "p10" in rows:
         yield Card("Promise and likely range", "", {"": _ranges(rows, money)}, wide=True)
+
+
+def _proof(plan: Mapping[str, Any]) -> str:
+    """A plan is optimal only if it meets a bound that leaves nothing out."""
+    if plan["bound_leaves_out"]:
+        return f"{percent(plan['gap'], 2)} *"
+    return "optimal" if plan["gap"] < 1e-9 else percent(max(plan["gap"], 1e-4), 2)
+
+
+def _left_out(plans: Mapping[str, Mapping[str, Any]]) -> str:
+    """A sentence for each group of plans whose bounds leave out the same."""
+    groups: dict[str, list[str]] = {}
+    for name, plan in plans.items():
+        if plan["bound_leaves_out"]:
+            groups.setdefault("; ".join(plan["bound_leaves_out"]), []).append(plan_name(name))
+    sentences = [
+        f"The proof for the {listed(names)} plan{'s' * (len(names) > 1)} leaves out {what}."
+        for what, names in groups.items()
+    ]
+    return " ".join(["*", *sentences]) if sentences else ""
 
 
 def _ranges(rows: pd.DataFrame, money: str) -> Figure:

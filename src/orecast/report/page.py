@@ -52,6 +52,15 @@ def _record_cards(content: Content) -> Iterator[Card]:
             "plan can change. The bound lies below it."
         )
     yield Card("How near to the best each plan is", text, {"": shown(plans, columns)}, wide=True)
+    if len(terms := content.rows("objective")):
+        table = terms.pivot_table("amount", "term", "plan", sort=False).reset_index()
+        table = table[table[content.plans].any(axis=1)]
+        by_plan: Columns = {name: (plan_name(name), money) for name in content.plans}
+        yield Card(
+            "From the promised NPV to the objective",
+            "The terms add up to the objective. Each plan is written only if they do.",
+            {"": shown(table, {"term": ("Term", str)} | by_plan)},
+        )
     defaults = shown(content.rows("defaults"), {"key": ("Key", str), "value": ("Value", str)})
     yield Card("Defaults", "What the study left unsaid. study.toml has every key.", {"": defaults})
     record = [

@@ -18,7 +18,7 @@ from orecast.report.charts import (
     line,
 )
 from orecast.report.content import Card, Content, Figure
-from orecast.report.words import percent, plan_name
+from orecast.report.words import Columns, number, percent, plan_name, shown
 
 
 def _by_plan(
@@ -189,7 +189,32 @@ def _deviation(name: str, rows: pd.DataFrame) -> Figure:
 
 
 def total_cards(content: Content) -> Iterator[Card]:
-    """Histograms over the life of the mine, with the two smooth models marked."""
+    """The life of the mine."""
+    yield from _histograms(content)
+    yield _mass_balance(content)
+
+
+def _mass_balance(content: Content) -> Card:
+    where, tables = "promise" if content.judged_on == "none" else content.judged_on, {}
+    names = ("in_place", "overbreak", "dumped", "left_in_stock", "fed", "product", "tailings")
+    for name in content.plans:
+        if len(rows := content.rows("mass_balance", plan=name, realizations=where)):
+            labels = rows.content.mask(rows.index == rows.index[0], "Rock") + " (" + rows.unit + ")"
+            columns: Columns = {"content": ("", str)} | {
+                key: (key.replace("_", " ").capitalize(), number)
+                for key in names
+                if rows[key].any()
+            }
+            tables[plan_name(name)] = shown(rows.assign(content=labels), columns)
+    text = (
+        "From the ground to the product. What is mined is dumped, left in stock or fed, and what "
+        "is fed becomes product or tailings. The dump takes waste, lost ore and any surplus."
+    )
+    return Card("Where the tonnes and the metal go", text, tables, wide=True)
+
+
+def _histograms(content: Content) -> Iterator[Card]:
+    """Over the life of the mine, with the two smooth models marked."""
     if content.judged_on == "none" or "outcomes" not in content.tables:
         return
     units, money = content.summary["units"], content.currency
@@ -209,14 +234,10 @@ def total_cards(content: Content) -> Iterator[Card]:
     for column, (label, unit) in measures.items():
         charts = {}
         for name in content.plans if column != "strip_ratio" or "pit" in content.summary else []:
-            samples = {
-                plan_name(name): (
-                    content.rows("outcomes", plan=name, realizations=content.judged_on)[column],
-                    PLAN_COLOURS[name],
-                )
-            }
-            if len(hindsight):
-                samples[plan_name("hindsight")] = hindsight[column], PLAN_COLOURS["hindsight"]
+            sets = {name: content.rows("outcomes", plan=name, realizations=content.judged_on)}
+            sets |= {"hindsight": hindsight} if len(hindsight) else {}
+            samples = {plan_name(n): (rows[column], PLAN_COLOURS[n]) for n, rows in sets.items()}
+            weights = {plan_name(n): rows["weight"] for n, rows in sets.items() if "weight" in rows}
             marks = (
                 {"Promised": (content.summary["plans"][name]["promised_npv"], INK, "dash")}
                 if column == "npv"
@@ -231,5 +252,5 @@ def total_cards(content: Content) -> Iterator[Card]:
                     colour,
                     "dot",
                 )
-            charts[plan_name(name)] = histogram(samples, marks, label, unit)
+            charts[plan_name(name)] = histogram(samples, marks, label, unit, weights)
         yield Card(label.split(" (")[0] + " over the realizations", "", charts)

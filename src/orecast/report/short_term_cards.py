@@ -9,7 +9,17 @@ import pandas as pd
 from orecast.report.charts import PLAN_COLOURS, band, figure, limit, line
 from orecast.report.content import Card, Content
 from orecast.report.maps import blank_zeros, slices
-from orecast.report.words import Columns, amount, as_is, number, percent, plan_name, ranges, shown
+from orecast.report.words import (
+    SAME_SET,
+    Columns,
+    amount,
+    as_is,
+    number,
+    percent,
+    plan_name,
+    ranges,
+    shown,
+)
 
 
 def short_term_headline(summary: Mapping[str, Any]) -> list[str]:
@@ -30,9 +40,17 @@ def short_term_headline(summary: Mapping[str, Any]) -> list[str]:
         else f"Take the {plan} plan."
     )
     cash = judged["cash_cost"]
+    has_unseen_grades = summary.get("realizations", {}).get("held_out")
+    where = f"held-out {'grades and ' * bool(has_unseen_grades)}fleet scenarios"
+    digs = f"It digs {size['blocks']:,} blocks and {amount(size['tonnes'], 't')} at most"
+    if "moved" in judged:
+        digs = (
+            f"It schedules {amount(judged['scheduled'], 't')}, of which the fleet moves "
+            f"{amount(judged['moved'], 't')} on average"
+        )
     return [
-        f"{verdict} On held-out grades and fleet scenarios its costs and penalties are {saving}.",
-        f"It digs {size['blocks']:,} blocks and {amount(size['tonnes'], 't')} at most, for "
+        f"{verdict} On {where} its costs and penalties are {saving}. {SAME_SET}",
+        f"{digs}, for "
         f"{amount(cash['p50'], money)} in cash (P50). Missed targets, idle shovels and narrow "
         f"faces add {amount(judged['cost']['mean'] - cash['mean'], money)} in penalties, which "
         "are not cash.",
@@ -211,7 +229,7 @@ def _tolerances(content: Content) -> Iterator[Card]:
     columns: Columns = {
         "limit": ("Limit", str),
         "period": ("Period", str),
-        "share_beyond": ("Realizations beyond it", percent),
+        "share_beyond": ("Scenarios beyond it", percent),
         "worst": ("Worst", lambda each: number(each, 4)),
     }
     passed = {

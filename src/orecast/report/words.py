@@ -8,6 +8,7 @@ import pandas as pd
 
 MODELS = ("kriged", "estimate", "etype")
 """The smooth models that charts may show."""
+SAME_SET = "The plan is picked and scored on the same set, which flatters a narrow lead."
 PLAN_NAMES = {"etype": "E-type", "hindsight": "with hindsight (Method 1)"}
 
 
@@ -72,6 +73,11 @@ def ranges(periods: Iterable[int]) -> str:
     words = [
         word for run in runs for word in ([f"{run[0]} to {run[-1]}"] if run[2:] else map(str, run))
     ]
+    return listed(words)
+
+
+def listed(words: list[str]) -> str:
+    """Words with commas between them, and "and" before the last."""
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 

@@ -1,6 +1,6 @@
 """The one evaluator: what a plan mines, feeds and earns on one block model.
 
-It shares no code with any optimiser.
+It shares no code with any optimiser, but for the rule that routes ore.
 """
 
 from collections.abc import Sequence
@@ -9,12 +9,14 @@ from typing import Literal
 
 import numpy as np
 
-from orecast.core.arrays import Floats
+from orecast.core.arrays import Floats, Ints
 from orecast.core.economics import Economics
 from orecast.core.finance import overheads
 from orecast.core.model import BlockModel
 from orecast.core.plan import Plan
+from orecast.core.routing import Routing
 from orecast.core.valuation import Valuation
+from orecast.risk import statistics
 
 Destinations = Literal["face", "fixed"]
 Surplus = Literal["process", "dump", "stockpile"]
@@ -31,13 +33,16 @@ class Policy:
 
 @dataclass(frozen=True)
 class Outcome:
-    """Results by period, which is the last axis. Stacked outcomes gain a first axis.
+    """Results by period, which is the last axis.
 
     A flow is by (plant, content, period): its first content is tonnes, and the others are
     grade times tonnes for each grade. Always, delivered = fed + dumped + the growth of stock.
     """
 
-    mined: Floats
+    rock: Floats
+    """By (content, period), the blocks as they lay in the ground."""
+    overbreak: Floats
+    """The diluting rock that the period's waste could not supply."""
     delivered: Floats
     """The flow of ore from the mine, before surplus is handled."""
     fed: Floats
@@ -46,18 +51,50 @@ class Outcome:
     """At the end of the period."""
     product: Floats
     """By (product, period), in the units that it is sold in."""
+    costs: Floats
+    """Of mining, processing, rehandling and development."""
+    overheads: Floats
+    """Fixed costs and capital."""
     cash: Floats
     discounted: Floats
+
+    @property
+    def mined(self) -> Floats:
+        """All the tonnes that are moved."""
+        return self.rock[..., 0, :] + self.overbreak
 
     @property
     def npv(self) -> Floats:
         """The sum of the discounted cash."""
         return self.discounted.sum(axis=-1)
 
+
+@dataclass(frozen=True)
+class Outcomes(Outcome):
+    """The outcomes of many scenarios, which are the first axis of each array."""
+
+    weight: Floats
+    realization: Ints
+
     @classmethod
-    def stack(cls, outcomes: Sequence["Outcome"]) -> "Outcome":
-        """The outcomes on many realizations as one."""
-        return cls(*(np.array([getattr(each, f.name) for each in outcomes]) for f in fields(cls)))
+    def stack(
+        cls, each: Sequence[Outcome], weight: Floats | None = None, realization: Ints | None = None
+    ) -> "Outcomes":
+        """By default each is a realization of its own, and all weigh the same."""
+        arrays = {f.name: np.array([getattr(one, f.name) for one in each]) for f in fields(Outcome)}
+        return cls(
+            **arrays,
+            weight=np.full(len(each), 1 / len(each)) if weight is None else weight / weight.sum(),
+            realization=np.arange(len(each)) if realization is None else realization,
+        )
+
+    def mean(self, values: Floats) -> Floats:
+        """The weighted mean of some (scenario, ...) values."""
+        return statistics.mean(values, self.weight)
+
+    def difference(self, first: Floats, second: Floats) -> tuple[float, float, float]:
+        """The mean of first - second over these scenarios, and its 95% confidence interval."""
+        return statistics.paired_difference(first, second, self.weight, self.realization)
 
 
 def grades_of(economics: Economics, model: BlockModel) -> list[str]:
@@ -74,62 +111,94 @@ def evaluate(
 ) -> Outcome:
     """Run a plan on a model of the whole grid, at the study's prices or these (period, product)
     ones."""
-    return Delivered(plan, model, economics, policy.destinations, prices).handled(policy)
+    return RoutedOre(Parcels(plan, model, economics), policy.destinations, prices).handled(policy)
 
 
-class Delivered:
-    """What a plan mines and sends to each plant, before any surplus is handled.
+class Parcels:
+    """What a plan digs on one model, in the order of the periods, whatever the prices."""
+
+    def __init__(self, plan: Plan, model: BlockModel, economics: Economics) -> None:
+        self.plan, self._order = plan, np.argsort(plan.period.astype(np.int16), kind="stable")
+        self.period = plan.period[self._order] - 1
+        self.blocks = blocks = Valuation(economics, model.take(plan.cell[self._order]))
+        self.share = np.ones(len(self.period)) if plan.share is None else plan.share[self._order]
+        self.carried = [blocks.feed, *map(blocks.metal, grades_of(economics, model))]
+        """The contents of each parcel's flow, if it is fed."""
+        in_place = [self._total(each) / economics.mining_recovery for each in self.carried[1:]]
+        self.rock = np.array([self._total(blocks.model.tonnes), *in_place])
+        self.mining_cost = self._total(blocks.mining_cost)
+
+    def _total(self, values: Floats) -> Floats:
+        return np.bincount(self.period, values * self.share, self.plan.periods).astype(float)
+
+    def destinations(self, decided: Destinations, prices: Floats) -> Ints:
+        """At the face, ore that no open plant takes is set aside for a closed one where it pays."""
+        plan = self.plan
+        if decided == "fixed" or plan.hurdle is None:
+            return plan.destination[self._order]
+        is_open = self.blocks.economics.is_open(plan.periods).take(self.period, axis=1)
+        prices, hurdle = prices.take(self.period, axis=0), plan.hurdle.take(self._order, axis=1)
+        fed = Routing(self.blocks, prices, is_open).destinations(hurdle)
+        if is_open.all():
+            return fed
+        return np.where(fed > 0, fed, Routing(self.blocks, prices, ~is_open).destinations())
+
+
+class RoutedOre:
+    """What a plan sends to each plant at some prices, before any surplus is handled.
 
     The contents of a lot of ore are its flow, then its processing cost, then its products.
     """
 
-    def __init__(
-        self,
-        plan: Plan,
-        model: BlockModel,
-        economics: Economics,
-        destinations: Destinations,
-        prices: Floats | None = None,
-    ) -> None:
-        self._plan, self._economics = plan, economics
-        order = np.argsort(plan.period.astype(np.int16), kind="stable")
-        period, parcels = plan.period[order] - 1, Valuation(economics, model.take(plan.cell[order]))
-        share = np.ones(len(order)) if plan.share is None else plan.share[order]
-        prices = economics.prices(plan.periods) if prices is None else prices
-        destination = plan.destination[order]
-        if destinations == "face" and plan.hurdle is not None:
-            own_prices = prices.take(period, axis=0)
-            destination = parcels.best_destination(own_prices, plan.hurdle.take(order, axis=1))
-        self._mined, self._mining_cost = (
-            np.bincount(period, each * share, plan.periods).astype(float)
-            for each in (parcels.model.tonnes, parcels.mining_cost)
+    def __init__(self, parcels: Parcels, decided: Destinations, prices: Floats | None) -> None:
+        self._parcels, blocks, periods = parcels, parcels.blocks, parcels.plan.periods
+        prices = blocks.economics.prices(periods) if prices is None else prices
+        destination, free = parcels.destinations(decided, prices), len(parcels.carried)
+        self._earns = np.column_stack(
+            [np.zeros((periods, free)), -np.ones(periods), blocks.net_prices(prices)]
         )
-        carried = [parcels.feed, *map(parcels.metal, grades_of(economics, model))]
-        self._carried, free = len(carried), np.zeros((plan.periods, len(carried)))
-        self._earns = np.column_stack([free, -np.ones(plan.periods), parcels.net_prices(prices)])
-        self._lots = []
-        for plant in range(len(economics.plants)):
+        self._lots, self._overbreak = [], np.zeros(periods)
+        for plant in range(len(blocks.economics.plants)):
             ore = np.flatnonzero(destination == plant + 1)
-            contents = [*carried, parcels.processing_cost[plant], *parcels.product[plant]]
-            lots = np.array([each.take(ore) for each in contents]) * share.take(ore)
-            ends = np.searchsorted(period.take(ore), np.arange(1, plan.periods))
+            contents = [*parcels.carried, blocks.processing_cost[plant], *blocks.product[plant]]
+            lots = np.array([each.take(ore) for each in contents]) * parcels.share.take(ore)
+            ends = np.searchsorted(parcels.period.take(ore), np.arange(1, periods))
             self._lots.append(np.split(lots, ends, axis=1))
+        if blocks.economics.can_overbreak:
+            self._find_the_diluting_rock()
+
+    def _find_the_diluting_rock(self) -> None:
+        """Feed beyond the rock dug is overbreak. No more is set aside than the feed leaves over."""
+        rock = self._parcels.rock[0]
+        is_open = self._parcels.blocks.economics.is_open(len(rock))
+        tonnes = np.array([[lots[0].sum() for lots in plant] for plant in self._lots])
+        spare, aside = rock - (tonnes * is_open).sum(axis=0), (tonnes * ~is_open).sum(axis=0)
+        self._overbreak = np.maximum(-spare, 0)
+        for plant, period in np.argwhere(~is_open & (aside > np.maximum(spare, 0))):
+            self._lots[plant][period] *= max(spare[period], 0) / aside[period]
 
     def handled(self, policy: Policy) -> Outcome:
         """The outcome when surplus is handled as the policy says."""
-        plan, economics, earns = self._plan, self._economics, self._earns
+        parcels, earns = self._parcels, self._earns
+        plan, economics, carried = parcels.plan, parcels.blocks.economics, len(parcels.carried)
         flows = np.zeros((5, len(self._lots), *earns.T.shape))
         for plant, capacity in enumerate(economics.capacity(plan.periods)):
             flows[:, plant] = _plant_flows(self._lots[plant], earns, capacity, policy)
-        fed, reclaimed = flows[1], flows[4]
-        cash = (earns.T * fed).sum(axis=(0, 1)) - self._mining_cost
-        cash -= policy.rehandling_cost * reclaimed[:, 0].sum(axis=0)
-        cash -= overheads(economics, self._mined + fed[:, 0].sum(axis=0))
-        cash -= 0 if plan.development is None else plan.development
-        product = fed[:, self._carried + 1 :].sum(axis=0)
-        discounted = cash * economics.discount(plan.periods)
-        delivered, fed, dumped, stock = flows[:4, :, : self._carried]
-        return Outcome(self._mined, delivered, fed, dumped, stock, product, cash, discounted)
+        all_fed, reclaimed = flows[1].sum(axis=0), flows[4, :, 0].sum(axis=0)
+        costs = parcels.mining_cost + economics.overbreak_cost * self._overbreak
+        costs += policy.rehandling_cost * reclaimed
+        costs += 0 if plan.development is None else plan.development
+        fixed = overheads(economics, parcels.rock[0] + all_fed[0])
+        cash = (earns.T * all_fed).sum(axis=0) - costs - fixed
+        delivered, fed, dumped, stock = flows[:4, :, :carried]
+        return Outcome(
+            *(parcels.rock, self._overbreak, delivered, fed, dumped, stock),
+            product=all_fed[carried + 1 :],
+            costs=costs + all_fed[carried],
+            overheads=fixed,
+            cash=cash,
+            discounted=cash * economics.discount(plan.periods),
+        )
 
 
 def _plant_flows(lots: list[Floats], earns: Floats, capacity: Floats, policy: Policy) -> Floats:

@@ -9,21 +9,11 @@ import pandas as pd
 
 from orecast.core.arrays import Floats
 from orecast.core.economics import Economics
-from orecast.core.finance import internal_rate, payback
-from orecast.risk.evaluate import Outcome
-from orecast.risk.measures import feed_deviation, judged_periods, paired_difference
-
-
-def ratio(top: Floats, bottom: Floats) -> Floats:
-    """top / bottom, and NaN where there is nothing to divide by."""
-    return top / np.where(bottom > 0, bottom, np.nan)
-
-
-def bands(values: Floats) -> dict[str, Floats]:
-    """The mean and percentiles of each column of (realization, period) values, ignoring NaN."""
-    frame = pd.DataFrame(values)
-    quantiles = {f"p{p}": frame.quantile(p / 100).to_numpy() for p in (10, 50, 90)}
-    return {"mean": frame.mean().to_numpy(), **quantiles}
+from orecast.core.finance import payback, ranked_rate
+from orecast.core.units import MASS_FRACTION, TONNES
+from orecast.risk.evaluate import Outcomes
+from orecast.risk.measures import feed_deviation, judged_periods
+from orecast.risk.statistics import bands, ratio, rounded_off
 
 
 @dataclass(frozen=True)
@@ -35,9 +25,11 @@ class Tables:
     tolerance: float = 0.05
     """A period misses its target when feed falls short by more than this share."""
 
-    def _series(self, outcomes: Outcome) -> Iterator[tuple[str, str, Floats]]:
+    def _series(self, outcomes: Outcomes) -> Iterator[tuple[str, str, Floats]]:
         """Each measure, the plant that it belongs to, and its (realization, period) values."""
         yield "mined", "", outcomes.mined
+        if outcomes.overbreak.any():
+            yield "overbreak", "", outcomes.overbreak
         yield "cash", "", outcomes.cash
         yield "cumulative discounted cash", "", outcomes.discounted.cumsum(axis=1)
         for at, name in enumerate(self.economics.products):
@@ -54,7 +46,7 @@ class Tables:
                     ratio(outcomes.fed[:, at, content], outcomes.fed[:, at, 0]),
                 )
 
-    def by_period(self, outcomes: Outcome, promise: Outcome) -> pd.DataFrame:
+    def by_period(self, outcomes: Outcomes, promise: Outcomes) -> pd.DataFrame:
         """Every measure's band in each period, beside its promise, its target and the chance of a
         miss."""
         periods, plants = outcomes.cash.shape[1], list(self.economics.plants)
@@ -65,13 +57,13 @@ class Tables:
             frame = pd.DataFrame(
                 {"measure": measure, "plant": plant, "period": np.arange(1, periods + 1)}
             )
-            frame = frame.assign(promised=promised, **bands(values))
+            frame = frame.assign(promised=promised, **bands(values, outcomes.weight))
             if measure in ("ore", "feed"):
                 target = self.economics.capacity(periods)[plants.index(plant)]
                 counts = np.where(judged[plants.index(plant)], 1, np.nan)
                 frame["target"] = np.where(np.isfinite(target), target, np.nan)
-                frame["chance_of_miss"] = counts * (values < target * (1 - self.tolerance)).mean(
-                    axis=0
+                frame["chance_of_miss"] = counts * outcomes.mean(
+                    values < target * (1 - self.tolerance - 1e-9)
                 )
             elif limits := plant and self.economics.plants[plant].blend.get(
                 measure.removesuffix(" grade")
@@ -81,20 +73,18 @@ class Tables:
                     np.where(np.isfinite(x), x, np.nan) for x in (lower, upper)
                 )
                 outside = (values < lower * (1 - 1e-6)) | (values > upper * (1 + 1e-6))
-                frame["chance_of_miss"] = ratio(
-                    outside.sum(axis=0), np.isfinite(values).sum(axis=0)
-                )
+                frame["chance_of_miss"] = outcomes.mean(np.where(np.isnan(values), np.nan, outside))
             elif measure == "cumulative discounted cash":
-                frame["chance_of_promise"] = (values >= promised - 1e-9 * np.abs(promised)).mean(
-                    axis=0
+                frame["chance_of_promise"] = outcomes.mean(
+                    values >= promised - 1e-9 * np.abs(promised)
                 )
             frames.append(frame)
         return pd.concat(frames, ignore_index=True)
 
-    def _like(self, outcomes: Outcome, promise: Outcome) -> list[Floats]:
+    def _like(self, outcomes: Outcomes, promise: Outcomes) -> list[Floats]:
         """The promised value of each of the outcomes' measures."""
         promised = {
-            (measure, plant): bands(values)["mean"]
+            (measure, plant): promise.mean(values)
             for measure, plant, values in self._series(promise)
         }
         return [
@@ -102,16 +92,19 @@ class Tables:
             for m, p, values in self._series(outcomes)
         ]
 
-    def totals(self, outcomes: Outcome) -> pd.DataFrame:
-        """One row for each realization, over the life of the mine."""
+    def totals(self, outcomes: Outcomes) -> pd.DataFrame:
+        """One row for each scenario, over the life of the mine. What never happens is infinite."""
         fed, mined = outcomes.fed.sum(axis=(1, 3)), outcomes.mined.sum(axis=1)
+        waste = rounded_off(mined - fed[:, 0], mined)
         columns = {
             "npv": outcomes.npv,
-            "irr": [internal_rate(cash) for cash in outcomes.cash],
+            "irr": [ranked_rate(cash) for cash in outcomes.cash],
             "payback": [payback(cash) for cash in outcomes.cash],
             "mined": mined,
             "feed": fed[:, 0],
-            "strip_ratio": ratio(mined - fed[:, 0], fed[:, 0]),
+            "strip_ratio": np.where(
+                (fed[:, 0] == 0) & (mined > 0), np.inf, ratio(waste, fed[:, 0])
+            ),
             "feed_deviation": feed_deviation(outcomes, self.economics),
         }
         for content, name in enumerate(self.grades, 1):
@@ -120,14 +113,44 @@ class Tables:
             columns[f"{name}_product"] = outcomes.product[:, at].sum(axis=1)
         return pd.DataFrame(columns)
 
-    def balance(self, outcomes: Outcome) -> pd.DataFrame:
+    def balance(self, outcomes: Outcomes) -> pd.DataFrame:
         """Where the ore's tonnes and metal (grade times tonnes) end up, on average."""
         flows = {"delivered": outcomes.delivered, "fed": outcomes.fed, "dumped": outcomes.dumped}
-        columns = {name: flow.sum(axis=(1, 3)).mean(axis=0) for name, flow in flows.items()}
-        columns["left_in_stock"] = outcomes.stock[..., -1].sum(axis=1).mean(axis=0)
+        columns = {name: outcomes.mean(flow.sum(axis=(1, 3))) for name, flow in flows.items()}
+        columns["left_in_stock"] = outcomes.mean(outcomes.stock[..., -1].sum(axis=1))
         return pd.DataFrame({"content": ["tonnes", *self.grades], **columns})
 
-    def comparison(self, plans: Mapping[str, Outcome]) -> pd.DataFrame:
+    def mass_balance(self, outcomes: Outcomes) -> pd.DataFrame:
+        """The mean tonnes and metal from the ground to the product. In each row, in_place +
+        overbreak = dumped + left_in_stock + fed, and fed = product + tailings."""
+        economics, sold = self.economics, self.economics.products
+        units = [sold[name].per if name in sold else "t" for name in self.grades]
+        to_tonnes = np.array([1, *(MASS_FRACTION[economics.units[name]] for name in self.grades)])
+        per_unit = np.array([1, *(TONNES[unit] for unit in units)])
+        in_place, stock, fed = (
+            outcomes.mean(each) * to_tonnes / per_unit
+            for each in (
+                outcomes.rock.sum(axis=2),
+                outcomes.stock[..., -1].sum(axis=1),
+                outcomes.fed.sum(axis=(1, 3)),
+            )
+        )
+        overbreak = np.pad([outcomes.mean(outcomes.overbreak.sum(axis=1))], (0, len(units)))
+        made = dict(zip(sold, outcomes.mean(outcomes.product.sum(axis=2)), strict=True))
+        product = np.array([0, *(made.get(name, 0) for name in self.grades)], float)
+        product[0] = product @ per_unit
+        columns = {"content": ["tonnes", *self.grades], "unit": ["t", *units]}
+        return pd.DataFrame(columns).assign(
+            in_place=in_place,
+            overbreak=overbreak,
+            dumped=rounded_off(in_place + overbreak - stock - fed, in_place),
+            left_in_stock=stock,
+            fed=fed,
+            product=product,
+            tailings=rounded_off(fed - product, fed),
+        )
+
+    def comparison(self, plans: Mapping[str, Outcomes]) -> pd.DataFrame:
         """For each pair of plans on the same realizations, their differences and 95% intervals."""
         rows = []
         for (other, theirs), (plan, ours) in combinations(plans.items(), 2):
@@ -136,17 +159,7 @@ class Tables:
                 ("npv", (ours.npv, theirs.npv)),
                 ("feed_deviation", tuple(deviations)),
             ):
-                mean, low, high = paired_difference(*values)
-                rows.append((plan, other, measure, mean, low, high, (values[0] > values[1]).mean()))
+                higher = float(ours.mean(values[0] > values[1]))
+                rows.append((plan, other, measure, *ours.difference(*values), higher))
         names = ["plan", "against", "measure", "difference", "low", "high", "share_higher"]
         return pd.DataFrame(rows, columns=names)
-
-
-def describe(values: pd.DataFrame) -> pd.DataFrame:
-    """The mean, sd, extremes and quartiles of each column."""
-    summary = (
-        values.describe()
-        .drop("count")
-        .rename({"std": "sd", "25%": "p25", "50%": "p50", "75%": "p75"})
-    )
-    return summary.rename_axis("statistic").reset_index()

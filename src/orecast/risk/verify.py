@@ -1,4 +1,4 @@
-"""Check a plan's tonnes and grades against their hard limits, sharing no code with an optimiser."""
+"""Check a plan's tonnes, grades and objective, on what the evaluator finds that it does."""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,7 +6,12 @@ import numpy as np
 
 from orecast.core.arrays import Floats
 from orecast.core.economics import Economics
-from orecast.risk.evaluate import Outcome
+from orecast.core.model import BlockModel
+from orecast.core.plan import Plan
+from orecast.core.settings import Range
+from orecast.core.valuation import Valuation
+from orecast.risk.evaluate import Outcomes, Policy, evaluate, grades_of
+from orecast.risk.statistics import downside, ratio
 
 _SLACK = 1e-6
 
@@ -20,17 +25,74 @@ def outside(
         yield f"{name} is {values[at]:,.6g} in period {at + 1}, outside its limits"
 
 
-def feed_faults(
-    outcomes: Outcome, economics: Economics, grades: Sequence[str] | None
+def destination_faults(plan: Plan, model: BlockModel, economics: Economics) -> Iterator[str]:
+    """Blocks that the plan sends to a plant which is closed, or whose grade limits refuse them."""
+    accepted = Valuation(economics, model.take(plan.cell)).accepted
+    takes = (accepted & economics.is_open(plan.periods)[:, plan.period - 1]) | (
+        model.tonnes[plan.cell] == 0
+    )
+    for at, name in enumerate(economics.plants):
+        if count := np.count_nonzero((plan.destination == at + 1) & ~takes[at]):
+            yield f"{count:,} blocks go to {name}, which is closed or does not take their grades"
+
+
+def limit_faults(
+    outcomes: Outcomes, economics: Economics, mining: Range, least_feed: Floats | float = 0.0
 ) -> Iterator[str]:
-    """Each plant's mean feed against its limits, and its blend too if `grades` names the
-    contents."""
-    flow, periods = outcomes.delivered.mean(axis=0), outcomes.cash.shape[1]
+    """The mean tonnes mined and fed against their limits. Ore that is set aside while a plant is
+    closed is no feed."""
+    periods = outcomes.cash.shape[1]
+    feed = outcomes.mean(outcomes.delivered[:, :, 0]) * economics.is_open(periods)
+    mined = np.maximum(outcomes.mean(outcomes.rock[:, 0]), feed.sum(axis=0))
+    yield from outside("the tonnage mined", mined, *mining.by_period(periods))
+    yield from outside("the feed", feed.sum(axis=0), least_feed, np.inf)
+    for name, own, capacity in zip(
+        economics.plants, feed, economics.capacity(periods), strict=True
+    ):
+        least = economics.by_period(name, "min_feed", periods)
+        yield from outside(f"the feed of {name}", own, least, capacity)
+
+
+def blend_faults(outcomes: Outcomes, economics: Economics, grades: Sequence[str]) -> Iterator[str]:
+    """Each plant's mean grades against their limits. `grades` names the contents of the flows."""
+    flow = outcomes.mean(outcomes.delivered)
     for at, (name, plant) in enumerate(economics.plants.items()):
-        feed, capacity = flow[at, 0], economics.capacity(periods)[at]
-        yield from outside(
-            f"the feed of {name}", feed, economics.by_period(name, "min_feed", periods), capacity
-        )
-        for grade, limits in plant.blend.items() if grades else ():
-            mean = flow[at, 1 + list(grades or ()).index(grade)] / np.where(feed > 0, feed, np.nan)
-            yield from outside(f"{grade} in the feed of {name}", mean, *limits.by_period(periods))
+        for grade, limits in plant.blend.items():
+            head = ratio(flow[at, 1 + grades.index(grade)], flow[at, 0])
+            yield from outside(f"{grade} in the feed of {name}", head, *limits.by_period(len(head)))
+
+
+def optimised_value(outcomes: Outcomes, economics: Economics, aversion: float = 0.0) -> float:
+    """The NPV before fixed costs and capital: its mean, and by `aversion` its worst tenth."""
+    value = (outcomes.cash + outcomes.overheads) @ economics.discount(outcomes.cash.shape[1])
+    return (1 - aversion) * float(outcomes.mean(value)) + aversion * downside(
+        value, outcomes.weight
+    )
+
+
+def objective_faults(
+    plan: Plan, outcomes: Outcomes, economics: Economics, aversion: float = 0.0
+) -> Iterator[str]:
+    """The optimiser's objective must be the evaluator's value, with all ore fed, less the
+    penalties, and must not beat its bound."""
+    value = optimised_value(outcomes, economics, aversion) - plan.penalty
+    stake = np.abs(outcomes.costs).sum(axis=1).max() + abs(value) + plan.penalty
+    if not abs(value - plan.objective) <= 10 * _SLACK * stake:
+        yield f"its objective is {plan.objective:,.10g}, where the evaluator finds {value:,.10g}"
+    if not plan.objective <= plan.bound:
+        yield f"its objective, {plan.objective:,.10g}, beats its bound, {plan.bound:,.10g}"
+
+
+def faults_on_model(
+    plan: Plan,
+    model: BlockModel,
+    economics: Economics,
+    mining: Range,
+    least_feed: Floats | float = 0.0,
+) -> Iterator[str]:
+    """All of those faults, in a plan that was made on one model."""
+    outcomes = Outcomes.stack([evaluate(plan, model, economics, Policy("fixed", "process"))])
+    yield from destination_faults(plan, model, economics)
+    yield from limit_faults(outcomes, economics, mining, least_feed)
+    yield from blend_faults(outcomes, economics, grades_of(economics, model))
+    yield from objective_faults(plan, outcomes, economics)

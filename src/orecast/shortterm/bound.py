@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from orecast.optimize.linear import Programme
+from orecast.core.errors import SolverError
+from orecast.optimize.lp.highs import Solver, Status
+from orecast.optimize.lp.programme import Programme
 from orecast.shortterm.evaluate import add_haulage
 from orecast.shortterm.problem import ShortTermProblem, sides
 
@@ -45,7 +47,7 @@ def _quality_floor(problem: ShortTermProblem) -> float:
 
 def _fleet_floor(problem: ShortTermProblem) -> float:
     """The best roster and haulage, if any tonnes of a sector could be dug at any time."""
-    settings, face, programme = problem.settings, problem.face, Programme()
+    settings, face, programme = problem.settings, problem.face, Programme(problem.unit)
     periods, shovels, sectors = settings.periods, len(settings.fleet.shovels), len(face.sectors)
     totals, shape = np.bincount(face.sector, face.blocks.tonnes), (periods, shovels, sectors)
     planned = programme.variables(
@@ -83,11 +85,12 @@ def _fleet_floor(problem: ShortTermProblem) -> float:
         )
     programme.put(programme.rows(np.ones((shovels, 1)), 1), stands[0], 1.0)
     programme.at_most(assigned, stands)
-    add_haulage(programme, problem, planned, assigned)
+    add_haulage(programme, problem, planned, assigned, problem.unhauled_cost)
     for side in sides(settings.mined, periods):
         rows = programme.rows(-np.inf, side.sign * side.level)
         programme.put(rows[:, None], planned, float(side.sign))
         programme.put(rows, programme.variables(np.full(periods, -side.cost), np.inf), -1.0)
-    solver = programme.solver(mip_max_nodes=NODES, mip_rel_gap=0.005)
-    solver.run()
-    return max(-solver.getInfo().mip_dual_bound, 0.0)
+    found = Solver(programme, mip_max_nodes=NODES, mip_rel_gap=0.005).solve()
+    if found.status is Status.INFEASIBLE:
+        raise SolverError("it found no roster, though parked shovels make one")
+    return max(-found.bound, 0.0)  # no cost is negative, whatever HiGHS has proven so far

@@ -32,7 +32,7 @@ class Prices(NamedTuple):
     """What a load costs. Each side of a target is a row of sign, cost, offset and then its
     levels."""
 
-    mined: Floats
+    mined: Floats  # an offset of one marks a side that sees only what is moved
     ore: Floats
     grades: Floats  # the offset is that of the grade's metal within a load
     realizations: int
@@ -40,6 +40,7 @@ class Prices(NamedTuple):
     digging: Floats  # by (period, sector, scenario), under the roster
     haul_time: Floats  # likewise, the share of the fleet's time that a tonne takes
     unhauled: float
+    firmness: float  # from 0 to 1, how fully rock that is left counts as not delivered
 
 
 @step
@@ -60,12 +61,15 @@ def _cost(prices: Prices, load: Floats, period: int) -> float:
             dug, time = dug + own, time + own * prices.haul_time[period, sector, scenario]
         unhauled += total - (dug if time <= 1 else dug / time)
     cost += prices.unhauled * unhauled / scenarios
+    # Lower limits see only the share that is moved, on average over the scenarios.
+    moved = 1 - prices.firmness * unhauled / scenarios / max(total, 1e-9)
     for side in prices.mined:
-        cost += side[1] * max(side[0] * (total - side[3 + period]), 0.0)
+        cost += side[1] * max(side[0] * (total * (moved if side[2] else 1) - side[3 + period]), 0.0)
     ore = load[sectors : sectors + count]
     for side in prices.ore:
+        share = moved if side[0] < 0 else 1.0
         for realization in range(count):
-            cost += side[1] * max(side[0] * (ore[realization] - side[3 + period]), 0.0)
+            cost += side[1] * max(side[0] * (share * ore[realization] - side[3 + period]), 0.0)
     for side in prices.grades:
         metal, sign, level, missed = load[int(side[2]) :], side[0], side[3 + period], 0.0
         for realization in range(count):

@@ -10,6 +10,7 @@ import numpy as np
 from orecast.core.arrays import Floats, Ints
 from orecast.core.errors import InputError, suggest
 from orecast.core.model import BlockModel
+from orecast.core.routing import HAIR
 from orecast.optimize.precedence import Precedence
 from orecast.shortterm.fleet import Scenarios
 from orecast.shortterm.settings import Direction, ShortTermSettings, Target
@@ -133,7 +134,7 @@ class ShortTermProblem:
         """By (realization, block), the tonnes that pass the cut-offs."""
         tonnes = np.tile(self.face.blocks.tonnes, (len(next(iter(self.grades.values()))), 1))
         for name, least in self.settings.cutoff.items():
-            tonnes *= self.grades[name] >= least
+            tonnes *= self.grades[name] >= least * (1 - HAIR)
         return tonnes
 
     @property
@@ -147,6 +148,11 @@ class ShortTermProblem:
             USUAL_COST if short is None else short,
             2 * fleet.truck_cost * (self.fleet.cycle / self.fleet.payload[:, None]).max(),
         )
+
+    @property
+    def unit(self) -> float:
+        """An amount of money that suits a solver's tolerances, in any currency."""
+        return (self.unhauled_cost + self.settings.fleet.idle_cost) / 100 or 1.0
 
     @property
     def starts(self) -> list[int | None]:

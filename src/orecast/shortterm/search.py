@@ -63,7 +63,14 @@ class _Annealing:
             axis=0
         )
         self._prices = moves.Prices(
-            mined=_rows([(side, 0) for side in sides(settings.mined, periods)], periods, 1),
+            mined=_rows(
+                [
+                    (side, side.is_tolerance and side.sign < 0)
+                    for side in sides(settings.mined, periods)
+                ],
+                periods,
+                1,
+            ),
             ore=_rows([(side, 0) for side in sides(settings.ore, periods)], periods, 1 / len(ore)),
             grades=_rows(grades, periods, 1 / len(ore)),
             realizations=len(ore),
@@ -73,6 +80,7 @@ class _Annealing:
             digging=np.zeros((0, 0, 0)),
             haul_time=np.ascontiguousarray((1 / rate).transpose(1, 2, 0)),
             unhauled=problem.unhauled_cost,
+            firmness=1.0,
         )
         self._heat = self._typical_change(ore)
 
@@ -145,7 +153,8 @@ class _Annealing:
             place[:], working[:] = (np.arange(place.shape[1]) + seed[-1]) % sectors, 1
         # A block over a tonnage limit costs about the heat at first, so that periods and shovels
         # can shift.
-        loosest = min(0.3 * self._heat / (face.blocks.tonnes.mean() * problem.unhauled_cost), 1)
+        block_over = face.blocks.tonnes.mean() * problem.unhauled_cost
+        loosest = min(0.3 * self._heat / block_over, 1) if block_over else 1
         for progress in np.linspace(0, 1, STAGES):
             firm = loosest ** max(1 - progress / 0.75, 0)
             load[:] = 0
@@ -160,6 +169,7 @@ class _Annealing:
                 mined=mined,
                 digging=digging_by_sector(problem, place, working),
                 unhauled=firm * problem.unhauled_cost,
+                firmness=float(firm),
             )
             moves.sweep(
                 blocks,

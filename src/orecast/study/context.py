@@ -10,17 +10,17 @@ import pandas as pd
 from orecast.core.arrays import Floats
 from orecast.core.economics import Economics
 from orecast.core.model import BlockModel, Realizations
-from orecast.core.valuation import ROCK
+from orecast.core.valuation import ROCK, with_overbreak_cost
 from orecast.geology.deposit import Deposit
 from orecast.optimize.solve import Effort
+from orecast.risk.scenarios import Scenarios
 from orecast.shortterm.problem import Face
 from orecast.study.findings import Findings
 from orecast.study.inputs import Inputs
+from orecast.study.interruption import PlanInHand
 from orecast.study.schema import Study
-from orecast.study.store import open_layers
+from orecast.study.store import STORE, WholeStore, open_layers
 from orecast.study.workers import Workers
-
-STORE = "model.zarr"
 
 
 @dataclass
@@ -33,11 +33,15 @@ class Context:
     found: dict[str, Findings] = field(default_factory=dict)
     folders: dict[str, Path] = field(default_factory=dict)
     """Where each stage keeps its files."""
+    files: dict[str, str] = field(default_factory=dict)
+    """The SHA-256 of each input."""
+    in_hand: PlanInHand = field(default_factory=PlanInHand)
 
     @cached_property
     def economics(self) -> Economics:
-        """The study's economics."""
-        return self.study.full_economics
+        """The study's economics. Only ask once there is an estimate."""
+        economics = self.study.full_economics
+        return with_overbreak_cost(economics, self.estimate) if self.study.has_mine else economics
 
     @cached_property
     def deposit(self) -> Deposit:
@@ -88,7 +92,7 @@ class Context:
 
     @cached_property
     def _realizations(self) -> Realizations:
-        return Realizations(self.etype, open_layers(self.folders["simulation"] / STORE))
+        return Realizations(self.etype, open_layers(WholeStore(self.folders["simulation"] / STORE)))
 
     @property
     def planning(self) -> Realizations:
@@ -122,11 +126,27 @@ class Context:
             return np.asarray(self.inputs.blocks[f"{grade}_sd"])
         return self.found["simulation"].blocks.get(f"{grade}_sd") if self.is_uncertain else None
 
-    def prices(self, realizations: Realizations) -> Floats | None:
-        """By (realization, period, product), where there are price scenarios."""
-        scenarios = self.inputs.prices
-        return (
-            None
-            if scenarios is None
-            else scenarios[np.array(realizations.numbers, int) % len(scenarios)]
+    @cached_property
+    def planning_scenarios(self) -> Scenarios:
+        """The planning realizations under every price scenario. An optimiser needs them few."""
+        assert self.study.schedule is not None
+        if "stochastic" in (self.study.schedule.plans or []):
+            return Scenarios.to_optimise(self.planning, self.inputs.prices)
+        return Scenarios.of(self.planning, self.inputs.prices)
+
+    @property
+    def scenario_sets(self) -> dict[str, Scenarios]:
+        """The planning scenarios, and any held-out ones."""
+        sets = {"planning": self.planning_scenarios}
+        if len(self.held_out):
+            sets["held_out"] = Scenarios.of(self.held_out, self.inputs.prices)
+        return sets
+
+    @property
+    def hindsight_scenarios(self) -> Scenarios:
+        """Each is planned by itself, so they are few."""
+        wanted = self.study.risk.hindsight
+        realizations = self.planning.part(0, None if wanted is True else wanted)
+        return Scenarios.to_optimise(
+            realizations, self.inputs.prices, max(2 * len(realizations), 24)
         )

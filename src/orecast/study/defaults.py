@@ -54,10 +54,11 @@ def completed(study: Study, inputs: Inputs) -> Study:
         fill["schedule.plans"] = _plans(study, inputs)
         fill["risk.hindsight"] = not study.pit and has_realizations(study, inputs)
     if study.short_term and inputs.earlier:
+        units = {name: grade.unit for name, grade in study.grades.items()}
         named = {key.rpartition(".")[0] for key in given}
         supplied = [
             (f"short_term.{key}", value)
-            for key, value in inputs.earlier.targets(study.short_term.periods)
+            for key, value in inputs.earlier.targets(study.short_term.periods, units)
         ]
         fill |= {
             key: value
@@ -114,6 +115,7 @@ def _plans(study: Study, inputs: Inputs) -> list[str]:
             "variance" in wanted and not (study.products and study.pit),
             'schedule.plans: "variance" is for a pit with products.',
         ),
+        (study.risk.prices and not study.products, "risk.prices needs [products.NAME]."),
         (len(set(wanted)) < len(wanted), "schedule.plans names a plan twice."),
         (
             (study.risk.hindsight or study.risk.prices) and not uncertain,

@@ -1,21 +1,22 @@
 """An earlier run's long-term plan, as the source of a short-term study."""
 
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from orecast.core.arrays import Floats, Ints
+from orecast.core.economics import WASTE
 from orecast.core.errors import InputError, suggest
 from orecast.core.grid import Grid
+from orecast.core.messages import assume, warn
 from orecast.core.model import BlockModel
-from orecast.io.files import read_text
+from orecast.core.units import MASS_FRACTION
 from orecast.shortterm.settings import LongTerm
-from orecast.study.results import Results, open_results
+from orecast.study.results import Results, open_results, stored_realizations, stored_study
 from orecast.study.store import open_layers
 
 LEEWAY = 0.05
@@ -26,8 +27,8 @@ class EarlierRun:
     """One period of one plan. It can stand in for a block model file."""
 
     def __init__(self, spec: LongTerm) -> None:
-        self._results, self._period = open_results(spec.results), spec.period
-        summary, plans = self._results.summary, list(self._results.summary.get("plans", {}))
+        self.results, self._period = open_results(spec.results), spec.period
+        summary, plans = self.results.summary, list(self.results.summary.get("plans", {}))
         self._plan = (
             spec.plan or summary.get("recommendation", {}).get("plan") or next(iter(plans), "")
         )
@@ -36,18 +37,17 @@ class EarlierRun:
                 f'short_term.long_term: {spec.results} has no pit plan "{self._plan}". '
                 f"{suggest(self._plan, plans)}"
             )
-        self._blocks = self._results.blocks[
-            self._results.blocks[f"period_{self._plan}"] == spec.period
+        self._blocks = self.results.blocks[
+            self.results.blocks[f"period_{self._plan}"] == spec.period
         ]
         if not len(self._blocks):
             raise InputError(
                 f"short_term.long_term.period: that plan mines nothing in period {spec.period}."
             )
-        self._study = tomllib.loads(read_text(Path(spec.results, "study.toml")))
-        self.grid, self.units = self._results.grid, summary["units"]
+        self._study = tomllib.loads(stored_study(self.results))
+        self.grid, self.units = self.results.grid, summary["units"]
         self.reconciliation: list[tuple[str, float, float]] = []
-        store = Path(spec.results, "model.zarr")
-        layers = open_layers(store) if "realizations" in summary else {}
+        layers = open_layers(stored_realizations(self.results)) if "realizations" in summary else {}
         self.realizations: dict[str, list[Callable[[], Floats]]] = {
             name: [partial(_row, layer, row) for row in range(layer.shape[0])]
             for name, layer in layers.items()
@@ -63,7 +63,7 @@ class EarlierRun:
     def model(self, numbers: dict[str, str], texts: dict[str, str]) -> BlockModel:
         """The earlier run's tonnes and estimate, and columns of its blocks.csv given with the keys
         that name them."""
-        model = model_of(self._results)
+        model = model_of(self.results)
         for name, key in (
             item for item in (numbers | texts).items() if item[0] not in model.columns
         ):
@@ -77,30 +77,74 @@ class EarlierRun:
         }
         return BlockModel(self.grid, model.tonnes, columns)
 
-    def targets(self, periods: int) -> Iterator[tuple[str, Any]]:
+    def require_same_rock(self, tonnes: float) -> None:
+        """Warn if the short-term study finds other tonnes in the period's blocks."""
+        planned = float(self._blocks.tonnes.sum())
+        if abs(tonnes - planned) > 0.01 * planned:
+            warn(
+                f"Period {self._period} of the long-term plan digs {planned:,.0f} t, and this "
+                f"study has {tonnes:,.0f} t there. Check its grid, density and short_term.blocks."
+            )
+
+    def targets(self, periods: int, units: Mapping[str, str | None]) -> Iterator[tuple[str, Any]]:
         """The short-term keys that the plan supplies: ore tonnes, the cut-off and the blending
-        limits."""
-        ore = (
-            self._blocks.tonnes[self._blocks[f"destination_{self._plan}"] != "waste"].sum()
-            / periods
-        )
+        limits. All are of rock in place, with grades in these `units`."""
+        destination = self._blocks[f"destination_{self._plan}"].astype(str)
+        ore = self._blocks.tonnes[destination != WASTE].sum() / periods
         yield "ore.min", float(ore * (1 - LEEWAY))
         yield "ore.max", float(ore * (1 + LEEWAY))
-        if "cutoffs" in self._results.table_names:
-            rows = self._results.table("cutoffs")
+
+        def converted(grade: str, level: float) -> float:
+            theirs, ours = self.units["grades"].get(grade), units.get(grade)
+            return level * (MASS_FRACTION[theirs] / MASS_FRACTION[ours] if theirs and ours else 1)
+
+        # With several products the plan's cut-off is an equivalent grade, which no one grade has.
+        if "cutoffs" in self.results.table_names and len(self.units["products"]) == 1:
+            rows, (product,) = self.results.table("cutoffs"), self.units["products"]
             rows = rows[(rows.plan == self._plan) & (rows.period == self._period)]
-            # With several products the plan's cut-off is an equivalent grade, which no one grade
-            # has.
-            if len(rows) and len(self.units["products"]) == 1:
-                yield "cutoff", {next(iter(self.units["products"])): float(rows.cutoff.min())}
-        for plant in list(self._study.get("destinations", {}).values())[:1]:
+            if len(rows):
+                yield "cutoff", {product: converted(product, float(rows.cutoff.min()))}
+        for grade, side, level in self._blend_in_place(set(destination)):
+            yield f"grades.{grade}.{side}", converted(grade, level)
+
+    def _blend_in_place(self, destinations: set[str]) -> Iterator[tuple[str, str, float]]:
+        """A plant's limits are on its diluted feed, and hold for all ore if it alone is fed."""
+        terms, given = self._study.get("economics", {}), self._study.get("destinations", {})
+        plants = {name: each for name, each in given.items() if name in destinations}
+        dilution, recovery = terms.get("dilution", 0), terms.get("mining_recovery", 1)
+        if dilution or recovery < 1:
+            assume(
+                f"Short-term tonnes and grades are of rock in place. Each tonne of ore feeds "
+                f"{recovery * (1 + dilution):.4g} t at {1 / (1 + dilution):.4g} of its grade, and "
+                "blending limits from the long-term plan allow for that."
+            )
+        for name, plant in plants.items():
+            if plant.get("max_grade"):
+                warn(
+                    f"The long-term destinations.{name}.max_grade does not sort ore from "
+                    "waste here."
+                )
+            if plant.get("blend") and len(plants) > 1:
+                warn(
+                    f"Period {self._period} feeds several plants, so the blending limits of {name} "
+                    "are not handed on. Give limits for all the ore in short_term.grades."
+                )
+                continue
             for grade, limits in plant.get("blend", {}).items():
                 for side, levels in limits.items():
-                    yield f"grades.{grade}.{side}", float(np.ravel(levels)[: self._period][-1])
+                    yield grade, side, float(np.ravel(levels)[: self._period][-1]) * (1 + dilution)
 
 
 def _row(layer: Any, row: int) -> Floats:
-    return np.asarray(layer[row]).ravel()
+    try:
+        return np.asarray(layer[row]).ravel()
+    except InputError:
+        raise
+    except (RuntimeError, ValueError):
+        raise InputError(
+            f"short_term.long_term.results: its realization {row + 1} is damaged. Run the "
+            "long-term study again."
+        ) from None
 
 
 def _as_name(value: object) -> str:

@@ -1,5 +1,6 @@
 """Results for other programs."""
 
+import tomllib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -20,10 +21,10 @@ from orecast.io.vtk import write_vti
 from orecast.io.workbook import write_workbook
 from orecast.pit.geometry import build_walls
 from orecast.pit.layout import Mine
-from orecast.pit.scheduling import formulate
+from orecast.pit.scheduling import PitPlanner
 from orecast.study.earlier import model_of
-from orecast.study.file import flattened, load_study
-from orecast.study.results import Results, open_results
+from orecast.study.file import flattened, validate
+from orecast.study.results import Results, open_results, stored_study
 
 
 def _columns(results: Results) -> dict[str, Any]:
@@ -144,7 +145,7 @@ def _xlsx(results: Results, folder: Path) -> list[Path]:
 
 def _minelib(results: Results, folder: Path) -> list[Path]:
     """The schedule on the estimate, within the pit that it was sought in."""
-    study = load_study(results.folder / "study.toml")
+    study = validate(tomllib.loads(stored_study(results)), "study.toml")
     if study.pit is None or study.schedule is None:
         raise InputError("A MineLib problem needs a study with [pit] and [schedule].")
     model, economics = model_of(results), study.full_economics
@@ -154,14 +155,17 @@ def _minelib(results: Results, folder: Path) -> list[Path]:
     walls = build_walls(
         model, study.pit, model["off_limits"] > 0 if "off_limits" in model.columns else None
     )
-    formulation = formulate(Mine(model, walls, economics, plain, np.zeros(len(model), int)), model)
-    problem, contents = formulation.problem(formulation.value(np.ones(1))), formulation.contents
+    pushback = np.nan_to_num(model.columns.get("pushback", np.zeros(len(model))))
+    mine = Mine(model, walls, economics, plain, pushback)
+    mine = mine.within_pushbacks() if study.pushbacks and study.pushbacks.shells else mine
+    formulation = PitPlanner(mine).formulation()
+    problem, contents = formulation.problem(), formulation.contents
     value = (
         np.tensordot(
             formulation.basis.net_prices(economics.long_term_prices), contents.product[0], 1
         )
-        - contents.cost[0, 0]
-    )
+        - contents.cost[0]
+    )[:, 0]
     lower, upper = problem.limits.hard_lower, problem.limits.hard_upper
     hard = np.isfinite([lower, upper]).any(axis=(0, 1))
     arcs = problem.precedence.unit, problem.precedence.needed
@@ -169,7 +173,7 @@ def _minelib(results: Results, folder: Path) -> list[Path]:
         Instance(
             value,
             arcs,
-            problem.use[:, :, hard],
+            problem.use[:, 0][:, :, hard],
             lower[:, hard],
             upper[:, hard],
             economics.discount_rate,
@@ -185,8 +189,8 @@ def _minelib(results: Results, folder: Path) -> list[Path]:
         "%d %d %d %d %.17g",
     )
     warn(
-        "MineLib has no place for prices by period, penalties, fixed costs, leads, sinking rate "
-        "or width, and does not discount its first period."
+        "MineLib has no place for prices by period, penalties, fixed costs, overbreak, leads, "
+        "sinking rate or width, and does not discount its first period."
     )
     return [folder / f"problem.{ending}" for ending in ("pcpsp", "prec", "blocks")]
 

@@ -9,13 +9,14 @@ import errno
 import json
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from orecast.core.errors import InputError
+from orecast.study.checksums import stamp
 
 FORMAT = 1
 OWN_NAMES = ("report.html", "summary.json", "blocks.csv", "study.toml", "model.zarr", "tables")
@@ -69,8 +70,29 @@ class Folder:
     def recover(self) -> None:
         """Finish putting results in place, if a run was killed while doing so."""
         if self._moves.exists():
-            with FileLock(self._own / "lock", timeout=30):
+            with suppress(Timeout), FileLock(self._own / "lock", timeout=0.5):
                 self._finish_moves()
+
+    @property
+    def version(self) -> object:
+        """Changes whenever results are put in place, and is None while they are."""
+        return None if self._moves.exists() else [stamp(self.path / "summary.json")]
+
+    def stages_held(self) -> list[str]:
+        """The stages behind the results that are here."""
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            return list(json.loads((self.path / "summary.json").read_bytes())["seconds"])
+        return []
+
+    def refuse_to_replace(self, inputs: Iterable[Path]) -> None:
+        """A run must not write over what it reads."""
+        written = [(self.path / name).resolve() for name in self._written()]
+        for path in (each.resolve() for each in inputs):
+            if path == self.path.resolve() or any(map(path.is_relative_to, written)):
+                raise InputError(
+                    f"The study reads {path}, which its results in {self.path} would replace. "
+                    "Choose another --out."
+                )
 
     def _refuse_foreign_files(self) -> None:
         summary = self.path / "summary.json"
@@ -87,11 +109,10 @@ class Folder:
                 )
 
     def _written(self) -> list[str]:
-        return (
-            json.loads(self._manifest.read_text(encoding="utf-8"))
-            if self._manifest.exists()
-            else []
-        )
+        try:
+            return list(json.loads(self._manifest.read_text(encoding="utf-8")))
+        except (OSError, ValueError):  # without the list, nothing here counts as ours
+            return []
 
     def _require_replaceable(self, names: list[str]) -> None:
         """Windows does not let a file be replaced while a spreadsheet has it open."""
@@ -118,7 +139,6 @@ class Folder:
     def keep(self, stage: Path) -> None:
         """Mark a stage as finished and as just used, and drop its oldest versions."""
         if not stage.exists():
-            _flush(stage.with_suffix(".draft"))
             stage.with_suffix(".draft").rename(stage)
         os.utime(stage)
         versions = sorted(
@@ -174,14 +194,17 @@ class Folder:
 
 
 def _flush(folder: Path) -> None:
-    """Make sure that a folder's own files have reached the disk."""
-    for path in (each for each in folder.iterdir() if each.is_file()):
+    """Make sure that all of a folder's files have reached the disk."""
+    for path in (each for each in folder.rglob("*") if each.is_file()):
         with path.open("ab") as file:
             os.fsync(file.fileno())
 
 
 def _write_at_once(path: Path, text: str) -> None:
-    path.with_suffix(".draft").write_text(text, encoding="utf-8")
+    with path.with_suffix(".draft").open("w", encoding="utf-8") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
     path.with_suffix(".draft").replace(path)
 
 
@@ -192,6 +215,6 @@ def link_tree(source: Path, target: Path) -> None:
         try:
             os.link(old, new)
         except OSError:
-            shutil.copyfile(old, new)
+            shutil.copy2(old, new)
 
     shutil.copytree(source, target, copy_function=link)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from orecast.core.arrays import Floats, Mask
+from orecast.core.arrays import Mask
 from orecast.core.errors import InputError
 from orecast.core.grid import Grid
 from orecast.core.messages import assume, warn
@@ -21,6 +21,7 @@ from orecast.geology.settings import KrigingSettings
 from orecast.io.prices import read_price_scenarios
 from orecast.io.shapes import read_outlines, read_surface
 from orecast.pit.geometry import inside_outlines
+from orecast.risk.scenarios import PricePaths
 from orecast.shortterm.fleet import draw_scenarios
 from orecast.shortterm.problem import Face
 from orecast.study.block_input import BlockInput
@@ -59,12 +60,11 @@ class Inputs:
                 )[0]
             )
         self.barred = self._barred()
-        self.prices: Floats | None = None
-        """By (scenario, period, product)."""
+        self.prices: PricePaths | None = None
         if study.risk.prices and study.schedule:
-            self.prices = read_price_scenarios(
-                Path(study.risk.prices), study.full_economics, study.schedule.periods
-            )
+            economics, periods = study.full_economics, study.schedule.periods
+            given = read_price_scenarios(Path(study.risk.prices), economics, periods)
+            self.prices = PricePaths.ranked(*given, economics.discount(periods))
         self.blastholes, self.exploration = None, self.samples
         if control := study.ore_control:
             self.blastholes = self._in_grid_dimensions(
@@ -258,9 +258,11 @@ class Inputs:
                 model = BlockModel(self.grid, tonnes, model.columns if model else {})
         if study.short_term:
             assert model is not None
-            sectors = self.face(model).sectors
+            face = self.face(model)
+            if self.earlier:
+                self.earlier.require_same_rock(float(face.blocks.tonnes.sum()))
             draw_scenarios(
-                study.short_term.fleet, sectors, self.records, 1, np.random.default_rng()
+                study.short_term.fleet, face.sectors, self.records, 1, np.random.default_rng()
             )
         try_settings(study, self.grid, self.blocks, self.samples)
 

@@ -1,22 +1,35 @@
-"""Run plans of any kind on models and realizations, and check their limits."""
+"""Run plans of any kind on models and scenarios, and check them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import chain, groupby
 
 import numpy as np
 import pandas as pd
 
-from orecast.core.arrays import Floats
 from orecast.core.economics import Economics
-from orecast.core.model import BlockModel, Realizations
+from orecast.core.errors import VerificationError
+from orecast.core.model import BlockModel
 from orecast.core.plan import Plan
 from orecast.core.settings import per_period
 from orecast.core.threads import thread_count, thread_map, using_threads
-from orecast.core.valuation import NOTHING
-from orecast.risk.evaluate import Delivered, Outcome, Policy, evaluate, grades_of
-from orecast.risk.measures import downside
-from orecast.risk.verify import feed_faults, outside
+from orecast.risk.evaluate import (
+    Outcome,
+    Outcomes,
+    Parcels,
+    Policy,
+    RoutedOre,
+    evaluate,
+)
+from orecast.risk.scenarios import Scenarios
+from orecast.risk.statistics import downside, rounded_off
+from orecast.risk.verify import (
+    destination_faults,
+    faults_on_model,
+    limit_faults,
+    objective_faults,
+    optimised_value,
+)
 from orecast.study.context import Context
 from orecast.study.findings import Findings
 
@@ -35,39 +48,39 @@ def study_policy(context: Context) -> Policy:
 class _Trials:
     trials: Sequence[Trial]
     economics: Economics
-    realizations: Realizations
-    prices: Floats | None
+    scenarios: Scenarios
 
-    def __call__(self, index: int) -> list[Outcome]:
-        model = self.realizations[index]
-        prices = None if self.prices is None else self.prices[index]
-        outcomes = []
+    def __call__(self, index: int) -> list[list[Outcome]]:
+        """For each scenario of one realization, the outcome of each trial."""
+        model, own = self.scenarios.realizations[index], self.scenarios.on(index)
+        outcomes: list[list[Outcome]] = [[] for _ in own]
         for _, alike in groupby(self.trials, lambda trial: (id(trial[0]), trial[1].destinations)):
             plans, policies = zip(*alike, strict=True)
-            ore = Delivered(plans[0], model, self.economics, policies[0].destinations, prices)
-            outcomes += [ore.handled(policy) for policy in policies]
+            parcels = Parcels(plans[0], model, self.economics)
+            for scenario, found in zip(own, outcomes, strict=True):
+                prices = None if self.scenarios.prices is None else self.scenarios.prices[scenario]
+                ore = RoutedOre(parcels, policies[0].destinations, prices)
+                found += [ore.handled(policy) for policy in policies]
         return outcomes
 
 
-def on_realizations(
-    context: Context, trials: Sequence[Trial], realizations: Realizations
-) -> list[Outcome]:
-    """The stacked outcomes of each trial. Each realization is read once for all of them."""
-    task = _Trials(trials, context.economics, realizations, context.prices(realizations))
+def on_scenarios(context: Context, trials: Sequence[Trial], scenarios: Scenarios) -> list[Outcomes]:
+    """The outcomes of each trial. Each realization is read once for all of them."""
+    task = _Trials(trials, context.economics, scenarios)
     is_small = all(len(plan.cell) < FEW_PARCELS for plan, _ in trials)
     with using_threads(1 if is_small else thread_count()):
-        results = context.workers.map("Evaluating", task, range(len(realizations)))
-        return [Outcome.stack(each) for each in zip(*results, strict=True)]
+        results = context.workers.map("Evaluating", task, range(len(scenarios.realizations)))
+        return [
+            Outcomes.stack(each, scenarios.weight, scenarios.realization)
+            for each in zip(*chain.from_iterable(results), strict=True)
+        ]
 
 
-def on_model(context: Context, plan: Plan, model: BlockModel, as_planned: bool = False) -> Outcome:
+def on_model(context: Context, plan: Plan, model: BlockModel, as_planned: bool = False) -> Outcomes:
     """A stack of one outcome, under the study's policy or with destinations `as_planned`."""
-    policy = (
-        replace(study_policy(context), destinations="fixed")
-        if as_planned
-        else study_policy(context)
-    )
-    return Outcome.stack([evaluate(plan, model, context.economics, policy)])
+    policy = study_policy(context)
+    policy = replace(policy, destinations="fixed") if as_planned else policy
+    return Outcomes.stack([evaluate(plan, model, context.economics, policy)])
 
 
 def basis_of(context: Context, name: str) -> BlockModel:
@@ -75,43 +88,68 @@ def basis_of(context: Context, name: str) -> BlockModel:
     return context.etype if name in ("etype", "stochastic") else context.estimate
 
 
-def promise_of(context: Context, name: str, plan: Plan) -> Outcome:
-    """What a plan delivers on the model, or the realizations, that it was made on."""
+def promise_of(context: Context, name: str, plan: Plan) -> Outcomes:
+    """What a plan delivers on the model, or the scenarios, that it was made on."""
     if name == "stochastic":
-        return on_realizations(context, [(plan, study_policy(context))], context.planning)[0]
+        return on_scenarios(context, [(plan, study_policy(context))], context.planning_scenarios)[0]
     return on_model(context, plan, basis_of(context, name), as_planned=True)
 
 
-def limit_faults(context: Context, name: str, plan: Plan) -> list[str]:
-    """The hard limits on tonnes and grades that a plan breaks, where it was made."""
-    economics, settings, periods = context.economics, context.study.schedule, plan.periods
+def verified_terms(
+    context: Context, name: str, plan: Plan, faults: Iterator[str], aversion: float | None = None
+) -> pd.DataFrame:
+    """The terms that lead from a plan's promised NPV to its objective.
+
+    Raises `VerificationError` if the evaluator finds another objective, if the plan breaks a limit
+    on tonnes or grades where it was made, or if it has other `faults`.
+    """
+    economics, settings, model = context.economics, context.study.schedule, basis_of(context, name)
     assert settings is not None
-    is_stochastic, model = name == "stochastic", basis_of(context, name)
-    if plan.hurdle is not None:  # ore met while a plant is closed is not sent there
-        plan = replace(
-            plan,
-            hurdle=np.where(
-                economics.capacity(periods)[:, plan.period - 1] == 0, NOTHING, plan.hurdle
-            ),
+    if name == "stochastic":
+        aversion = settings.risk_aversion if aversion is None else aversion
+        policies = study_policy(context), replace(study_policy(context), surplus="process")
+        trials = [(plan, each) for each in policies]
+        promise, all_fed = on_scenarios(context, trials, context.planning_scenarios)
+        own = chain(
+            destination_faults(plan, model, economics),
+            limit_faults(all_fed, economics, settings.mining),
+            objective_faults(plan, all_fed, economics, aversion),
         )
-    policy = Policy(settings.destinations if is_stochastic else "fixed")
-    steady = np.tile(economics.long_term_prices, (periods, 1))
-    outcomes = Outcome.stack(
-        [
-            evaluate(plan, each, economics, policy, steady)
-            for each in (context.planning if is_stochastic else [model])
-        ]
-    )
-    mining = (
-        per_period(settings.min_mining, periods),
-        per_period(settings.mining_capacity, periods, np.inf),
-    )
-    least_feed = per_period(settings.variance.min_feed if name == "variance" else None, periods)
-    return [
-        *outside("the tonnage mined", outcomes.mined.mean(axis=0), *mining),
-        *outside("the feed", outcomes.delivered[0, :, 0].sum(axis=0), least_feed, np.inf),
-        *feed_faults(outcomes, economics, None if is_stochastic else grades_of(economics, model)),
-    ]
+    else:
+        aversion, floor = 0.0, settings.variance.min_feed if name == "variance" else None
+        promise = all_fed = promise_of(context, name, plan)
+        own = chain(
+            faults_on_model(
+                plan, model, economics, settings.mining, per_period(floor, plan.periods)
+            )
+        )
+    if listed := [*faults, *own]:
+        raise VerificationError(listed)
+    npv, value = float(promise.mean(promise.npv)), optimised_value(promise, economics)
+    fed, averse = (optimised_value(all_fed, economics, each) for each in (0, aversion))
+    terms = {
+        "promised NPV": npv,
+        "fixed costs and capital": value - npv,
+        "surplus ore counted as fed": fed - value,
+        "risk aversion": averse - fed,
+        "penalties": 0 - plan.penalty,
+        "objective": plan.objective,
+    }
+    amounts = rounded_off(np.array(list(terms.values())), abs(npv))
+    return pd.DataFrame({"term": list(terms), "amount": amounts})
+
+
+def left_out_by_objective(context: Context, name: str) -> Iterator[str]:
+    """What a plan's bound cannot cover, since its objective does not count it."""
+    economics, surplus = context.economics, context.study.risk.surplus
+    assert context.study.schedule is not None
+    has_limit = np.isfinite(economics.capacity(context.study.schedule.periods)).any()
+    if np.any(economics.fixed_cost):
+        yield "the fixed costs that a shorter life would save"
+    if has_limit and surplus == "stockpile":
+        yield "what a stockpile could add"
+    elif has_limit and surplus == "dump" and name == "stochastic":
+        yield "the loss on surplus ore, which its objective counts as fed"
 
 
 def frontier(
@@ -128,11 +166,10 @@ def frontier(
         )
     )
     trials = [(plan, study_policy(context)) for plan in plans.values()]
-    for label, realizations in (("planning", context.planning), ("held_out", context.held_out)):
-        outcomes = on_realizations(context, trials, realizations)
+    for label, scenarios in context.scenario_sets.items():
         rows = [
-            (aversion, each.npv.mean(), downside(each.npv))
-            for aversion, each in zip(plans, outcomes, strict=False)
+            (aversion, float(each.mean(each.npv)), downside(each.npv, each.weight))
+            for aversion, each in zip(plans, on_scenarios(context, trials, scenarios), strict=True)
         ]
         found.append(
             "frontier",

@@ -8,7 +8,7 @@ import numpy as np
 
 from orecast.core.arrays import Floats, Ints, Mask
 from orecast.core.errors import InputError
-from orecast.core.plan import relative_gap
+from orecast.core.proof import checked_bound, relative_gap
 from orecast.io.minelib import Instance, read_instance
 from orecast.optimize.closure import max_closure
 from orecast.optimize.precedence import Precedence
@@ -60,12 +60,11 @@ def solve_minelib(path: str | Path, time_limit: float | None = None) -> MineLibS
         deadline = None if time_limit is None else start + time_limit * 0.985 - WRAPPING_UP
         block, period, destination, bound = _schedule(instance, precedence, pit, deadline)
     else:
-        block, bound = np.flatnonzero(pit), -np.inf
+        block, bound = np.flatnonzero(pit), float(best[pit].sum())  # a closure is exact
         period = destination = np.zeros(len(block), int)
     value = _verified_value(instance, block, period, destination)
-    return MineLibSolution(
-        block, period, destination, value, max(bound, value), time.perf_counter() - start
-    )
+    bound = checked_bound(value, bound, float(np.abs(best[block]).sum()))
+    return MineLibSolution(block, period, destination, value, bound, time.perf_counter() - start)
 
 
 def _schedule(
@@ -94,7 +93,7 @@ def _schedule(
     problem = Problem(
         precedence.take(keep),
         instance.value[keep, None] * discount[:, None],
-        instance.use[keep],
+        instance.use[keep, None],
         limits,
     )
     seconds = None if deadline is None else max(deadline - time.perf_counter(), 0)

@@ -1,13 +1,14 @@
 """The stages in order: when each runs, and what its results depend on."""
 
 import hashlib
-import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 
 from orecast.study.block_input import matching_files
+from orecast.study.checksums import digest_of
 from orecast.study.context import Context
 from orecast.study.defaults import has_realizations
 from orecast.study.file import as_raw, flattened, with_files
@@ -46,20 +47,19 @@ class Stage:
     """The stages whose findings it reads."""
 
     def digest(self, study: Study, files: dict[str, str], digests: dict[str, str]) -> str:
-        """Changes with the code, the settings that the stage reads, their files, and earlier
-        stages."""
+        """Changes with the code, the settings that the stage reads, their files, and what earlier
+        stages wrote."""
         flat = flattened(
             with_files(
-                as_raw(study), lambda name: [files[str(each)] for each in matching_files(name)]
+                as_raw(study),
+                lambda name: [(each.name, files.get(str(each))) for each in matching_files(name)],
             )
         )
         prefixes = tuple(f"{key}." for key in self.keys.split())
         own = {key: value for key, value in flat.items() if f"{key}.".startswith(prefixes)}
         sections = [name for name in self.keys.split() if getattr(study, name, None)]
         earlier = [digests.get(name) for name in self.after.split()]
-        return hashlib.sha256(
-            json.dumps([code_digest(), own, sections, earlier]).encode()
-        ).hexdigest()[:16]
+        return digest_of([code_digest(), own, sections, earlier])[:16]
 
 
 def _schedule(context: Context, found: Findings) -> None:
@@ -134,24 +134,17 @@ STAGES = (
 
 @cache
 def code_digest() -> str:
-    """A digest of the source that computes, so that any change to it renews the results."""
-    package, digest = Path(__file__).parent.parent, hashlib.sha256()
+    """A digest of the source and the libraries that compute, so that a change renews results."""
+    libraries = [version(name) for name in ("highspy", "numba", "numpy", "pandas", "scipy")]
+    package, digest = Path(__file__).parent.parent, hashlib.sha256(str(libraries).encode())
     for path in sorted(package.rglob("*.py")):
         if path.parent.name != "report":
             digest.update(path.read_bytes())
     return digest.hexdigest()
 
 
-def file_digests(study: Study) -> dict[str, str]:
-    """The SHA-256 of each file that a study names."""
-    digests = {}
-
-    def note(name: str) -> None:
-        for path in matching_files(name):
-            # An earlier run's blocks hold the mean of its realizations, so they stand for those
-            # too.
-            with (path / "blocks.csv" if path.is_dir() else path).open("rb") as file:
-                digests[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
-
-    with_files(as_raw(study), note)
-    return digests
+def files_of(study: Study) -> list[Path]:
+    """Each file that a study names, and the folder of any earlier run."""
+    paths: list[Path] = []
+    with_files(as_raw(study), lambda name: paths.extend(matching_files(name)))
+    return list(dict.fromkeys(paths))

@@ -15,10 +15,11 @@ from orecast.core.valuation import ROCK
 from orecast.io.csv_out import write_csv
 from orecast.report.content import Content
 from orecast.report.page import render
-from orecast.study.context import STORE, Context
+from orecast.study.context import Context
 from orecast.study.file import study_text
 from orecast.study.findings import Findings
 from orecast.study.folder import FORMAT, Folder, link_tree
+from orecast.study.store import STORE
 
 _EMPTY_IF_ZERO = ("shell", "pushback", "period_", "likeliest_period")
 
@@ -41,7 +42,7 @@ def _merge(into: dict[str, Any], more: dict[str, Any]) -> None:
             into[key] = value
 
 
-def gathered(context: Context, files: dict[str, str]) -> Findings:
+def gathered(context: Context) -> Findings:
     """The findings of every stage as one, with the provenance in its summary."""
     study, whole = context.study, Findings()
     whole.summary = {
@@ -51,7 +52,7 @@ def gathered(context: Context, files: dict[str, str]) -> Findings:
         "seed": study.seed,
     }
     whole.summary["inputs"] = [
-        {"file": Path(name).name, "sha256": digest} for name, digest in files.items()
+        {"file": Path(name).name, "sha256": digest} for name, digest in context.files.items()
     ]
     whole.summary["seconds"] = {
         name: round(found.seconds, 3) for name, found in context.found.items()

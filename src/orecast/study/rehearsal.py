@@ -41,6 +41,8 @@ def _try_cave(cave: CaveSettings, grid: Grid) -> None:
     across = np.prod(Cave(grid, cave, 1.0).side)
     if (cave.min_blocks or 0) > across:
         raise InputError(f"cave.min_blocks is more than the {across} blocks across a column.")
+    if (cave.max_height or np.inf) < grid.block_size[2] * (1 - 1e-9):
+        raise InputError(f"cave.max_height must be at least one block, {grid.block_size[2]:g}.")
     bottom, top = grid.corner[2], grid.far_corner[2]
     if cave.level is not None and not bottom <= cave.level < top:
         raise InputError(f"cave.level must be an elevation from {bottom:g} to below {top:g}.")

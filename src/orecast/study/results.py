@@ -1,7 +1,8 @@
 """A results folder, opened for reading."""
 
 import json
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,16 +13,31 @@ from orecast.core.errors import InputError, suggest
 from orecast.core.grid import Grid
 from orecast.io.csv_out import read_own_csv
 from orecast.report.decision import headline
+from orecast.study.checksums import checksums, digest_of
 from orecast.study.folder import Folder, check_format
+from orecast.study.snapshot import Snapshot
+from orecast.study.store import STORE, WholeStore
 
 
 @dataclass(frozen=True, repr=False)
 class Results:
-    """The results of a run. In a notebook they show as their report."""
+    """The results of one run. In a notebook they show as their report.
+
+    They stay that run's when the folder is used again. What was too large to be held then raises
+    `InputError`, if it has changed.
+    """
 
     folder: Path
     summary: dict[str, Any]
     """The content of summary.json."""
+    _files: Snapshot = field(init=False, compare=False)
+    _store: WholeStore = field(init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        tables = [f"tables/{name}.csv" for name in self.summary.get("tables", [])]
+        names = ["blocks.csv", "study.toml", "report.html", *tables]
+        object.__setattr__(self, "_files", Snapshot(self.folder, names))
+        object.__setattr__(self, "_store", WholeStore(self.folder / STORE))
 
     @property
     def grid(self) -> Grid:
@@ -31,11 +47,11 @@ class Results:
     @cached_property
     def blocks(self) -> pd.DataFrame:
         """One row for each block."""
-        if not (self.folder / "blocks.csv").exists():
+        if "blocks.csv" not in self._files.digests:
             raise InputError(
                 f"{self.folder} holds no blocks, since its run stopped before there were any."
             )
-        return read_own_csv(self.folder / "blocks.csv")
+        return read_own_csv(self._files.read("blocks.csv"))
 
     @property
     def table_names(self) -> list[str]:
@@ -48,39 +64,69 @@ class Results:
             raise InputError(
                 f'These results have no table "{name}". {suggest(name, self.table_names)}'
             )
-        return read_own_csv(self.folder / "tables" / f"{name}.csv")
+        return read_own_csv(self._files.read(f"tables/{name}.csv"))
 
     @property
     def realizations(self) -> Any:
         """The realizations as an xarray `Dataset`, read from disk as they are needed."""
         import xarray
 
-        if "realizations" not in self.summary:
-            raise InputError(f"{self.folder} holds no realizations.")
-        return xarray.open_zarr(self.folder / "model.zarr", chunks=None)
+        return xarray.open_zarr(stored_realizations(self), chunks=None, zarr_format=2)
 
     def __repr__(self) -> str:
         return "\n".join([*headline(self.summary), f"Report: {self.folder / 'report.html'}"])
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self) -> str | None:
         from html import escape
 
-        report = escape((self.folder / "report.html").read_text(encoding="utf-8"))
+        try:
+            report = escape(self._files.read("report.html").decode())
+        except InputError:
+            return None  # the notebook shows the headline instead
         return (
             f'<iframe srcdoc="{report}" sandbox="allow-scripts" '
             'style="width:100%;height:720px;border:0"></iframe>'
         )
 
 
+def stored_study(results: Results) -> str:
+    """The text of the results' study.toml."""
+    return results._files.read("study.toml").decode("utf-8-sig")
+
+
+def stored_realizations(results: Results) -> WholeStore:
+    """The store of the results' realizations."""
+    if "realizations" not in results.summary:
+        raise InputError(f"{results.folder} holds no realizations.")
+    results._store.require_unchanged()
+    return results._store
+
+
+def results_digest(results: Results) -> str:
+    """One digest of all that another study could read from some results."""
+    files = {name: each for name, each in results._files.digests.items() if name != "report.html"}
+    if "realizations" in results.summary:
+        files |= checksums(results.folder / STORE)
+        stored_realizations(results)
+    return digest_of([results.summary | {"seconds": None}, files])
+
+
 def open_results(folder: str | Path) -> Results:
     """Open the results of an earlier run."""
-    path = Path(folder).absolute()
-    Folder(path).recover()
-    try:
-        summary = json.loads((path / "summary.json").read_text(encoding="utf-8"))
-        check_format(summary, path)
-    except (OSError, json.JSONDecodeError, UnicodeError, AttributeError):
-        raise InputError(
-            f"{path} holds no readable summary.json. Name the folder that `orecast run` wrote."
-        ) from None
-    return Results(path, summary)
+    held = Folder(Path(folder).absolute())
+    for _ in range(50):  # another run may be putting its results in place just now
+        held.recover()
+        before = held.version
+        try:
+            summary = json.loads((held.path / "summary.json").read_text(encoding="utf-8"))
+            check_format(summary, held.path)
+        except (OSError, json.JSONDecodeError, UnicodeError, AttributeError):
+            raise InputError(
+                f"{held.path} holds no readable summary.json. Name the folder that `orecast run` "
+                "wrote."
+            ) from None
+        results = Results(held.path, summary)
+        if before is not None and held.version == before:
+            return results
+        time.sleep(0.1)
+    raise InputError(f"Another run is writing to {held.path}. Wait for it.")

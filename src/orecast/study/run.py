@@ -3,19 +3,15 @@
 import json
 import tempfile
 import time
-import zipfile
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from orecast.core.errors import InputError, Interrupted, suggest
+from orecast.core.errors import InputError, suggest
 from orecast.core.messages import assume, listening, progress, warn
-from orecast.core.plan import Plan
 from orecast.core.threads import single_threaded_algebra, using_threads
-from orecast.io.csv_out import write_csv
+from orecast.study.checksums import file_digest, seal, stamp, unbroken_seal
 from orecast.study.context import Context
 from orecast.study.defaults import completed, defaults_table, with_settings
 from orecast.study.earlier import EarlierRun
@@ -23,9 +19,9 @@ from orecast.study.file import load_study
 from orecast.study.findings import Findings
 from orecast.study.folder import Folder
 from orecast.study.inputs import Inputs
-from orecast.study.pipeline import STAGES, Stage, file_digests
+from orecast.study.pipeline import STAGES, Stage, files_of
 from orecast.study.publish import gathered, plain, publish
-from orecast.study.results import Results, open_results
+from orecast.study.results import Results, open_results, results_digest
 from orecast.study.schema import Study
 from orecast.study.sizing import Needs, needs_of, refuse_early
 from orecast.study.workers import Cluster, Workers
@@ -37,6 +33,7 @@ def read(written: Study) -> tuple[Context, Needs]:
     """Read and check everything that a study names."""
     refuse_early(written)
     found, start = Findings(), time.perf_counter()
+    stamps = {path: stamp(path) for path in files_of(written)}
     with listening(found), progress("Reading"):
         earlier = (
             EarlierRun(written.short_term.long_term)
@@ -56,9 +53,21 @@ def read(written: Study) -> tuple[Context, Needs]:
     for name, table in inputs.tables.items():
         found.append(name, table)
     found.seconds = time.perf_counter() - start
-    return Context(study, inputs, Workers(), {"read": found}), needs_of(
-        study, inputs.grid, inputs.own_realizations
-    )
+    context = Context(study, inputs, Workers(), {"read": found}, files=_digests(stamps, earlier))
+    return context, needs_of(study, inputs.grid, inputs.own_realizations)
+
+
+def _digests(stamps: Mapping[Path, object], earlier: EarlierRun | None) -> dict[str, str]:
+    """Of the inputs that have just been read, given their stamps from before that."""
+    digests = {}
+    for path, before in stamps.items():
+        if earlier and path.is_dir():
+            digests[str(path)] = results_digest(earlier.results)
+        elif before is not None:
+            digests[str(path)] = file_digest(path)
+            if stamp(path) != before:
+                raise InputError(f"{path} changed while it was being read. Run again.")
+    return digests
 
 
 def check(study: Source, *, settings: Mapping[str, Any] | None = None) -> dict[str, Any]:
@@ -99,6 +108,7 @@ def run(
     written = load_study(study, settings, folder.path / ".orecast" / "frames")
     if workers is not None and workers < 1:
         raise InputError("workers must be at least 1.")
+    folder.refuse_to_replace(files_of(written))
     with using_threads(workers), single_threaded_algebra():
         context, needs = read(written)
         stages = [stage for stage in STAGES if stage.applies(context)]
@@ -108,65 +118,64 @@ def run(
         needs.refuse_if_too_large(folder.path, on_cluster=bool(cluster))
         context.workers = Cluster(cluster) if cluster else Workers()
         with closing(context.workers), folder.claimed():
-            files = run_stages(context, stages[: names.index(until) + 1 if until else None], folder)
+            if until:
+                stages = stages[: names.index(until) + 1]
+                _say_what_is_given_up(context, stages, folder)
+            run_stages(context, stages, folder)
             context.found["read"].append("defaults", defaults_table(written, context.study))
             with progress("Writing the results"):
-                publish(context, gathered(context, files), folder)
-    return open_results(folder.path)
+                publish(context, gathered(context), folder)
+            return open_results(folder.path)
 
 
-def run_stages(context: Context, stages: Sequence[Stage], folder: Folder) -> dict[str, str]:
-    """Add the findings of some stages to the context. Returns the digests of the study's files."""
-    files, digests = file_digests(context.study), dict[str, str]()
+def _say_what_is_given_up(context: Context, stages: Sequence[Stage], folder: Folder) -> None:
+    kept = {"read", *(stage.name for stage in stages)}
+    if lost := [name for name in folder.stages_held() if name not in kept]:
+        with listening(context.found["read"]):
+            warn(
+                f"--until {stages[-1].name} replaces fuller results in {folder.path}, which also "
+                f"held the stages {', '.join(lost)}. Those stages are kept: run their study again "
+                "without --until to bring the results back."
+            )
+
+
+def run_stages(context: Context, stages: Sequence[Stage], folder: Folder) -> None:
+    """Add the findings of some stages to the context."""
+    written: dict[str, str] = {}
     for stage in stages:
-        digests[stage.name] = stage.digest(context.study, files, digests)
-        _run_stage(stage, context, folder, folder.stage(stage.name, digests[stage.name]))
-    return files
+        kept = folder.stage(stage.name, stage.digest(context.study, context.files, written))
+        written[stage.name] = _run_stage(stage, context, folder, kept)
 
 
-def _run_stage(stage: Stage, context: Context, folder: Folder, kept: Path) -> None:
-    """Take a stage's findings from an earlier run, or else make and keep them."""
-    found = None
-    if kept.exists():
-        try:
-            found = Findings.load(kept)
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-            folder.discard(kept)
-    if found is not None:
+def _run_stage(stage: Stage, context: Context, folder: Folder, kept: Path) -> str:
+    """Take a stage's findings from an earlier run, or else make and keep them. Returns a digest of
+    all that the stage wrote."""
+    digest = unbroken_seal(kept)
+    if digest is not None:
+        found = Findings.load(kept)
         with progress(f"Reusing the stage {stage.name}"):
             for level, text in found.messages:
                 (warn if level == "warning" else assume)(text)
         found.seconds = 0.0
     else:
+        if kept.exists():
+            folder.discard(kept)
         found, start = Findings(), time.perf_counter()
         context.folders[stage.name] = folder.draft(kept)
         try:
             with listening(found):
                 stage.run(context, found)
-        except Interrupted as stop:
-            _keep_best_so_far(stop.best, context, folder.path)
+        except KeyboardInterrupt:
+            if stage.name == "schedule":
+                context.in_hand.write(context.inputs.grid, context.economics, folder.path)
             raise
         found.seconds = time.perf_counter() - start
         found.summary = plain(found.summary)
         found.settings = json.loads(json.dumps(plain(found.settings)))
         found.save(context.folders[stage.name])
+        digest = seal(context.folders[stage.name])
     folder.keep(kept)
     context.found[stage.name], context.folders[stage.name] = found, kept
     if found.settings:
         context.study = with_settings(context.study, found.settings)
-
-
-def _keep_best_so_far(plan: object, context: Context, folder: Path) -> None:
-    """An interrupted search leaves its plan beside the earlier results, which stay as they are."""
-    if isinstance(plan, Plan):
-        table = pd.DataFrame(
-            context.inputs.grid.centroids(plan.cell), columns=["x", "y", "z"]
-        ).assign(period=plan.period)
-        table["destination"] = pd.Categorical.from_codes(
-            plan.destination, ["waste", *context.economics.plants]
-        )
-        write_csv(table, folder / "interrupted-plan.csv")
-        warn(
-            f"The best plan so far, within {plan.gap:.2%} of its bound, is in "
-            f"{folder / 'interrupted-plan.csv'}."
-        )
+    return digest

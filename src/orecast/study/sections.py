@@ -201,8 +201,8 @@ class RiskSettings(Settings):
     tolerance: Share = 0.05
     """A period misses its target when feed falls short by more than this fraction."""
     prices: str | None = None
-    """A table of price scenarios, with columns scenario, period and one for each product.
-    Realizations take the scenarios in turn."""
+    """A table of price scenarios, with columns scenario, period one for each product, and
+    perhaps weight. Planning and held-out realizations both meet every scenario."""
     hindsight: bool | Count | None = None
     """Also optimise on each planning realization alone, or on the first so many (Method 1).
     By default true for a cave and false for a pit."""

@@ -7,12 +7,49 @@ from typing import Any
 
 import numpy as np
 import zarr
+from zarr.storage import LocalStore
 
 from orecast.core.arrays import Floats
+from orecast.core.errors import InputError
 from orecast.core.grid import Grid
 from orecast.core.threads import thread_count, thread_map, using_threads
+from orecast.study.checksums import checksums, stamp
+from orecast.study.snapshot import replaced
 
+STORE = "model.zarr"
 CHUNK_CELLS, SLAB_VALUES = 250_000, 5e7
+
+
+class WholeStore(LocalStore):
+    """Reads the store that is at a path now, or raises.
+
+    Zarr alone would take a lost chunk for zeros, and go on reading from a store put in its place.
+    """
+
+    def __init__(self, root: Path) -> None:
+        super().__init__(root, read_only=True)
+        self._stamp = stamp(root / ".zmetadata")
+
+    def require_unchanged(self) -> None:
+        """Raise unless the store is there, and is still the same."""
+        if self._stamp is None:
+            raise InputError(f"{self.root} is missing or damaged. Run its study again.")
+        if stamp(self.root / ".zmetadata") != self._stamp:
+            raise replaced(self.root)
+
+    def _checked(self, key: str, found: Any) -> Any:
+        self.require_unchanged()
+        if found is None and key.rpartition("/")[2].replace(".", "").isdigit():
+            raise InputError(f"{self.root} has lost its part {key}. Run its study again.")
+        return found
+
+    async def get(self, key: str, *more: Any, **keys: Any) -> Any:
+        """As in zarr."""
+        return self._checked(key, await super().get(key, *more, **keys))
+
+    def get_sync(self, key: str, **keys: Any) -> Any:
+        """As in zarr."""
+        return self._checked(key, super().get_sync(key, **keys))
 
 
 def _levels_per_chunk(shape: tuple[int, ...]) -> int:
@@ -46,9 +83,9 @@ def create_store(
         zarr.consolidate_metadata(path)
 
 
-def open_layers(path: Path, mode: Any = "r") -> dict[str, Any]:
+def open_layers(store: WholeStore | Path, mode: Any = "r") -> dict[str, Any]:
     """Each layer as a (realization, z, y, x) array on disk."""
-    arrays = dict(zarr.open_group(path, mode=mode).arrays())
+    arrays = dict(zarr.open_group(store, mode=mode, zarr_format=2).arrays())
     return {name: arrays[name] for name in sorted(arrays) if arrays[name].ndim == 4}
 
 
@@ -58,6 +95,13 @@ def write_batch(path: Path, start: int, values: Mapping[str, Floats]) -> None:
     for name, rows in values.items():
         stored = layers[name].with_config({"write_empty_chunks": True})
         stored[start : start + len(rows)] = rows.reshape(-1, *stored.shape[1:])
+
+
+def batch_checksums(path: Path, start: int, count: int) -> dict[str, str]:
+    """Of the chunks of so many realizations, and of the files that describe the store."""
+    shared = [*path.glob(".z*"), *path.glob("*/.z*"), *path.glob("*/0")]
+    own = [each for row in range(start, start + count) for each in path.glob(f"*/{row}.*")]
+    return checksums(path, [path, *shared, *own])
 
 
 def by_slab(function: Callable[[Any], Any], layer: Any, count: int) -> list[Any]:

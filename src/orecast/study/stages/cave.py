@@ -1,6 +1,8 @@
 """A cave: the scan of its levels, and its plans."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,17 +13,17 @@ from orecast.cave.scheduling import CavePlan, direction_bounds, plan_cave
 from orecast.cave.verify import cave_faults
 from orecast.core.arrays import Floats
 from orecast.core.economics import Economics
-from orecast.core.errors import VerificationError
-from orecast.core.messages import assume, progress, warn
+from orecast.core.errors import InfeasibleError, VerificationError
+from orecast.core.messages import Listener, assume, listening, progress, warn
 from orecast.core.model import BlockModel, Realizations
 from orecast.core.plan import Plan
-from orecast.core.settings import Range
 from orecast.optimize.solve import Effort
 from orecast.pit.settings import ScheduleSettings
-from orecast.risk.tables import bands
+from orecast.risk.scenarios import Scenarios
+from orecast.risk.statistics import bands
 from orecast.study.context import Context
 from orecast.study.findings import Findings
-from orecast.study.judge import basis_of, frontier, limit_faults
+from orecast.study.judge import basis_of, frontier, left_out_by_objective, verified_terms
 
 _MEASURES = ("ore_profit", "ore_tonnes", "net_profit", "net_tonnes")
 
@@ -102,36 +104,21 @@ class CavePlanner:
         total = np.asarray(sum(block_profits(self.economics, each) for each in models))
         return self.cave.footprint(total / len(models), level)
 
-    def problem(
-        self,
-        footprint: Footprint,
-        models: list[BlockModel] | Realizations,
-        prices: Floats | None = None,
-    ) -> DrawProblem:
-        """What drawing a footprint is worth on each of the models."""
-        periods, economics = self.schedule.periods, self.economics
-        prices = (
-            np.tile(economics.prices(periods), (len(models), 1, 1)) if prices is None else prices
-        )
-        mining = Range(min=self.schedule.min_mining, max=self.schedule.mining_capacity)
+    def problem(self, footprint: Footprint, basis: BlockModel | Scenarios) -> DrawProblem:
+        """What drawing a footprint is worth on one model, or in each of some scenarios."""
+        schedule, economics = self.schedule, self.economics
+        prices = economics.prices(schedule.periods)
+        given = footprint, self.cave.settings, economics, schedule.mining
+        if isinstance(basis, BlockModel):
+            contents = column_contents(footprint, economics, [basis], prices[None], np.ones(1))
+            return DrawProblem(*given, *contents)
+        models = (model for at, model in enumerate(basis.realizations) for _ in basis.on(at))
         return DrawProblem(
-            footprint,
-            self.cave.settings,
-            economics,
-            mining,
-            *column_contents(footprint, economics, models, prices),
+            *given,
+            *column_contents(footprint, economics, models, basis.prices_or(prices), basis.weight),
+            risk_weights=economics.discount(schedule.periods, schedule.risk_discount_rate),
+            aversion=schedule.risk_aversion,
         )
-
-    def plan(self, problem: DrawProblem, azimuth: float, effort: Effort) -> CavePlan:
-        """The verified plan. An empty footprint has an empty one."""
-        if not len(problem.tonnes):
-            none = np.zeros(0, int)
-            nothing = Plan(problem.periods, none, none, none, objective=0.0, bound=0.0)
-            return CavePlan(nothing, azimuth, np.zeros((0, problem.periods)), np.zeros(0, int))
-        found = plan_cave(problem, azimuth, effort)
-        if faults := list(cave_faults(problem, found)):
-            raise VerificationError(faults)
-        return found
 
 
 def planner_of(context: Context) -> CavePlanner:
@@ -156,55 +143,74 @@ def _models_of(context: Context, name: str) -> list[BlockModel] | Realizations:
     return context.planning if name == "stochastic" else [basis_of(context, name)]
 
 
-def _make(context: Context, planner: CavePlanner, name: str, found: Findings) -> None:
-    grid, settings, schedule = planner.cave.grid, planner.cave.settings, planner.schedule
-    if settings.level is not None:
-        level = int(
-            np.clip(
-                round((settings.level - grid.corner[2]) / grid.block_size[2]), 0, grid.count[2] - 1
-            )
-        )
-    else:
+def _level_of(context: Context, cave: Cave, name: str) -> int:
+    grid, asked = cave.grid, cave.settings.level
+    if asked is None:
         # Whatever the rock turns out to be, the same columns are drawn, so their mean worth
         # decides.
-        level = int(
-            context.found["levels"]
-            .arrays["etype" if name in ("etype", "stochastic") else "estimate"]
-            .argmax()
-        )
-    models = _models_of(context, name)
-    footprint = planner.footprint(level, models)
-    if name == "stochastic":
-        problem = planner.problem(footprint, models, context.prices(context.planning))
-        weights = context.economics.discount(schedule.periods, schedule.risk_discount_rate)
-        problem = replace(problem, risk_weights=weights, aversion=schedule.risk_aversion)
-    else:
-        problem = planner.problem(footprint, models)
-    azimuth = 0.0 if settings.advance == "best" else settings.advance
+        scans = context.found["levels"].arrays
+        return int(scans["etype" if name in ("etype", "stochastic") else "estimate"].argmax())
+    level = min(round((asked - grid.corner[2]) / grid.block_size[2]), grid.count[2] - 1)
+    if not np.isclose(floor := grid.corner[2] + level * grid.block_size[2], asked):
+        warn(f"cave.level = {asked:g} is no floor of a block, and the nearest is used: {floor:g}.")
+    return level
+
+
+def _make(context: Context, planner: CavePlanner, name: str, found: Findings) -> None:
+    settings, level = planner.cave.settings, _level_of(context, planner.cave, name)
+    problem = planner.problem(
+        planner.footprint(level, _models_of(context, name)),
+        context.planning_scenarios if name == "stochastic" else basis_of(context, name),
+    )
+    advance: float | dict[float, float] = 0.0 if settings.advance == "best" else settings.advance
     if settings.advance == "best" and len(problem.tonnes):
-        bounds = direction_bounds(problem)
-        azimuth = max(bounds, key=bounds.__getitem__)
-        found.append(
-            "directions",
-            pd.DataFrame({"azimuth": bounds.keys(), "bound": bounds.values()}).replace(
-                -np.inf, np.nan
-            ),
-            plan=name,
-        )
-    made = planner.plan(problem, azimuth, context.effort())
-    if faults := limit_faults(context, name, made.plan):
-        raise VerificationError(faults)
+        advance = direction_bounds(problem)
+        bounds = pd.DataFrame({"azimuth": advance.keys(), "bound": advance.values()})
+        found.append("directions", bounds.replace(-np.inf, np.nan), plan=name)
+    try:
+        with context.in_hand.searching(name, partial(_verified, context, name, problem)):
+            made = plan_cave(problem, advance, context.effort())
+    except InfeasibleError as error:
+        floor = planner.cave.grid.corner[2] + level * planner.cave.grid.block_size[2]
+        note = f"The proof is for the {len(problem.tonnes)} columns on the level at {floor:g}."
+        raise InfeasibleError(error.misses, error.proven, note * error.proven) from None
+    found.append("objective", _verified(context, name, problem, made), plan=name)
+    context.in_hand.hold(name, made.plan)
     found.put_plan(name, made.plan)
     _describe(context, name, problem, made, found)
-    if name == "stochastic" and schedule.frontier:
+    if name == "stochastic" and planner.schedule.frontier:
         frontier(
-            context,
-            lambda aversion: (
-                planner.plan(replace(problem, aversion=aversion), azimuth, context.effort()).plan
-            ),
-            made.plan,
-            found,
+            context, partial(_on_the_frontier, context, problem, made.azimuth), made.plan, found
         )
+
+
+def _verified(context: Context, name: str, problem: DrawProblem, made: CavePlan) -> pd.DataFrame:
+    return verified_terms(context, name, made.plan, cave_faults(problem, made), problem.aversion)
+
+
+def _on_the_frontier(
+    context: Context, problem: DrawProblem, azimuth: float, aversion: float
+) -> Plan:
+    problem = replace(problem, aversion=aversion)
+    made = plan_cave(problem, azimuth, context.effort())
+    with listening(Listener(), alone=True):
+        _verified(context, "stochastic", problem, made)
+    return made.plan
+
+
+def _left_out(problem: DrawProblem, levels: int) -> Iterator[str]:
+    """The caves that the study allows, and the programme does not."""
+    settings = problem.settings
+    if levels > 1:
+        yield (
+            "other levels and heights of draw"
+            if settings.level is None
+            else "other heights of draw"
+        )
+    if problem.footprint.left_out:
+        yield "other groups of columns"
+    if settings.connected and not settings.extract_all and len(problem.tonnes) > 1:
+        yield "connected footprints that do not grow outwards from the rearmost column"
 
 
 def _describe(
@@ -215,8 +221,13 @@ def _describe(
     found.summary.setdefault("plans", {})[name] = {
         **{"level": elevation, "advance": made.azimuth, "columns": int(opened.sum())},
         "bound_covers": (
-            f"every draw of these {len(opened)} columns, on this level and with this advance"
+            f"every draw of these {len(opened)} columns, on this level and with "
+            + ("any advance" if problem.settings.advance == "best" else "this advance")
         ),
+        "bound_leaves_out": [
+            *_left_out(problem, grid.count[2]),
+            *left_out_by_objective(context, name),
+        ],
     }
     found.summary["cave"] = {"footprint": problem.settings.footprint}
     _remark_on(name, problem, made, grid.count[2])
@@ -264,7 +275,7 @@ def _remark_on(name: str, problem: DrawProblem, made: CavePlan, levels: int) -> 
             f"The {name} cave leaves out {footprint.left_out} columns that do not join its "
             "footprint. cave.connected = false admits them."
         )
-    if plan.gap > problem.settings.gap + 1e-9:
+    if plan.gap > problem.settings.gap + 1e-6:
         warn(
             f"The {name} cave is proven only within {plan.gap:.1%} of the best. More "
             "schedule.effort may narrow that."
@@ -306,7 +317,8 @@ class CaveWithHindsight:
 
     def __call__(self, model: BlockModel, economics: Economics) -> Plan:
         """Raises `InfeasibleError` if the model allows no plan."""
-        planner = replace(self.planner, economics=economics)
-        return planner.plan(
-            planner.problem(self.footprint, [model]), self.azimuth, self.effort
-        ).plan
+        problem = replace(self.planner, economics=economics).problem(self.footprint, model)
+        made = plan_cave(problem, self.azimuth, self.effort)
+        if faults := list(cave_faults(problem, made)):
+            raise VerificationError(faults)
+        return made.plan

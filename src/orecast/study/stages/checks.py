@@ -10,7 +10,7 @@ from orecast.core.model import BlockModel
 from orecast.geology.checks import accuracy, cross_validate, swath
 from orecast.geology.estimation import grade_kriging, score_kriging
 from orecast.geology.variogram import unit_sphere
-from orecast.risk.tables import bands, ratio
+from orecast.risk.statistics import bands, ratio
 from orecast.study.context import Context
 from orecast.study.findings import Findings
 

@@ -13,7 +13,7 @@ from orecast.geology.ground import Ground
 from orecast.geology.ore_control import control_errors
 from orecast.geology.settings import SimulationSettings
 from orecast.geology.simulation import Simulator
-from orecast.risk.tables import bands
+from orecast.risk.statistics import bands
 from orecast.study.context import Context
 from orecast.study.findings import Findings
 from orecast.study.stages.statistics import keep_fit

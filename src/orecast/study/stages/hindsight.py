@@ -7,17 +7,21 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from orecast.core.arrays import Floats
 from orecast.core.economics import Economics
-from orecast.core.errors import InfeasibleError
+from orecast.core.errors import InfeasibleError, VerificationError
 from orecast.core.messages import warn
-from orecast.core.model import BlockModel, Realizations
+from orecast.core.model import BlockModel
 from orecast.core.plan import Plan
+from orecast.core.settings import Range
 from orecast.optimize.solve import Effort
 from orecast.pit.layout import Mine
-from orecast.pit.scheduling import formulate, plan_on_model
-from orecast.risk.evaluate import Outcome, Policy, evaluate, grades_of
+from orecast.pit.scheduling import PitPlanner
+from orecast.pit.verify import pit_faults
+from orecast.risk.evaluate import Outcome, Outcomes, Policy, evaluate, grades_of
+from orecast.risk.scenarios import Scenarios
+from orecast.risk.statistics import finite
 from orecast.risk.tables import Tables
+from orecast.risk.verify import faults_on_model
 from orecast.study.context import Context
 from orecast.study.findings import Findings
 from orecast.study.judge import promise_of
@@ -31,80 +35,86 @@ class _PitWithHindsight:
     effort: Effort
 
     def __call__(self, model: BlockModel, economics: Economics) -> Plan:
-        return plan_on_model(formulate(replace(self.mine, economics=economics), model), self.effort)
+        mine = replace(self.mine, model=model, economics=economics)
+        plan = PitPlanner(mine).plan(self.effort).plan
+        if faults := list(pit_faults(mine, plan)):
+            raise VerificationError(faults)
+        return plan
 
 
 @dataclass(frozen=True)
 class _WithHindsight:
     planner: Callable[[BlockModel, Economics], Plan]
     economics: Economics
-    realizations: Realizations
-    prices: Floats | None
+    mining: Range
+    scenarios: Scenarios
 
-    def __call__(self, index: int) -> tuple[Plan, Outcome] | str:
-        model = self.realizations[index]
-        economics = (
-            self.economics
-            if self.prices is None
-            else self.economics.with_prices(self.prices[index])
-        )
+    def __call__(self, index: int) -> tuple[Plan, Outcome] | InfeasibleError:
+        scenarios, economics = self.scenarios, self.economics
+        model = scenarios.realizations[scenarios.realization[index]]
+        if scenarios.prices is not None:
+            economics = economics.with_prices(scenarios.prices[index])
         try:
             plan = self.planner(model, economics)
         except InfeasibleError as error:
-            return str(error)
+            return error.with_traceback(None)
+        if faults := list(faults_on_model(plan, model, economics, self.mining)):
+            raise VerificationError(faults)
         return plan, evaluate(plan, model, economics, Policy("fixed"))
 
 
 def run(context: Context, found: Findings) -> None:
-    """Plan on each realization. One that allows no plan is counted and explained."""
-    study, wanted = context.study, context.study.risk.hindsight
+    """Plan on each scenario. One that gets no plan is counted and explained."""
+    study, scenarios = context.study, context.hindsight_scenarios
     assert study.schedule is not None and study.schedule.plans is not None
-    realizations = context.planning.part(0, None if wanted is True else wanted)
     planner = (
         CaveWithHindsight.of(context)
         if study.cave
         else _PitWithHindsight(mine_of(context), context.effort(1, 0.3))
     )
-    task = _WithHindsight(planner, context.economics, realizations, context.prices(realizations))
-    counts = sparse.csr_array(
-        (len(realizations.base), 2 * study.schedule.periods), dtype=np.float32
-    )
-    outcomes, gaps, failures = {}, [], []
-    results = context.workers.map("Planning on each realization", task, range(len(realizations)))
-    for number, result in enumerate(results, 1):
-        if isinstance(result, str):
-            failures.append((number, " ".join(result.split())))
+    task = _WithHindsight(planner, context.economics, study.schedule.mining, scenarios)
+    model, labels = scenarios.realizations.base, pd.DataFrame(scenarios.labels)
+    counts = sparse.csr_array((len(model), 2 * study.schedule.periods))
+    outcomes, gaps, failures = {}, [], {}
+    results = context.workers.map("Planning on each realization", task, range(len(scenarios)))
+    for index, result in enumerate(results):
+        if isinstance(result, InfeasibleError):
+            failures[index] = result
             continue
-        plan, outcomes[number] = result
+        plan, outcomes[index] = result
         gaps.append(plan.gap)
         places = plan.cell, 2 * (plan.period - 1) + (plan.destination > 0)
-        counts += sparse.csr_array(
-            (np.ones(len(plan.cell)) if plan.share is None else plan.share, places), counts.shape
-        )
-    found.summary["hindsight"] = {"realizations": len(realizations), "without_plan": len(failures)}
-    if failures:
-        found.tables["hindsight_failures"] = pd.DataFrame(failures, columns=["realization", "why"])
-        warn(
-            f"{len(failures)} of {len(realizations)} realizations allow no plan within the "
-            "limits, even with hindsight. The report says why."
-        )
+        shares = np.ones(len(plan.cell)) if plan.share is None else plan.share
+        counts += sparse.csr_array((scenarios.weight[index] * shares, places), counts.shape)
+    _explain(failures, labels, found)
     if outcomes:
-        stacked, first = Outcome.stack(list(outcomes.values())), study.schedule.plans[0]
+        solved = found.arrays["solved"] = np.array(list(outcomes))
+        stacked = Outcomes.stack(list(outcomes.values()), scenarios.weight[solved])
         tables = Tables(
-            context.economics, grades_of(context.economics, realizations.base), study.risk.tolerance
+            context.economics, grades_of(context.economics, model), study.risk.tolerance
         )
-        found.append(
-            "outcomes",
-            tables.totals(stacked).assign(realization=list(outcomes), gap=gaps),
-            plan="hindsight",
-            realizations="planning",
-        )
+        own = {name: column[solved] for name, column in scenarios.labels.items()}
+        where, first = {"plan": "hindsight", "realizations": "planning"}, study.schedule.plans[0]
+        found.append("outcomes", finite(tables.totals(stacked)).assign(**own, gap=gaps), **where)
         promise = promise_of(context, first, context.found["schedule"].plan(first))
-        found.append(
-            "periods", tables.by_period(stacked, promise), plan="hindsight", realizations="planning"
-        )
+        found.append("periods", tables.by_period(stacked, promise), **where)
         if study.pit:
-            _probabilities(context, counts / len(outcomes), found)
+            _probabilities(context, counts / scenarios.weight[solved].sum(), found)
+
+
+def _explain(failures: dict[int, InfeasibleError], labels: pd.DataFrame, found: Findings) -> None:
+    rows = labels.loc[list(failures)].reset_index(drop=True)
+    count, failed = labels.realization.nunique(), rows.realization.nunique()
+    found.summary["hindsight"] = {"realizations": count, "without_plan": failed}
+    if failures:
+        reasons = [" ".join(str(each).split()) for each in failures.values()]
+        found.tables["hindsight_failures"] = rows.assign(why=reasons)
+        proven = all(each.proven for each in failures.values())
+        warn(
+            f"{failed} of {count} realizations {'allow' if proven else 'were given'} no plan "
+            "within the limits, even with hindsight, and its figures leave them out. The report "
+            "says why."
+        )
 
 
 def _probabilities(context: Context, chances: sparse.csr_array, found: Findings) -> None:

@@ -17,7 +17,7 @@ from orecast.pit.sequence import Stages
 from orecast.pit.settings import PitSettings, as_series
 from orecast.pit.shells import Shells, expected_shells, revenue_shells, risk_shells
 from orecast.pit.walls import Walls
-from orecast.risk.tables import bands
+from orecast.risk.statistics import bands
 from orecast.study.context import Context
 from orecast.study.findings import Findings
 from orecast.study.stages.pushbacks import design_pushbacks
@@ -47,7 +47,7 @@ def run(context: Context, found: Findings) -> None:
     if walls.barred is not None:
         found.blocks["off_limits"] = walls.barred.astype(np.int8)
     cells = np.flatnonzero(pit & solid)
-    value = float(valuation.values(1.0, cells).sum())
+    value = valuation.pit_value(cells)
     found.summary["pit"] = {
         "value": value,
         "blocks": len(cells),
@@ -58,9 +58,15 @@ def run(context: Context, found: Findings) -> None:
         found.append("shells", _pit_by_pit(context, valuation, each), basis=basis)
     if len(cells):
         _check_geometry(walls, settings, pit, solid, found)
-        design_pushbacks(context, walls, valuation, shells, found)
     else:
         _explain_empty(valuation, shells["revenue"], found)
+    if len(cells) or context.study.pushbacks.shells:
+        design_pushbacks(context, walls, valuation, shells, found)
+    if economics.can_overbreak and valuation.dilution_lacking(cells).sum() > 0:
+        warn(
+            "The pit holds too little waste for economics.dilution. Its value pays for the "
+            "overbreak, but its outline is drawn as if there were none."
+        )
     if "expected" in shells:
         _pits_of_realizations(context, walls, found)
 
@@ -157,9 +163,10 @@ class _PitOfRealization:
 
     def __call__(self, index: int) -> tuple[Ints, float, float]:
         model = self.realizations[index]
-        values = Valuation(self.economics, model).values()
-        pit = self.walls.best_pit(values)
-        return np.packbits(pit), float(model.tonnes[pit].sum()), float(values[pit].sum())
+        blocks = Valuation(self.economics, model)
+        pit = self.walls.best_pit(blocks.values())
+        value = blocks.pit_value(np.flatnonzero(pit))
+        return np.packbits(pit), float(model.tonnes[pit].sum()), value
 
 
 def _pits_of_realizations(context: Context, walls: Walls, found: Findings) -> None:
@@ -182,12 +189,12 @@ def _pits_of_realizations(context: Context, walls: Walls, found: Findings) -> No
     chances = np.array(sorted(context.study.pit.probabilities))
     pits = count >= chances[:, None] * len(planning) - 1e-9
     cells = np.flatnonzero(pits.any(axis=0))
-    within, holds = planning.take(cells), pits[:, cells].astype(float)
-    values = np.array(
-        thread_map(
-            lambda at: holds @ Valuation(context.economics, within[at]).values(), range(len(within))
-        )
-    )
+    within, holds = planning.take(cells), [np.flatnonzero(pit[cells]) for pit in pits]
+
+    def values_in(realization: int) -> list[float]:
+        return list(map(Valuation(context.economics, within[realization]).pit_value, holds))
+
+    values = np.array(thread_map(values_in, range(len(within))))
     sizes = {"probability": chances, "tonnes": [context.etype.tonnes[pit].sum() for pit in pits]}
     found.tables["probability_pits"] = pd.DataFrame(
         sizes | {f"value_{name}": each for name, each in bands(values).items()}

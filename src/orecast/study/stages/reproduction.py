@@ -7,7 +7,7 @@ from orecast.core.arrays import Floats
 from orecast.geology.checks import weighted_quantiles
 from orecast.geology.reproduction import PROBABILITIES
 from orecast.geology.simulation import Simulator
-from orecast.risk.tables import bands
+from orecast.risk.statistics import bands
 from orecast.study.context import Context
 from orecast.study.findings import Findings
 from orecast.study.stages.checks import judge

@@ -1,18 +1,18 @@
 """The short-term schedules, judged on held-out grades and fleet scenarios."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from orecast.core.errors import InfeasibleError, Miss, VerificationError
 from orecast.core.messages import assume, progress, warn
-from orecast.core.plan import relative_gap
+from orecast.core.proof import checked_bound, relative_gap
 from orecast.core.threads import thread_map
-from orecast.risk.measures import spread, verdict
-from orecast.risk.tables import ratio
+from orecast.risk.statistics import crossed_difference, spread, verdict
 from orecast.shortterm.bound import fixed_cost, lower_bound
-from orecast.shortterm.evaluate import CASH_TERMS, evaluate, schedule_faults
+from orecast.shortterm.evaluate import CASH_TERMS, Breach, Delivery, evaluate, schedule_faults
 from orecast.shortterm.fleet import draw_scenarios
 from orecast.shortterm.problem import Schedule, ShortTermProblem
 from orecast.shortterm.search import search
@@ -20,7 +20,7 @@ from orecast.shortterm.settings import ShortTermSettings
 from orecast.study.context import Context
 from orecast.study.earlier import LEEWAY
 from orecast.study.findings import Findings
-from orecast.study.stages.short_term_tables import paired, tabulate
+from orecast.study.stages.short_term_tables import tabulate
 
 
 def problems_of(context: Context) -> tuple[dict[str, ShortTermProblem], ShortTermProblem]:
@@ -97,41 +97,33 @@ def run(context: Context, found: Findings) -> None:
             schedule = search(problem, context.study.seed)
         _verify(problem, schedule)
         made, judged = evaluate(problem, schedule), evaluate(judge, schedule)
-        objective = made.objective - fixed_cost(problem)
-        totals[name] = paired(judged, tuple(judged.costs)).sum(axis=1)
-        target = np.clip(judged.ore, *problem.settings.ore.by_period(problem.settings.periods))
+        objective, totals[name] = made.objective - fixed_cost(problem), judged.cost().sum(axis=2)
+        bound = 0 - checked_bound(-objective, -bounds[name], made.objective + problem.unit)
         found.summary["plans"][name] = {
-            **{
-                "objective": objective,
-                "bound": min(bounds[name], objective),
-                "gap": relative_gap(bounds[name], objective),
-            },
+            **{"objective": objective, "bound": bound, "gap": relative_gap(bound, objective)},
             "bound_covers": "every schedule, whatever its directions",
+            "bound_leaves_out": [],
             "fixed_cost": fixed_cost(problem),
             "directions": dict(zip(problem.face.sectors, schedule.directions, strict=True)),
             "promised_cost": made.objective,
-            "held_out": {
-                "cost": spread(totals[name]),
-                "cash_cost": spread(paired(judged, CASH_TERMS).sum(axis=1)),
-                "feed_deviation": np.nanmean(
-                    np.append(
-                        ratio(np.abs(judged.ore - target), target), np.nan if target.any() else 0
-                    )
-                ),
-            },
+            "held_out": _held_out(judge, schedule, judged),
         }
         tabulate(name, judge, schedule, judged, found)
         for label, delivery in (("planning", made), ("held_out", judged)):
             found.append(
                 "tolerances",
-                pd.DataFrame(
-                    delivery.breaches, columns=["limit", "period", "share_beyond", "worst"]
-                ),
+                pd.DataFrame(delivery.breaches, columns=Breach._fields),
                 plan=name,
                 realizations=label,
             )
+        own = found.summary["plans"][name]["held_out"]
+        if (left := 1 - own["moved"] / (own["scheduled"] or 1)) > 0.01 and own["scheduled"]:
+            warn(
+                f"The fleet cannot move {left:.0%} of the {name.replace('_', ' ')} plan's tonnes. "
+                "That rock is not delivered, and later periods are not delayed for it."
+            )
         if made.breaches:
-            limits = ", ".join(dict.fromkeys(each[0] for each in made.breaches))
+            limits = ", ".join(dict.fromkeys(each.limit for each in made.breaches))
             warn(
                 f"The {name.replace('_', ' ')} plan cannot keep within the tolerance of {limits} "
                 "in every period and realization."
@@ -141,7 +133,20 @@ def run(context: Context, found: Findings) -> None:
         "plan": best,
         "against": second,
         "realizations": "held_out",
-        **verdict(totals[second], totals[best]),
+        **verdict(*crossed_difference(totals[second], totals[best])),
+    }
+
+
+def _held_out(problem: ShortTermProblem, schedule: Schedule, judged: Delivery) -> dict[str, Any]:
+    settings = problem.settings
+    target = np.clip(judged.ore, *settings.ore.by_period(settings.periods))
+    deviation = np.abs(judged.ore - target)[target > 0] / target[target > 0]
+    return {
+        "cost": spread(judged.cost().sum(axis=2).ravel()),
+        "cash_cost": spread(judged.cost(CASH_TERMS).sum(axis=2).ravel()),
+        "feed_deviation": deviation.mean() if len(deviation) else 0.0,
+        "scheduled": problem.face.blocks.tonnes[schedule.period < settings.periods].sum(),
+        "moved": judged.moved.sum(axis=2).mean(),
     }
 
 

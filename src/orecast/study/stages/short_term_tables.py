@@ -4,21 +4,12 @@ import numpy as np
 import pandas as pd
 
 from orecast.core.arrays import Floats
-from orecast.risk.tables import bands, ratio
+from orecast.risk.statistics import bands, ratio
 from orecast.shortterm.evaluate import CASH_TERMS, Delivery
 from orecast.shortterm.fleet import truck_names
 from orecast.shortterm.problem import Schedule, ShortTermProblem
 from orecast.shortterm.settings import Target
 from orecast.study.findings import Findings
-
-
-def paired(delivery: Delivery, terms: tuple[str, ...]) -> Floats:
-    """By (draw, period), the sum of some terms, with realizations and fleet scenarios taken in
-    turn."""
-    draws = np.arange(max(len(each) for each in delivery.costs.values()))
-    return np.sum(
-        [delivery.costs[term][draws % len(delivery.costs[term])] for term in terms], axis=0
-    )
 
 
 def tabulate(
@@ -36,7 +27,7 @@ def tabulate(
     for measure, (values, target) in _measures(problem, schedule, delivery).items():
         found.append("short_term_periods", _by_period(values, target), plan=name, measure=measure)
     terms = [
-        (term, term in CASH_TERMS, each.sum(axis=1).mean()) for term, each in delivery.costs.items()
+        (term, term in CASH_TERMS, each.sum(axis=2).mean()) for term, each in delivery.costs.items()
     ]
     found.append("cost_terms", pd.DataFrame(terms, columns=["term", "is_cash", "cost"]), plan=name)
 
@@ -85,15 +76,15 @@ def _rosters(
 def _measures(
     problem: ShortTermProblem, schedule: Schedule, delivery: Delivery
 ) -> dict[str, tuple[Floats, Target]]:
-    """By name, (draw, period) values and their target."""
-    settings, fleet, mined = problem.settings, problem.fleet, delivery.hauled.sum(axis=(2, 3))
+    """By name, (..., period) values and their target."""
+    settings, fleet, mined = problem.settings, problem.fleet, delivery.moved[0]
     hours = (delivery.hauled * fleet.cycle / fleet.payload[:, None]).sum(axis=3)
     free = {
         "shovel utilisation": ratio(mined, _digging_capacity(problem, schedule).sum(axis=(2, 3))),
         "truck utilisation": hours.sum(axis=2) / fleet.hours.sum(axis=2),
         "trucks needed": np.ceil((hours / fleet.hours).sum(axis=2) - 1e-6),
-        "cumulative cash cost": paired(delivery, CASH_TERMS).cumsum(axis=1),
-        "cumulative cost with penalties": paired(delivery, tuple(delivery.costs)).cumsum(axis=1),
+        "cumulative cash cost": delivery.cost(CASH_TERMS).cumsum(axis=2),
+        "cumulative cost with penalties": delivery.cost().cumsum(axis=2),
     }
     return {
         **{
@@ -107,6 +98,7 @@ def _measures(
 
 
 def _by_period(values: Floats, target: Target) -> pd.DataFrame:
+    values = values.reshape(-1, values.shape[-1])
     lower, upper = target.by_period(values.shape[1])
     rows = pd.DataFrame({"period": np.arange(1, len(lower) + 1), **bands(values)})
     if np.isfinite([lower, upper]).any():

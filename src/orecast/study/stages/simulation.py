@@ -10,11 +10,19 @@ from orecast.core.arrays import Floats, Ints
 from orecast.core.messages import progress
 from orecast.core.units import MASS_FRACTION
 from orecast.core.valuation import ROCK
-from orecast.geology.simulation import Simulator
-from orecast.study.context import STORE, Context
+from orecast.geology.simulation import Batch, Simulator
+from orecast.study.context import Context
 from orecast.study.findings import Findings
 from orecast.study.stages.reproduction import check_reproduction
-from orecast.study.store import by_slab, create_store, open_layers, write_batch
+from orecast.study.store import (
+    STORE,
+    WholeStore,
+    batch_checksums,
+    by_slab,
+    create_store,
+    open_layers,
+    write_batch,
+)
 
 
 def run(context: Context, found: Findings) -> None:
@@ -22,7 +30,7 @@ def run(context: Context, found: Findings) -> None:
     store = context.folders["simulation"] / STORE
     planning, held_out = (_simulate if context.study.simulation else _read)(context, found, store)
     found.summary["realizations"] = {"planning": planning, "held_out": held_out}
-    for name, layer in open_layers(store).items():
+    for name, layer in open_layers(WholeStore(store)).items():
         rows = np.hstack(by_slab(_likeliest if name == ROCK else _statistics, layer, planning))
         if name in (ROCK, "tonnes"):
             found.arrays[name] = rows[0] if name == ROCK else rows[0].astype(float)
@@ -70,31 +78,38 @@ def _read(context: Context, found: Findings, store: Path) -> tuple[int, int]:
     return counts
 
 
+def _is_done(store: Path, batch: Batch, mark: Path) -> bool:
+    try:
+        recorded = json.loads(mark.read_text(encoding="utf-8"))["checksums"]
+    except (OSError, ValueError):
+        return False
+    return bool(recorded == batch_checksums(store, batch.start, batch.count))
+
+
 def _simulate(context: Context, found: Findings, store: Path) -> tuple[int, int]:
     settings, ground = context.study.simulation, context.deposit.ground
     assert settings is not None
     counts = settings.realizations, settings.held_out or 0
-    shares = {name: MASS_FRACTION[unit] for name, unit in context.economics.units.items()}
+    shares = {
+        name: MASS_FRACTION[unit] for name, unit in context.study.full_economics.units.items()
+    }
     simulator = Simulator(context.deposit, settings, shares)
     batches = list(simulator.batches(counts, context.study.seed))
-    # A batch's measurements are written after its blocks, so they also mark it as done.
+    # A batch's measurements are written after its blocks, with their checksums, to mark it as done.
     marks = {batch: store.with_name(f"batch-{batch.start}.json") for batch in batches}
-    waiting = [batch for batch in batches if not marks[batch].exists()]
+    waiting = [batch for batch in batches if not _is_done(store, batch, marks[batch])]
     if len(waiting) == len(batches):
         create_store(store, ground.grid, simulator.layers, counts)
     for batch, result in zip(
         waiting, context.workers.map("Simulating", simulator, waiting), strict=True
     ):
         write_batch(store, batch.start, result.layers)
-        draft = marks[batch].with_suffix(".draft")
-        draft.write_text(
-            json.dumps({name: each.tolist() for name, each in result.probes.items()}),
-            encoding="utf-8",
-        )
-        draft.replace(marks[batch])
+        measured = {name: each.tolist() for name, each in result.probes.items()}
+        done = {"probes": measured, "checksums": batch_checksums(store, batch.start, batch.count)}
+        marks[batch].write_text(json.dumps(done), encoding="utf-8")
     probes: dict[str, list[Floats]] = defaultdict(list)
     for mark in marks.values():
-        for name, rows in json.loads(mark.read_text(encoding="utf-8")).items():
+        for name, rows in json.loads(mark.read_text(encoding="utf-8"))["probes"].items():
             probes[name] += rows
     check_reproduction(
         context, simulator, {name: np.array(rows) for name, rows in probes.items()}, found

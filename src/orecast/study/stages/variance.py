@@ -5,20 +5,20 @@ import pandas as pd
 
 from orecast.core.arrays import Floats
 from orecast.core.messages import assume
-from orecast.core.plan import Plan
 from orecast.core.threads import thread_map
 from orecast.geology.estimation import Estimator
 from orecast.geology.settings import KrigingSettings
 from orecast.geology.variogram import Variogram
-from orecast.pit.formulation import Formulation
-from orecast.pit.routing import ore_margins
-from orecast.pit.scheduling import plan_with_variation
-from orecast.risk.measures import feed_deviation, spread, target_cost
+from orecast.pit.cutoffs import ore_margins
+from orecast.pit.scheduling import PitPlan, PitPlanner
+from orecast.risk.evaluate import Outcomes
+from orecast.risk.measures import feed_deviation, target_cost
+from orecast.risk.statistics import spread
 from orecast.study.context import Context
 from orecast.study.findings import Findings
 from orecast.study.judge import (
     on_model,
-    on_realizations,
+    on_scenarios,
     study_policy,
 )
 
@@ -38,11 +38,17 @@ def _variation(context: Context) -> Floats:
     return np.divide(sd, mean, out=np.zeros(len(mean)), where=mean > 0)
 
 
-def variance_plan(context: Context, formulation: Formulation, found: Findings) -> Plan:
+def _npv_statistics(outcomes: Outcomes) -> dict[str, float]:
+    found = spread(outcomes.npv, outcomes.weight)
+    return found | {"sd": float(np.sqrt(outcomes.mean((outcomes.npv - found["mean"]) ** 2)))}
+
+
+def variance_plan(context: Context, planner: PitPlanner, found: Findings) -> PitPlan:
     """Try each unit cost in a short search, pick the best on the planning realizations, and search
     it fully."""
+    formulation = planner.formulation()
     given, variation = formulation.mine.settings.variance.cost, _variation(context)
-    margins = np.concatenate(ore_margins(formulation.basis))
+    margins = np.concatenate(ore_margins(planner.ore))
     usual = float(np.median(margins)) if len(margins) else 0.0
     costs = (
         [float(f"{usual * share:.2g}") for share in (0, 0.1, 0.25, 0.5, 1)]
@@ -52,7 +58,7 @@ def variance_plan(context: Context, formulation: Formulation, found: Findings) -
     cost = costs[0]
     if len(costs) > 1:
         plans = thread_map(
-            lambda each: plan_with_variation(formulation, variation, each, context.effort(1, 0.25)),
+            lambda each: planner.plan_with_variation(variation, each, context.effort(1, 0.25)).plan,
             costs,
         )
         ore = [each.destination > 0 for each in plans]
@@ -74,16 +80,16 @@ def variance_plan(context: Context, formulation: Formulation, found: Findings) -
             for p, o, w in zip(plans, ore, weights, strict=True)
         ]
         if context.is_uncertain:
-            outcomes = on_realizations(
-                context, [(each, study_policy(context)) for each in plans], context.planning
+            outcomes = on_scenarios(
+                context,
+                [(each, study_policy(context)) for each in plans],
+                context.planning_scenarios,
             )
             rows = rows.join(
-                pd.DataFrame(
-                    [spread(each.npv) | {"sd": each.npv.std()} for each in outcomes]
-                ).add_prefix("npv_")
+                pd.DataFrame([_npv_statistics(each) for each in outcomes]).add_prefix("npv_")
             )
             rows["feed_deviation"] = [
-                feed_deviation(each, context.economics).mean() for each in outcomes
+                float(each.mean(feed_deviation(each, context.economics))) for each in outcomes
             ]
             rate = formulation.mine.settings.risk_discount_rate
             merit = rows.npv_mean - [
@@ -102,4 +108,4 @@ def variance_plan(context: Context, formulation: Formulation, found: Findings) -
         cost = costs[int(merit.argmax())]
         found.tables["variance_sweep"] = rows.assign(picked=rows.cost == cost)
         assume(f"The variance plan uses a cost of {cost:g} a tonne: {rule}.")
-    return plan_with_variation(formulation, variation, cost, context.effort())
+    return planner.plan_with_variation(variation, cost, context.effort())

@@ -1,25 +1,21 @@
-"""Linear and mixed-integer programmes, gathered as arrays and solved by HiGHS."""
+"""Linear and mixed-integer programmes, gathered as arrays."""
 
 from typing import Any
 
-import highspy
 import numpy as np
 
 from orecast.core.arrays import Floats, Ints
 
 
-def quiet_solver(**options: Any) -> highspy.Highs:
-    """A HiGHS that prints nothing and uses one thread, so that its results repeat."""
-    solver = highspy.Highs()
-    for name, value in {"output_flag": False, "threads": 1, **options}.items():
-        solver.setOptionValue(name, value)
-    return solver
-
-
 class Programme:
-    """A maximisation, built up from blocks of variables, rows and coefficients."""
+    """A maximisation, built up from blocks of variables, rows and coefficients.
 
-    def __init__(self) -> None:
+    The solver sees the gains in multiples of `unit`. Its tolerances are absolute, so the unit must
+    follow the currency: a thousandth of all that is at stake serves well.
+    """
+
+    def __init__(self, unit: float = 1.0) -> None:
+        self.unit = unit
         self._columns: list[Floats] = []
         self._rows: list[Floats] = []
         self._entries: list[list[Floats]] = []
@@ -43,22 +39,20 @@ class Programme:
         self.put(rows, smaller, 1.0)
         self.put(rows, larger, -1.0)
 
-    def solver(self, whole: bool = True, **options: Any) -> highspy.Highs:
-        """HiGHS, loaded and ready to run. Unless `whole`, every variable may be fractional."""
-        gain, upper, is_whole = np.hstack(self._columns)
-        row_lower, row_upper = np.hstack(self._rows)
-        rows, variables, values = map(np.concatenate, zip(*self._entries, strict=True))
-        order = np.argsort(variables, kind="stable")
-        start = np.searchsorted(variables[order], np.arange(len(gain) + 1))
-        solver = quiet_solver(**options)
-        solver.passModel(
-            *(len(gain), len(row_lower), len(values)),
-            *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMaximize), 0.0),
-            *(gain, np.zeros(len(gain)), upper, row_lower, row_upper),
-            *(start.astype(np.int32), rows[order].astype(np.int32), values[order].astype(float)),
-            (is_whole * whole).astype(np.int32),
-        )
-        return solver
+    @property
+    def columns(self) -> Floats:
+        """Three rows: each variable's gain, its upper limit, and whether it is whole."""
+        return np.hstack(self._columns)
+
+    @property
+    def row_limits(self) -> Floats:
+        """Two rows: the lower limits and the upper."""
+        return np.hstack(self._rows)
+
+    @property
+    def coefficients(self) -> list[Floats]:
+        """The row, the variable and the value of each."""
+        return [np.concatenate(part) for part in zip(*self._entries, strict=True)]
 
 
 def _append(blocks: list[Floats], *fields: Any) -> Ints:

@@ -1,0 +1,1 @@
+"""Linear and mixed-integer programmes, and the one checked door to HiGHS."""

@@ -1,0 +1,201 @@
+"""The exact programmes of small studies, written from their keys alone and solved by scipy."""
+
+from collections import defaultdict
+from itertools import pairwise, product
+
+import numpy as np
+from plain import Rules, at
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+
+class Model:
+    """A maximisation. A sum is a list of (variable, coefficient), and a variable is any key."""
+
+    def __init__(self):
+        self.gain, self.rows, self.kinds = defaultdict(float), [], {}
+
+    def variable(self, key, lower=0.0, upper=np.inf, whole=False):
+        self.kinds[key] = lower, upper, whole
+        return key
+
+    def earn(self, terms, factor=1.0):
+        for key, coefficient in terms:
+            self.gain[key] += factor * coefficient
+
+    def hold(self, terms, lower=-np.inf, upper=np.inf):
+        self.rows.append((terms, lower, upper))
+
+    def beyond(self, terms, level):
+        """A variable that is at least the sum less the level, and at least zero."""
+        slack = self.variable(len(self.kinds))
+        self.hold([*terms, (slack, -1)], upper=level)
+        return slack
+
+    def best(self):
+        """The optimum, or None if there is no solution."""
+        place = {key: index for index, key in enumerate(self.kinds)}
+        matrix = sparse.lil_array((len(self.rows), len(place)))
+        for row, (terms, _, _) in enumerate(self.rows):
+            for key, coefficient in terms:
+                matrix[row, place[key]] += coefficient
+        lower, upper, whole = np.array(list(self.kinds.values()), float).T
+        found = milp(
+            [-self.gain[key] for key in place],
+            constraints=LinearConstraint(matrix.tocsr(), *np.array([r[1:] for r in self.rows]).T),
+            bounds=Bounds(lower, upper),
+            integrality=whole,
+            options={"mip_rel_gap": 1e-9, "presolve": False},
+        )
+        assert found.status in (0, 2), found.message
+        return -found.fun if found.success else None
+
+
+def times(terms, factor):
+    return [(key, factor * coefficient) for key, coefficient in terms]
+
+
+def add_money(model, rules, scenarios, parcels, stochastic):
+    """The objective and the limits on tonnes and grades. `parcels(blocks, prices)` lists each
+    (variable, block, share, period, plant) of one scenario."""
+    schedule, means, values = rules.schedule, defaultdict(list), []
+    for weight, blocks, prices in scenarios:
+        listed, value = parcels(blocks, prices), []
+        for t in range(rules.periods):
+            now = [(x, block, share, to) for x, block, share, when, to in listed if when == t]
+            rock = [(x, block.tonnes * share) for x, block, share, _ in now]
+            feed = [(x, rules.feed(block) * share) for x, block, share, to in now if to]
+            overbreak = model.beyond(feed + times(rock, -1), 0)
+            cash = times([*rock, (overbreak, 1)], -rules.terms["mining_cost"])
+            means["mined", t] += times(
+                feed if "cave" in rules.study and rules.swell > 1 else rock, weight
+            )
+            if rules.swell > 1:
+                model.hold(feed, upper=at(schedule.get("mining_capacity"), t, np.inf))
+            for plant, costs in rules.plants.items():
+                own = [(x, block, share) for x, block, share, to in now if to == plant]
+                cash += [(x, rules.margin(b, plant, prices, t) * share) for x, b, share in own]
+                fed, target = [(x, rules.feed(b) * s) for x, b, s in own], rules.capacity(plant, t)
+                means[plant, t] += times(fed, weight)
+                charge = -weight * rules.urgency(t)
+                if np.isfinite(target):
+                    short, over = model.beyond(times(fed, -1), -target), model.beyond(fed, target)
+                    model.earn([(short, costs.get("shortfall_cost", 0))], charge)
+                    model.earn([(over, costs["surplus_cost"] * stochastic)], charge)
+                rows = [[(x, s, *e) for e in rules.blend_excess(b, plant, t)] for x, b, s in own]
+                for limit in zip(*rows, strict=True):
+                    terms = [(x, share * excess) for x, share, _, excess in limit]
+                    if stochastic:
+                        rate = costs["blend_cost"] / (0.1 * limit[0][2])
+                        model.earn([(model.beyond(terms, 0), rate)], charge)
+                    else:
+                        model.hold(terms, upper=0)
+            value += times(cash, rules.discount(t))
+        values.append((weight, value))
+    for t in range(rules.periods):
+        limits = at(schedule.get("min_mining"), t), at(schedule.get("mining_capacity"), t, np.inf)
+        model.hold(means["mined", t], *limits)
+        for plant, given in rules.plants.items():
+            model.hold(means[plant, t], at(given.get("min_feed"), t), rules.capacity(plant, t))
+    aversion = schedule.get("risk_aversion", 0) * stochastic
+    model.earn([(model.variable("threshold", -1e8, 1e8), aversion)])
+    for weight, value in values:
+        model.earn(value, (1 - aversion) * weight)
+        if aversion:
+            below = model.beyond([("threshold", 1), *times(value, -1)], 0)
+            model.earn([(below, -aversion * weight / 0.1)])
+
+
+def best_pit(study, scenarios, pushback, routing):
+    """The best schedule of a section of cubes at 45 degrees, whose rows are in the grid's order.
+
+    `routing` is "plan" on one model, and "fixed" or "marginal" on realizations. With "marginal", a
+    block is either dumped, or sent where it pays most at the face.
+    """
+    rules, model, blocks = Rules(study), Model(), study["blocks"]["file"]
+    schedule, periods = rules.schedule, range(rules.periods)
+    basis = list(blocks.assign(cu=sum(w * each.cu for w, each, _ in scenarios)).itertuples())
+    choices = defaultdict(list)
+    for b, t in product(range(len(blocks)), periods):
+        taken = [p for p in rules.plants if rules.capacity(p, t) > 0 and rules.accepts(basis[b], p)]
+        for to in [None, *(["face"] if routing == "marginal" else taken)]:
+            choices[b].append(model.variable((b, t, to), upper=1, whole=True))
+
+    def wait(b, other, lag=0):
+        for t in periods:
+            own = [(x, 1) for x in choices[b] if x[1] <= t]
+            model.hold(own + [(x, -1) for x in choices[other] if x[1] <= t - lag], upper=0)
+
+    size = blocks.z.drop_duplicates().sort_values().diff().iloc[-1]
+    across, level = (((blocks[a] - blocks[a].min()) / size).round().to_numpy() for a in "xz")
+    lead, stage = schedule.get("lead"), np.where(pushback > 0, pushback, pushback.max() + 1)
+    for b in choices:
+        barred = "shells" in study.get("pushbacks", {}) and not pushback[b]
+        model.hold([(x, 1) for x in choices[b]], upper=1 - barred)
+    for b, other in product(choices, repeat=2):
+        rise, run = level[other] - level[b], abs(across[other] - across[b])
+        if rise == 1 and run <= 1:
+            wait(b, other)
+        if run == 0 and rise == schedule.get("sinking_rate"):
+            wait(b, other, 1)
+        if lead and pushback[other]:
+            behind = stage[other] == stage[b] - 1 and rise >= -lead["min"]
+            if behind or (stage[other] == stage[b] + 1 and rise > lead.get("max", 99)):
+                wait(b, other)
+
+    def parcels(own, prices):
+        rows, zeros = list(own.itertuples()), [0] * len(rules.plants)
+        return [
+            (
+                (b, t, to),
+                rows[b],
+                1,
+                t,
+                rules.route(rows[b], prices, t, zeros) if to == "face" else to,
+            )
+            for each in choices.values()
+            for b, t, to in each
+        ]
+
+    add_money(model, rules, scenarios, parcels, routing != "plan")
+    return model.best()
+
+
+def best_cave(study, scenarios, columns, stochastic):
+    """The best draw of a row of columns, each a list of the model's rows, from the first on."""
+    rules, model, cave = Rules(study), Model(), study["cave"]
+    periods, tonnes = range(rules.periods), study["blocks"]["file"].tonnes * max(rules.swell, 1)
+    for c, t in product(range(len(columns)), periods):
+        model.variable(("drawn", c, t), upper=1)
+        model.variable(("starts", c, t), upper=1, whole=True)
+        model.variable(("ends", c, t), upper=1, whole=True)
+        model.earn([(("starts", c, t), -cave["development_cost"] * rules.discount(t))])
+
+    def by(kind, c, t, factor=1):
+        return [((kind, c, s), factor) for s in range(t + 1)]
+
+    for c, rows in enumerate(columns):
+        model.hold(by("starts", c, periods[-1]), upper=1)
+        model.hold(by("drawn", c, periods[-1]), cave["extract_all"], 1)
+        for t in periods:
+            least, most = (cave["draw"][side] / tonnes[rows].sum() for side in ("min", "max"))
+            drawn = [(("drawn", c, t), 1)]
+            model.hold(drawn + by("starts", c, t, -most), upper=0)
+            model.hold(drawn + by("starts", c, t, -least) + by("ends", c, t, least), 0)
+            model.hold(by("drawn", c, t) + by("ends", c, t, -1), 0)
+    for t in periods:
+        starts = [(("starts", c, t), 1) for c in range(len(columns))]
+        model.hold(starts, upper=at(cave["new_columns"]["max"], t))
+        for behind, c in pairwise(range(len(columns))):
+            model.hold(by("starts", c, t) + by("starts", behind, t, -1), upper=0)
+
+    def parcels(own, _):
+        blocks = list(own.itertuples())
+        return [
+            (("drawn", c, t), blocks[b], 1, t, "mill")
+            for (c, rows), t in product(enumerate(columns), periods)
+            for b in rows
+        ]
+
+    add_money(model, rules, scenarios, parcels, stochastic)
+    return model.best()

@@ -1,0 +1,7 @@
+import pytest
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Tests of many runs skip the drawing of the report, which would take half their time."""
+    monkeypatch.setattr("orecast.study.publish.render", lambda content: "")
