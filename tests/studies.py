@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import tomli_w
+from random_studies import changed
 
 from orecast.core.grid import Grid
 from orecast.study.run import run
@@ -91,3 +92,34 @@ SMALL_DEMOS = {
     },
 }
 """Settings under which each demo runs in a few seconds."""
+
+
+def section_study(grades, realizations=(), **settings):
+    """A pit in a section of 1,000 t cubes, whose copper grades are in rows from the top.
+
+    A block of 1% earns 50,000, and costs 20,000 to feed and 2,000 to mine. In `settings`, "__"
+    stands for the dot of a key.
+    """
+    levels, across = np.shape(grades)
+    grid = Grid((0, 0, 0), (10, 10, 10), (across, 1, levels))
+    blocks = pd.DataFrame(grid.centroids(), columns=list("xyz"))
+    columns = {"cu": grades} | {f"cu_{at}": each for at, each in enumerate(realizations, 1)}
+    blocks = blocks.assign(
+        **{name: np.ravel(np.asarray(each, float)[::-1]) for name, each in columns.items()}
+    )
+    study = {
+        "blocks": {"file": blocks},
+        "grades": {"cu": {"unit": "%"} | ({"realizations": "cu_*"} if len(realizations) else {})},
+        "grid": {
+            "corner": grid.corner,
+            "block_size": grid.block_size,
+            "count": grid.count,
+            "density": 1,
+        },
+        "economics": {"mining_cost": 2, "discount_rate": 0},
+        "products": {"cu": {"price": 5000, "per": "t"}},
+        "destinations": {"mill": {"cost": 20, "recovery": {"cu": 1}}},
+        "pit": {"slope": 45},
+        "schedule": {"periods": 2, "effort": 0.05},
+    }
+    return changed(study, {key.replace("__", "."): value for key, value in settings.items()})

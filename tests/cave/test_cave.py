@@ -5,11 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import linprog
+from studies import section_study
 
 import orecast
 from orecast.cave.columns import Cave, mixing_matrix, predecessors
 from orecast.cave.programme import DrawProblem, column_contents
-from orecast.cave.scheduling import plan_cave
+from orecast.cave.scheduling import direction_bounds, plan_cave
 from orecast.cave.settings import CaveSettings, Mixing
 from orecast.cave.verify import cave_faults
 from orecast.core.economics import Economics
@@ -138,6 +139,22 @@ def test_the_schedule_against_every_choice_of_start_and_finish(extract_all):
     assert made.plan.objective == pytest.approx(best, rel=1e-4) and not list(
         cave_faults(problem, made)
     )
+
+
+def test_the_bound_of_the_best_advance_covers_every_advance():
+    problem = five_columns(extract_all=False, connected=False)
+    best = plan_cave(problem, direction_bounds(problem), Effort()).plan
+    each = [plan_cave(problem, azimuth, Effort()).plan.objective for azimuth in (0, 90, 270)]
+    assert best.objective == pytest.approx(max(each)) == best.bound
+    assert plan_cave(problem, {90: 1e9, 0: 2e9}, Effort()).plan.bound == pytest.approx(
+        max(each[:2])
+    )
+
+
+def test_an_empty_footprint_cannot_meet_a_lower_limit(tmp_path):
+    study = section_study([[0, 0]], pit=None, cave={"footprint": 10}, schedule__min_mining=5)
+    with pytest.raises(orecast.InfeasibleError, match=r"(?s)the 0 columns.*schedule\.min_mining"):
+        orecast.run(study, tmp_path)
 
 
 def test_the_verifier_catches_each_broken_rule():

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from reference import best_value, random_problem
 
-from orecast.core.errors import InfeasibleError
+from orecast.core.errors import InfeasibleError, VerificationError
 from orecast.core.threads import using_threads
 from orecast.optimize import solve as engine
 from orecast.optimize.bound import relax
@@ -70,6 +70,23 @@ def test_a_tiny_problem_is_solved_to_proven_optimality(kinds):
     assert found.value == pytest.approx(best_value(problem)) and found.gap < 1e-6
 
 
+@pytest.mark.parametrize("size", [12, 200])
+def test_a_plan_above_its_bound_is_an_error(size):
+    problem = random_problem(7, size, 3)
+    relaxation = relax(problem)
+    with pytest.raises(VerificationError, match="beats its bound"):
+        solve(problem, Effort(0.1), replace(relaxation, bound=0.5 * relaxation.bound))
+
+
+def test_of_two_equal_options_the_first_stays():
+    problem = random_problem(0, 5, 2, 1)
+    twice = replace(problem, value=problem.value.repeat(2, 2), use=problem.use.repeat(2, 2))
+    assert np.isfinite(without_dominated_options(twice).value).all(axis=(0, 1)).tolist() == [
+        True,
+        False,
+    ]
+
+
 def test_the_thread_count_changes_nothing():
     problem, periods = random_problem(1, 200, 5, 2, ("soft",)), []
     for count in (1, 3):
@@ -110,7 +127,8 @@ def test_ctrl_c_keeps_the_best_so_far(monkeypatch):
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     found = solve(problem, Effort(seconds=600))
     signal.signal(signal.SIGINT, before)
-    assert found.interrupted and found.feasible and 0 < found.value <= found.bound
+    assert found.interrupted and found.feasible and found.value > 0
+    assert found.bound == pytest.approx(best_value(problem, whole=False), rel=1e-5)
 
 
 def cone_problem(periods):

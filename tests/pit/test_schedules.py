@@ -34,7 +34,8 @@ def test_the_promise_is_the_cash_of_the_blocks_and_the_cut_off_falls(tmp_path):
         == pytest.approx((cash / 1.1**mined.period_estimate).sum())
         == plan["objective"]
     )
-    assert 0 <= plan["gap"] < 0.03 and fed(results).tonnes.sum().max() <= 120e3
+    assert plan["gap"] == pytest.approx(1 - plan["objective"] / plan["bound"])
+    assert 0 < plan["gap"] < 0.03 and fed(results).tonnes.sum().max() <= 120e3
     cutoff = results.table("cutoffs").cutoff
     assert cutoff.iloc[0] > cutoff.iloc[-1] + 0.03 and cutoff.to_numpy() == pytest.approx(
         fed(results).cu.min().to_numpy(), abs=0.06
@@ -250,9 +251,8 @@ def test_sweep_frontier_hindsight_and_price_scenarios(tmp_path):
         * (copper_blocks().cu_9[mined.index] * 0.009 * price - 15)
         - 2
     )
-    assert outcomes.query("plan == 'etype' and realization == 9").npv.item() == pytest.approx(
-        (cash / 1.1**mined.period_etype).sum(), rel=1e-6
-    )
+    low = outcomes.query("plan == 'etype' and realization == 9 and price_scenario == 'low'")
+    assert low.npv.item() == pytest.approx((cash / 1.1**mined.period_etype).sum(), rel=1e-6)
     known, planned = (
         outcomes.query("plan == @name and realizations == 'planning'").npv.to_numpy()
         for name in ("hindsight", "stochastic")
@@ -287,6 +287,14 @@ def test_the_verifier_catches_each_broken_rule():
     assert faults([2, 1, 1, 2]) == ""
     assert "slope cone" in faults([1, 1, 1, 2])
     assert "lease" in faults([2, 1, 1, 2], walls=replace(walls, barred=np.arange(6) == 5))
+    assert "beyond the final pit" in faults(
+        [2, 1, 1, 2], pushback=np.array([0, 1, 0, 1, 1, 0]), has_final_pit=True
+    )
+    assert "beyond the pushbacks" in faults(
+        [2, 1, 1, 1],
+        pushback=np.array([0, 1, 0, 1, 1, 0]),
+        settings=ScheduleSettings(periods=2, lead={"min": 1}),
+    )
     assert "at one place" in faults(
         [1, 1, 1, 1], settings=ScheduleSettings(periods=2, sinking_rate=1)
     )

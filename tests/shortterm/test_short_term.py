@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from short_term_milp import full_model
-from studies import copper_blocks, run_copper
+from studies import copper_blocks, run_copper, section_study
 
 import orecast
 from orecast.core.grid import Grid
@@ -108,7 +108,7 @@ def test_each_cost_term_as_worked_by_hand():
     costs = {name: each.sum() for name, each in evaluate(problem, schedule).costs.items()}
     hauled = 750 + 400 + 400  # the truck makes 37.5 trips a period
     wanted = {
-        "mining": 3200,
+        "mining": 2 * hauled,
         "hauling": hauled / 75 * 50,
         "shovel moves": 100,
         "idle shovels": 0.3 * (2700 - hauled),
@@ -117,7 +117,7 @@ def test_each_cost_term_as_worked_by_hand():
     wanted |= {
         "grades": 800 + 300 + 400,
         "ore tonnes": 3 * 280 + 2 * 100,
-        "total tonnes": 12 * (200 + 50 + 50 + 50),
+        "total tonnes": 12 * (200 + 50 + 50 + 50) + 2 * 50,
         "tolerances": 9 * (3 * 176 + 2 * 20),
     }
     assert costs == pytest.approx(wanted)
@@ -197,6 +197,22 @@ def test_a_period_of_a_long_term_plan_with_fleet_records(tmp_path):
     assert any(
         "tolerance of short_term.grades.cu.min" in each for each in results.summary["warnings"]
     )
+
+
+def test_ore_that_the_fleet_cannot_move_is_not_delivered(tmp_path):
+    """The shovel digs 1,440 t of each period's 2,000."""
+    study = section_study([[1] * 4], pit=None, schedule=None, products=None, destinations=None)
+    target = {"min": 1950, "max": 2050, "tolerance": 0.05}
+    fleet = {"shovels": {"a": {"rate": 2}}, "trucks": {"t": {"payload": 9, "cycle": {"mean": 20}}}}
+    study["short_term"] = {"periods": 2, "mined": target, "ore": target, "fleet": fleet}
+    results = orecast.run(study, tmp_path, settings={"short_term.mining_cost": 3})
+    held_out = results.summary["plans"]["stochastic"]["held_out"]
+    ore = results.table("short_term_periods").query("measure == 'ore'")
+    assert ore["mean"].to_numpy() == pytest.approx(1440) and (ore.chance_of_miss == 1).all()
+    assert held_out["feed_deviation"] == pytest.approx(1 - 1440 / 1950)
+    assert held_out["cash_cost"]["mean"] == pytest.approx(3 * 2880)
+    assert set(results.table("tolerances").limit) == {"short_term.mined.min", "short_term.ore.min"}
+    assert "the fleet moves 2,880 t" in repr(results) and "held-out grades" not in repr(results)
 
 
 def test_windarling_east_wing_falls_in_the_predicted_intervals(data, tmp_path):

@@ -17,6 +17,7 @@ from studies import copper_study
 import orecast
 from orecast.study import folder as folders
 from orecast.study.demo import write_demo
+from orecast.study.stages import simulation
 
 SMALL = {
     "grid.block_size": [50, 45, 33],
@@ -85,16 +86,33 @@ def test_a_price_reruns_no_simulation_and_a_data_file_does(copy):
     )
 
 
-def test_a_killed_run_resumes_to_the_same_numbers(first, copy):
+KILLED_IN_THE_SECOND_BATCH = """
+import json, os, sys, orecast
+from orecast.study.stages import simulation
+
+def write_and_die(store, start, layers, write=simulation.write_batch):
+    write(store, start, layers)
+    if start:
+        os._exit(9)
+
+simulation.write_batch = write_and_die
+orecast.run(sys.argv[1], sys.argv[2], settings=json.loads(sys.argv[3]), workers=1)
+"""
+
+
+@pytest.mark.parametrize("is_damaged", [False, True])
+def test_a_killed_run_resumes_to_the_same_numbers(first, copy, monkeypatch, is_damaged):
     shutil.rmtree(copy / "out/.orecast/stages")
-    with start_run(copy, "out", "--workers", "1") as process:
-        while process.poll() is None and not list(
-            (copy / "out").glob(".orecast/stages/*.draft/batch-*.json")
-        ):
-            time.sleep(0.01)
-        process.kill()
+    arguments = [copy / "pit.toml", copy / "out", json.dumps(SMALL)]
+    assert subprocess.call([sys.executable, "-c", KILLED_IN_THE_SECOND_BATCH, *arguments]) == 9
+    (mark,) = (copy / "out").glob(".orecast/stages/*.draft/batch-*.json")
     assert same_numbers(first, orecast.open_results(copy / "out"))
+    if is_damaged:  # as after a power cut
+        (mark.parent / "model.zarr/cu/1.0.0.0").write_bytes(b"")
+    starts, write = [], simulation.write_batch
+    monkeypatch.setattr(simulation, "write_batch", lambda *a: [starts.append(a[1]), write(*a)])
     assert same_numbers(first, orecast.run(copy / "pit.toml", copy / "out", settings=SMALL))
+    assert starts and (0 in starts) == is_damaged
 
 
 def test_a_kill_while_the_files_are_moved_is_finished_by_the_next_reader(copy, monkeypatch):

@@ -69,7 +69,7 @@ def reporting(compiles: bool = True) -> Iterator[None]:
     """Show what the work within says, and turn its errors into messages and exit codes."""
     console = Console()
     try:
-        with listening(console):
+        with listening(console, alone=True):
             if compiles:
                 from orecast.core.compiled import on_compiling
 

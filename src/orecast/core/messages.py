@@ -1,8 +1,8 @@
 """What a computation tells its user while it runs: progress, assumptions and warnings.
 
 The code that computes calls `assume`, `warn` and `progress`. Whoever runs it, a command
-or a study, decides what becomes of them by `listening`. With no listener, warnings go to
-Python's `warnings` and the rest is dropped.
+or a study, decides what becomes of them by `listening`. Unless one listens alone, warnings
+also go to Python's `warnings`.
 """
 
 import warnings
@@ -26,7 +26,13 @@ class Listener:
         yield lambda: None
 
 
-_listeners: ContextVar[tuple[Listener, ...]] = ContextVar("listeners", default=())
+class _PythonWarnings(Listener):
+    def message(self, level: Level, text: str) -> None:
+        if level == "warning":
+            warnings.warn(text, stacklevel=3)
+
+
+_listeners: ContextVar[tuple[Listener, ...]] = ContextVar("listeners", default=(_PythonWarnings(),))
 
 
 @contextmanager
@@ -47,8 +53,6 @@ def assume(text: str) -> None:
 
 def warn(text: str) -> None:
     """State something that weakens the results. The report opens with it."""
-    if not _listeners.get():
-        warnings.warn(text, stacklevel=2)
     for listener in _listeners.get():
         listener.message("warning", text)
 
