@@ -74,6 +74,15 @@ def test_results_with_a_damaged_realization_are_refused(content, words, tmp_path
         orecast.run(short_term(tmp_path / "long"), tmp_path / "short")
 
 
+def test_a_flat_grid_has_lost_nothing(tmp_path):
+    """Zarr writes no chunk for its one elevation, which is zero."""
+    study = section_study([[1, 2]], [[[3, 4]]], pit=None, schedule=None)
+    study["grid"] = {"corner": [0, 0], "block_size": [10, 10], "count": [2, 1], "density": 1}
+    study["blocks"]["file"].pop("z")
+    found = orecast.run(study, tmp_path).realizations.load()
+    assert found.z.to_numpy().tolist() == [0] and found.cu.to_numpy().ravel().tolist() == [3, 4]
+
+
 def test_a_file_that_changes_while_it_is_read_is_refused(tmp_path, monkeypatch):
     study, read = long_term(), orecast.io.reader.read_bytes
     study["blocks"]["file"].to_csv(tmp_path / "model.csv", index=False)

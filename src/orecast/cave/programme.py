@@ -36,9 +36,9 @@ class DrawProblem:
     """By (scenario, blending limit, column), metal - level x feed."""
     weight: Floats
     """Of each scenario."""
-    risk_weights: Floats | None = None
-    """By period, the discount of missed targets, where blending limits are targets in each
-    scenario."""
+    risk_discount_rate: float | None = None
+    stochastic: bool = False
+    """Blending limits are then targets in each scenario."""
     aversion: float = 0.0
 
     @property
@@ -60,8 +60,7 @@ class DrawProblem:
     @property
     def target_discount(self) -> Floats:
         """By period, what a missed target counts for."""
-        given = self.risk_weights
-        return self.economics.discount(self.periods) if given is None else given
+        return self.economics.discount(self.periods, self.risk_discount_rate)
 
 
 def column_contents(
@@ -192,12 +191,9 @@ class DrawModel:
         the starts which are due could not be made without it. Fractions of columns could do
         both."""
         problem, count = self._problem, len(self.started)
-        needs = np.isfinite(
-            csgraph.shortest_path(
-                sparse.csr_array((np.ones(len(column)), (column, behind)), (count, count)),
-                unweighted=True,
-            )
-        )
+        arcs = np.zeros((count, count), bool)
+        arcs[column, behind] = True
+        needs = np.isfinite(csgraph.shortest_path(sparse.csr_array(arcs), unweighted=True))
         least, most = problem.settings.new_columns.by_period(problem.periods)
         least, most = np.ceil(least.clip(0)), np.floor(most.clip(max=count))
         by_most = np.minimum(most.cumsum(), count - (least.sum() - least.cumsum()))
@@ -264,9 +260,7 @@ class DrawModel:
         for scenario, weight in zip(problem.blend, problem.weight, strict=True):
             for limit, excess in zip(blend_limits(economics, periods), scenario, strict=True):
                 cost = (
-                    None
-                    if problem.risk_weights is None
-                    else costs.blend_rate(limit) * weights * weight
+                    None if not problem.stochastic else costs.blend_rate(limit) * weights * weight
                 )
                 scale = unit * 0.1 * (limit.level or 1)
                 programme.put(

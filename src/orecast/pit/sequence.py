@@ -85,7 +85,7 @@ class Stages:
         columns |= {"strip_ratio": (tonnes - ore) * per_ore, "value": total(self._value)}
         if self._economics.can_overbreak:
             columns["overbreak"] = tonnes - rock
-            columns["value"] -= self._economics.overbreak_cost * (tonnes - rock)
+            columns["value"] = total(self._value) - self._economics.overbreak_cost * (tonnes - rock)
         return pd.DataFrame(
             columns | {f"{name}_grade": total(m) * per_ore for name, m in self._metal.items()}
         )

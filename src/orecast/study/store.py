@@ -1,5 +1,6 @@
 """Realizations in a Zarr store, written a batch at a time and read one at a time."""
 
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -39,7 +40,8 @@ class WholeStore(LocalStore):
 
     def _checked(self, key: str, found: Any) -> Any:
         self.require_unchanged()
-        if found is None and key.rpartition("/")[2].replace(".", "").isdigit():
+        # Every chunk of a layer is written. One of coordinates is not if it holds only zeros.
+        if found is None and re.fullmatch(r".*/\d+\.\d+\.\d+\.\d+", key):
             raise InputError(f"{self.root} has lost its part {key}. Run its study again.")
         return found
 

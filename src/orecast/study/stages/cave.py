@@ -111,12 +111,13 @@ class CavePlanner:
         given = footprint, self.cave.settings, economics, schedule.mining
         if isinstance(basis, BlockModel):
             contents = column_contents(footprint, economics, [basis], prices[None], np.ones(1))
-            return DrawProblem(*given, *contents)
+            return DrawProblem(*given, *contents, schedule.risk_discount_rate)
         models = (model for at, model in enumerate(basis.realizations) for _ in basis.on(at))
         return DrawProblem(
             *given,
             *column_contents(footprint, economics, models, basis.prices_or(prices), basis.weight),
-            risk_weights=economics.discount(schedule.periods, schedule.risk_discount_rate),
+            schedule.risk_discount_rate,
+            stochastic=True,
             aversion=schedule.risk_aversion,
         )
 
