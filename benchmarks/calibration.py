@@ -13,14 +13,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import context_before, header, row
+from common import arguments_of, header, row
 
 from orecast.core.grid import Grid
+from orecast.core.statistics import paired_difference
 from orecast.core.threads import thread_map
-from orecast.risk.statistics import paired_difference
+from orecast.risk.plan_kinds import Basis
 from orecast.study.demo.deposits import random_field, vertical_holes
 from orecast.study.file import parse_setting
-from orecast.study.judge import on_model, on_scenarios, promise_of, study_policy
 
 GRID = Grid((0, 0, 0), (20, 20, 15), (24, 24, 5))
 PLANS = ["kriged", "etype", "variance", "stochastic"]
@@ -78,24 +78,21 @@ def trial(seed: int) -> list[dict]:
                 "variance": {"cost": 2},
             },
         }
-        context = context_before(
+        given = arguments_of(
             "risk", study, Path(folder, "out"), dict(map(parse_setting, sys.argv[2:]))
         )
         rows = []
-        plans = [context.found["schedule"].plan(name) for name in PLANS]
-        judged = on_scenarios(
-            context,
-            [(plan, study_policy(context)) for plan in plans],
-            context.scenario_sets["held_out"],
-        )
-        for name, plan, outcomes in zip(PLANS, plans, judged, strict=True):
-            true = on_model(context, plan, context.estimate.with_columns({"cu": truth})).npv[0]
+        plans, evaluator, orebody = given["schedules"].plans, given["evaluator"], given["orebody"]
+        scored = evaluator.on_scenarios(plans.values(), given["held_out"])
+        for (name, plan), outcomes in zip(plans.items(), scored, strict=True):
+            true = evaluator.on_model(plan, orebody.estimate.with_columns({"cu": truth})).npv[0]
+            promise = evaluator.promise(plan, Basis.of(name, orebody, given["planning"]))
             low, high = np.percentile(outcomes.npv, [10, 90])
             rows.append(
                 {
                     "plan": name,
                     "true": true,
-                    "promised": promise_of(context, name, plan).npv.mean(),
+                    "promised": promise.npv.mean(),
                     "below": true < low,
                     "above": true > high,
                 }

@@ -6,15 +6,16 @@ python benchmarks/cave.py
 import math
 import tempfile
 import time
+from pathlib import Path
 
-from common import data_folder, header, row
+from common import arguments_of, data_folder, header, row
 
 from orecast.cave.programme import DrawModel
+from orecast.cave.stages.schedule import draw_problem, footprint_on
 from orecast.core.proof import relative_gap
 from orecast.optimize.lp.highs import Solver
-from orecast.study.file import load_study
-from orecast.study.run import read, run
-from orecast.study.stages.cave import planner_of
+from orecast.risk.plan_kinds import Basis
+from orecast.study.run import run
 
 AZIMUTH = math.degrees(math.atan2(1, 0.3))
 STUDY = {
@@ -44,9 +45,11 @@ with tempfile.TemporaryDirectory() as folder:
         f"{plan['gap']:.2%}",
         f"{time.perf_counter() - start:.1f}",
     )
-context = read(load_study(STUDY))[0]
-planner = planner_of(context)
-problem = planner.problem(planner.footprint(0, [context.estimate]), context.estimate)
+    given = arguments_of("schedule", STUDY, Path(folder))
+cave, economics = given["levels"].cave, given["evaluator"].economics
+basis = Basis("estimate", given["orebody"].estimate)
+footprint = footprint_on(cave, 0, basis, economics)
+problem = draw_problem(footprint, cave.settings, economics, given["settings"], basis)
 start = time.perf_counter()
 found = Solver(DrawModel(problem, AZIMUTH).programme, mip_rel_gap=0.01, time_limit=120.0).solve()
 row(

@@ -14,11 +14,11 @@ from common import header, row
 from minelib import BEST, instance_file
 
 from orecast.core.threads import thread_map
-from orecast.io.minelib import read_instance
+from orecast.io.formats.minelib import read_instance
 from orecast.optimize.budget import Budget
-from orecast.optimize.carving import Carver
-from orecast.optimize.closure import max_closure
-from orecast.optimize.precedence import Precedence
+from orecast.optimize.closure.closure_branching import ClosureBrancher
+from orecast.optimize.closure.closures import max_closure
+from orecast.optimize.closure.precedence import Precedence
 
 name, seconds = sys.argv[1], float(sys.argv[2])
 instance = read_instance(instance_file(name, "cpit"))
@@ -26,7 +26,7 @@ arcs = Precedence.from_arcs(len(instance.value), *instance.arcs)
 pit = max_closure(arcs, instance.value[:, 0])
 blocks = arcs.take(pit), instance.value[pit, 0], instance.use[pit, 0, -1]
 most = thread_map(
-    lambda room: -Carver(*blocks, room).best_branch(0, Budget(0, seconds)).less_bound,
+    lambda room: -ClosureBrancher(*blocks, room).best_branch(0, Budget(0, seconds)).less_bound,
     instance.upper[:, -1].cumsum(),
 )
 header("Period", "Most value mined by then")

@@ -1,5 +1,6 @@
 """What the benchmarks share: where the data is, how time and memory are taken, and tables."""
 
+import inspect
 import os
 import subprocess
 import sys
@@ -67,14 +68,35 @@ def header(*names: str) -> None:
     row(*["---"] * len(names))
 
 
-def context_before(stage: str, study: Any, out: Path, settings: dict | None = None) -> Any:
-    """A study's state once the stages before this one have run, or been taken from `out`."""
+def call_of(stage: str, study: Any, out: Path, settings: dict | None = None) -> tuple[Any, dict]:
+    """A stage and its arguments, once the stages before it have run or been taken from `out`."""
+    from orecast.pipeline.runner import Runner
+    from orecast.pipeline.workers import Workers
+    from orecast.results.folder import Folder
     from orecast.study.file import load_study
-    from orecast.study.folder import Folder
-    from orecast.study.pipeline import STAGES
-    from orecast.study.run import read, run_stages
+    from orecast.study.run import read
+    from orecast.study.stages import run_stages, stage_names
 
-    context = read(load_study(study, settings))[0]
-    earlier = STAGES[: [each.name for each in STAGES].index(stage)]
-    run_stages(context, [each for each in earlier if each.applies(context)], Folder(out))
-    return context
+    class Reached(Exception):
+        pass
+
+    class UpToTheStage(Runner):
+        def run(self, each: Any, *arguments: Any) -> Any:
+            if each.name == stage:
+                raise Reached(each, inspect.signature(each.compute).bind(*arguments).arguments)
+            return super().run(each, *arguments)
+
+    folder = Folder(Path(out))
+    filled, inputs, _ = read(load_study(study, settings, folder.frames))
+    try:
+        run_stages(
+            filled, inputs, stage_names(filled, inputs), UpToTheStage(folder.stages), Workers()
+        )
+    except Reached as reached:
+        return reached.args
+    raise LookupError(f"The study has no stage {stage}.")
+
+
+def arguments_of(stage: str, study: Any, out: Path, settings: dict | None = None) -> dict:
+    """Those alone, by name."""
+    return call_of(stage, study, out, settings)[1]

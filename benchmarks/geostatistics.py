@@ -13,12 +13,12 @@ from common import best_of, header, row
 
 from orecast.core.grid import Grid
 from orecast.core.threads import thread_map
-from orecast.geology.fields import Field
-from orecast.geology.kriging import Kriging
+from orecast.geology.kriging.points import Kriging
+from orecast.geology.kriging.search import Search
 from orecast.geology.normal_scores import NormalScores
-from orecast.geology.search import Search
 from orecast.geology.settings import SimulationSettings
-from orecast.geology.variogram import Variogram
+from orecast.geology.simulation.fields import Field
+from orecast.geology.variograms.model import Variogram
 from orecast.study.demo.deposits import random_field
 
 random = np.random.default_rng(0)

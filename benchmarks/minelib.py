@@ -46,10 +46,10 @@ def by_highs(name: str, seconds: float) -> float:
     """The full model on the ultimate pit, started from the empty schedule."""
     import numpy as np
 
-    from orecast.io.minelib import read_instance
-    from orecast.optimize.closure import max_closure
-    from orecast.optimize.exact import branch_and_bound
-    from orecast.optimize.precedence import Precedence
+    from orecast.io.formats.minelib import read_instance
+    from orecast.optimize.bound.exact import branch_and_bound
+    from orecast.optimize.closure.closures import max_closure
+    from orecast.optimize.closure.precedence import Precedence
     from orecast.optimize.problem import Limits, Problem
 
     start, instance = time.perf_counter(), read_instance(instance_file(name, "cpit"))

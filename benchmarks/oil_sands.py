@@ -12,13 +12,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from common import context_before, example, header, row, whole_process
+from common import arguments_of, example, header, row, whole_process
 
 from orecast.core.threads import single_threaded_algebra, thread_map
-from orecast.optimize.bound import relax
+from orecast.optimize.bound.relaxation import relax
 from orecast.optimize.reduce import without_dominated_options
-from orecast.pit.scheduling import PitPlanner
-from orecast.study.stages.schedule import mine_of
+from orecast.pit.scheduling.planner import PitPlanner
 
 ALL = 'schedule.plans=["kriged", "etype", "variance", "stochastic"]'
 STOCHASTIC = 'schedule.plans=["stochastic"]'
@@ -49,16 +48,16 @@ def steady_feed(study: Path, folder: Path) -> None:
     loses at least the margin at the cut-off.
     """
     kriged = json.loads((folder / "summary.json").read_text())["plans"]["kriged"]
-    context = context_before("schedule", study, folder)
-    mine, allowed = mine_of(context), kriged["feed_deviation"] * 2 / 3
-    economics, count = mine.economics, len(context.planning)
+    given = arguments_of("schedule", study, folder)
+    mine, allowed = given["mine"], kriged["feed_deviation"] * 2 / 3
+    economics, count = mine.economics, len(given["planning"])
     plant = economics.plants["plant"]
     revenue = economics.long_term_prices[0] * plant.recovery["bitumen"] / 100
     least_margin = revenue * plant.cutoff["bitumen"] - plant.cost
 
     def most_npv(life: int) -> float:
         shorter = replace(mine, settings=mine.settings.model_copy(update={"periods": life}))
-        planner = PitPlanner(replace(shorter, model=context.etype), context.planning_scenarios)
+        planner = PitPlanner(replace(shorter, model=given["orebody"].etype), given["planning"])
         problem = planner.formulation().problem()
         target = economics.capacity(life)[0]
         under = PRICES[life] * ((target > 0) & (np.arange(life) < life - 1))
@@ -72,7 +71,7 @@ def steady_feed(study: Path, folder: Path) -> None:
         return bound + allowed * under @ target
 
     header("Last period", f"Most NPV at {allowed:.1%} deviation, M", "The kriged plan's, M")
-    with single_threaded_algebra():
+    with single_threaded_algebra:
         for life, most in zip(PRICES, thread_map(most_npv, PRICES), strict=True):
             row(life, f"{most / 1e6:,.0f}", f"{kriged['npv']['mean'] / 1e6:,.0f}")
 

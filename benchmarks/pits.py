@@ -14,8 +14,8 @@ from scipy.ndimage import zoom
 
 from orecast.core.arrays import Ints
 from orecast.core.grid import Grid
-from orecast.pit.pattern import Slope
-from orecast.pit.walls import Walls
+from orecast.pit.slopes.pattern import Slope
+from orecast.pit.slopes.walls import Walls
 
 FACTORS = np.arange(21, 121)  # per cent of the positive values
 

@@ -12,7 +12,7 @@ from common import best_of, header, row
 from pyarrow import csv
 
 from orecast.core.grid import Grid
-from orecast.io.csv_out import write_csv
+from orecast.io.formats.csv_out import write_csv
 from orecast.io.reader import read_table
 
 random = np.random.default_rng(0)

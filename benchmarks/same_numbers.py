@@ -50,7 +50,8 @@ def contents(folder: Path) -> dict[str, object]:
 def main(folder: Path, revision: str, *names: str) -> None:
     archive = subprocess.check_output(["git", "archive", revision, "src"], cwd=ROOT)
     if not (folder / "src").exists():
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
     header("Study", "Before, s", "After, s", "What differs")
     for name in names or [*DEMOS, *sorted(each.stem for each in ROOT.glob("examples/*.toml"))]:
         outs = folder / "before" / name, folder / "after" / name

@@ -11,18 +11,18 @@ import sys
 import tempfile
 import time
 import warnings
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import tomli_w
-from common import best_of, context_before, header, row, whole_process
+from common import best_of, call_of, header, row, whole_process
 
 from orecast.core.threads import single_threaded_algebra, thread_map, using_threads
-from orecast.study import pipeline
+from orecast.pipeline.workers import Workers
 from orecast.study.demo import write_demo
 from orecast.study.demo.deposits import random_field, vertical_holes
-from orecast.study.findings import Findings
-from orecast.study.workers import Workers
 
 SIZES = {
     "one": ((40, 48, 12), [3, 3, 3]),
@@ -107,13 +107,16 @@ def arithmetic_alone() -> list[float]:
 
 def by_workers(label: str, study: Path, stage: str, settings: dict, repeats: int = 2) -> None:
     """Time one stage, and the part of it that goes to the workers, at their best of some runs."""
-    context, seconds = context_before(stage, study, study.parent / "out", settings), {}
-    context.workers = workers = TimedWorkers()
+    (function, arguments), seconds = call_of(stage, study, study.parent / "out", settings), {}
+    workers = TimedWorkers()
+    if "evaluator" in arguments:
+        arguments["evaluator"] = replace(arguments["evaluator"], workers=workers)
+    else:
+        arguments["workers"] = workers
     for count in [1, 2] * repeats:
-        with tempfile.TemporaryDirectory() as out, using_threads(count), single_threaded_algebra():
-            context.folders[stage], workers.seconds = Path(out), 0.0
-            function = next(each.run for each in pipeline.STAGES if each.name == stage)
-            whole = best_of(1, lambda function=function: function(context, Findings()))[0]
+        with tempfile.TemporaryDirectory() as out, using_threads(count), single_threaded_algebra:
+            workers.seconds, own = 0.0, {"folder": Path(out)} if stage == "simulation" else {}
+            whole = best_of(1, partial(function, **arguments, **own))[0]
         seconds[count] = np.minimum(seconds.get(count, np.inf), (workers.seconds, whole))
     pairs = [*zip(seconds[1], seconds[2], strict=True), arithmetic_alone()]
     row(label, stage, *(f"{one:.1f} s to {two:.1f} s: {one / two:.2f}" for one, two in pairs))

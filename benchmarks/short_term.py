@@ -8,13 +8,13 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import context_before, header, row, whole_process
+from common import arguments_of, header, row, whole_process
 from short_term_milp import full_model
 
 from orecast.optimize.lp.highs import Solver
+from orecast.shortterm.stages.schedule import problems_of
 from orecast.study.demo import write_demo
 from orecast.study.demo.deposits import iron_deposit
-from orecast.study.stages.short_term import problems_of
 
 
 def by_orecast(label: str, study: Path, *settings: str) -> dict:
@@ -40,7 +40,7 @@ def by_orecast(label: str, study: Path, *settings: str) -> dict:
 
 
 def by_highs(study: Path, directions: list[str], seconds: float) -> None:
-    problem = problems_of(context_before("short_term", study, study.parent / "out"))[0][
+    problem = problems_of(**arguments_of("short_term", study, study.parent / "out"))[0][
         "future_data"
     ]
     found = Solver(full_model(problem, directions), time_limit=seconds).solve()

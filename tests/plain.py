@@ -74,12 +74,14 @@ class Rules:
             margin += sold / TONNES[product["per"]] * net
         return margin
 
-    def route(self, block, prices, period, hurdles):
-        """The open plant whose margin a tonne most exceeds its hurdle, or None for the dump."""
+    def route(self, block, prices, period, margin_cutoffs):
+        """The open plant whose margin a tonne most exceeds its cut-off, or None."""
         best, most = None, 0
-        for plant, hurdle in zip(self.plants, hurdles, strict=True):
+        for plant, margin_cutoff in zip(self.plants, margin_cutoffs, strict=True):
             if self.capacity(plant, period) > 0 and self.accepts(block, plant):
-                excess = self.margin(block, plant, prices, period) / self.feed(block) - hurdle
+                excess = (
+                    self.margin(block, plant, prices, period) / self.feed(block) - margin_cutoff
+                )
                 if excess > most:
                     best, most = plant, excess
         return best

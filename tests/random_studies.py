@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import orecast
-from orecast.study.findings import Findings
+from orecast.pipeline import storage
 
 PLANNING, HELD_OUT = [1, 2, 3], [4, 5]
 MONEY = {
@@ -158,9 +158,9 @@ def attempt(study, folder):
 
 
 def plan_of(results, name):
-    """The plan as the evaluator gets it, with its hurdles."""
+    """The plan as the evaluator gets it, with its margin_cutoffs."""
     (stage,) = results.folder.glob(".orecast/stages/schedule-*")
-    return Findings.load(stage).plan(name)
+    return storage.load(stage)[0].plans[name]
 
 
 def changed(study, settings):

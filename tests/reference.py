@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from orecast.optimize.precedence import Precedence
+from orecast.optimize.closure.precedence import Precedence
 from orecast.optimize.problem import HARD, Limits, Problem
 
 

@@ -10,7 +10,7 @@ import typer
 
 import orecast
 from orecast.cli.commands import app
-from orecast.study.complaints import models_in
+from orecast.core.validation_errors import models_in
 from orecast.study.schema import Study
 
 ARGUMENTS = {
@@ -26,11 +26,21 @@ ARGUMENTS = {
     "Grid": "corner block_size count rotation",
     "Results": "folder summary",
     "MineLibSolution": "block period destination value bound seconds",
+    "fit_variogram": "samples grade hints",
+    "krige": "samples grid variograms units density topography settings",
+    "simulate": "samples grid variograms realizations seed units density topography settings",
+    "schedule": "model economics slope periods grid pushbacks seed settings",
+    "evaluate": "plan model economics surplus rehandling_cost",
+    "Realizations": "data is_held_out",
+    "Schedule": "blocks periods npv objective bound gap bound_leaves_out",
+    "Evaluation": "outcomes periods",
 }
 MEMBERS = {
     "Results": "grid blocks table table_names realizations",
     "MineLibSolution": "gap to_csv",
     "Grid": "centroids locate shape size",
+    "Realizations": "split",
+    "Evaluation": "npv",
 }
 FLAGS = {
     "demo": "--out",
@@ -61,6 +71,13 @@ def test_the_public_names():
 def test_arguments_keep_their_names_and_order(name):
     pinned = ARGUMENTS[name].split()
     assert list(inspect.signature(getattr(orecast, name)).parameters)[: len(pinned)] == pinned
+
+
+@pytest.mark.parametrize("name", ARGUMENTS)
+def test_each_public_name_documents_its_parameters_with_an_example(name):
+    text = inspect.getdoc(getattr(orecast, name))
+    assert "example" in text.lower()
+    assert [each for each in ARGUMENTS[name].split() if each not in text] == []
 
 
 @pytest.mark.parametrize("name", FLAGS)

@@ -10,43 +10,57 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from orecast.core.errors import InfeasibleError, InputError, OrecastError
     from orecast.core.grid import Grid
+    from orecast.io.inspection import inspect
     from orecast.pit.arrays import ultimate_pit
+    from orecast.pit.minelib import MineLibSolution, solve_minelib
+    from orecast.results.stored import Results, open_results
+    from orecast.steps.geostatistics import fit_variogram, krige, simulate
+    from orecast.steps.planning import Evaluation, Schedule, evaluate, schedule
+    from orecast.steps.realizations import Realizations
     from orecast.study.demo import demo
     from orecast.study.draft import init
     from orecast.study.export import export
-    from orecast.study.inspection import inspect
-    from orecast.study.minelib import MineLibSolution, solve_minelib
-    from orecast.study.results import Results, open_results
     from orecast.study.run import check, run
 
 __version__ = "0.1.0"
 __all__ = [
+    "Evaluation",
     "Grid",
     "InfeasibleError",
     "InputError",
     "MineLibSolution",
     "OrecastError",
+    "Realizations",
     "Results",
+    "Schedule",
     "check",
     "demo",
+    "evaluate",
     "export",
+    "fit_variogram",
     "init",
     "inspect",
+    "krige",
     "open_results",
     "run",
+    "schedule",
+    "simulate",
     "solve_minelib",
     "ultimate_pit",
 ]
 _HOMES = {
     "core.errors": "InfeasibleError InputError OrecastError",
     "core.grid": "Grid",
+    "io.inspection": "inspect",
     "pit.arrays": "ultimate_pit",
+    "pit.minelib": "MineLibSolution solve_minelib",
+    "results.stored": "Results open_results",
+    "steps.geostatistics": "fit_variogram krige simulate",
+    "steps.planning": "Evaluation Schedule evaluate schedule",
+    "steps.realizations": "Realizations",
     "study.demo": "demo",
     "study.draft": "init",
     "study.export": "export",
-    "study.inspection": "inspect",
-    "study.minelib": "MineLibSolution solve_minelib",
-    "study.results": "Results open_results",
     "study.run": "check run",
 }
 

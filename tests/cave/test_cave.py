@@ -13,10 +13,10 @@ from orecast.cave.programme import DrawProblem, column_contents
 from orecast.cave.scheduling import direction_bounds, plan_cave
 from orecast.cave.settings import CaveSettings, Mixing
 from orecast.cave.verify import cave_faults
-from orecast.core.economics import Economics
 from orecast.core.grid import Grid
 from orecast.core.model import BlockModel
 from orecast.core.settings import Range
+from orecast.economics.settings import Economics
 from orecast.optimize.solve import Effort
 
 PLANT = {"cost": 10, "recovery": {"cu": 1}}

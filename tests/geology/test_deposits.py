@@ -6,7 +6,7 @@ import pytest
 
 from orecast.core.grid import Grid
 from orecast.geology.factors import loadings
-from orecast.geology.pairs import Pairs
+from orecast.geology.variograms.pairs import Pairs
 from orecast.study.demo.deposits import random_field, vertical_holes
 from orecast.study.run import run
 
@@ -140,7 +140,7 @@ def test_factors_undo_a_known_mixing():
 
 
 def test_multi_gaussian_sd_is_near_that_of_the_realizations(tmp_path):
-    from orecast.geology.estimation import Estimator
+    from orecast.geology.kriging.blocks import Estimator
     from orecast.study.file import load_study
     from orecast.study.inputs import Inputs
 
@@ -152,7 +152,7 @@ def test_multi_gaussian_sd_is_near_that_of_the_realizations(tmp_path):
         simulation={"realizations": 100, "histogram_uncertainty": False},
     )
     study = load_study(results.folder / "study.toml")
-    mean, sd = Estimator(Inputs(study).deposit(study), study.kriging).multi_gaussian(
+    mean, sd = Estimator(Inputs(study).geology.deposit(study), study.kriging).multi_gaussian(
         "a", study.simulation.variograms
     )
     assert mean.mean() == pytest.approx(results.blocks.a_mean.mean(), rel=0.05)

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from orecast.core.errors import InputError
-from orecast.geology.desurvey import desurvey, directions
-from orecast.study.drillhole_input import Drillholes
-from orecast.study.sample_input import capped
-from orecast.study.sections import DrillholeFiles, Grade, RockTypes
+from orecast.geology.drillholes.desurvey import desurvey, directions
+from orecast.geology.drillholes.intervals import Drillholes
+from orecast.geology.reading.samples import capped
+from orecast.geology.sections import DrillholeFiles, Grade, RockTypes
 
 FILES = {
     "collars": (

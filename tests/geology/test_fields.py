@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 from orecast.core.grid import Grid
-from orecast.geology.fields import Field
-from orecast.geology.fitting import Fitter
-from orecast.geology.kriging import Kriging
+from orecast.geology.kriging.points import Kriging
+from orecast.geology.kriging.search import Search
 from orecast.geology.normal_scores import NormalScores
-from orecast.geology.pairs import Pairs
-from orecast.geology.search import Search
 from orecast.geology.settings import SimulationSettings
-from orecast.geology.variogram import Variogram, covariance
+from orecast.geology.simulation.fields import Field
+from orecast.geology.variograms.fitting import Fitter
+from orecast.geology.variograms.model import Variogram, covariance
+from orecast.geology.variograms.pairs import Pairs
 from orecast.study.demo.deposits import random_field, vertical_holes
 
 
@@ -75,7 +75,7 @@ def test_the_bootstrap_matches_redrawing_the_samples():
 
 @pytest.mark.parametrize("dip", [0, -40])
 def test_fitting_recovers_a_known_model_and_its_direction_at_utm_coordinates(dip):
-    from orecast.geology.variogram import axes
+    from orecast.geology.variograms.model import axes
 
     random = np.random.default_rng(4)
     points = random.uniform(0, 1, (5000, 3)) * (900, 900, 400)
@@ -132,10 +132,10 @@ def test_normal_scores_go_back_to_the_grades_and_their_tails_are_bounded():
 def test_a_variogram_of_scores_goes_back_to_that_of_a_lognormal_grade():
     from scipy.special import ndtri
 
-    from orecast.geology.back_transform import in_grade_units
-    from orecast.geology.fitting import Fit
     from orecast.geology.normal_scores import NormalScores
-    from orecast.geology.variogram import Structure, Variogram
+    from orecast.geology.variograms.back_transform import in_grade_units
+    from orecast.geology.variograms.fitting import Fit
+    from orecast.geology.variograms.model import Structure, Variogram
 
     grades = np.exp(0.8 * ndtri((np.arange(20_000) + 0.5) / 20_000))
     points = np.random.default_rng(0).random((len(grades), 3))

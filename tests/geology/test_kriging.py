@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from orecast.geology.checks import cross_validate
-from orecast.geology.kriging import Kriging
-from orecast.geology.search import Neighbourhood, Search
-from orecast.geology.variogram import Variogram, covariance
+from orecast.geology.checks.measures import cross_validate
+from orecast.geology.kriging.points import Kriging
+from orecast.geology.kriging.search import Neighbourhood, Search
+from orecast.geology.variograms.model import Variogram, covariance
 
 STRUCTURES = [
     {"model": "spherical", "sill": 0.5, "ranges": [90, 40, 15], "angles": [35, -20, 50]},

@@ -26,7 +26,7 @@ def read(folder, table, grid=None, au=None, header="", **blocks):
         "grades": {"au": au or {}},
         "grid": {"density": 2, **(grid or {})},
     }
-    return Inputs(load_study(study))
+    return Inputs(load_study(study)).geology
 
 
 @pytest.mark.parametrize("rotation", [0, 30, -17.35])

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import orecast
-from orecast.io.minelib import read_instance
+from orecast.io.formats.minelib import read_instance
 from orecast.io.reader import read_table
 from orecast.io.shapes import read_outlines, read_surface
 

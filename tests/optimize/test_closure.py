@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from reference import random_arcs
 
-from orecast.optimize.closure import Closures, Graph, max_closure
-from orecast.optimize.precedence import Precedence
+from orecast.optimize.closure.closures import Closures, Graph, max_closure
+from orecast.optimize.closure.precedence import Precedence
 
 seeds = st.integers(0, 10**6)
 

@@ -11,10 +11,10 @@ from reference import best_value, random_problem
 from orecast.core.errors import InfeasibleError, VerificationError
 from orecast.core.threads import using_threads
 from orecast.optimize import solve as engine
-from orecast.optimize.bound import relax
+from orecast.optimize.bound.relaxation import relax
 from orecast.optimize.budget import Budget
-from orecast.optimize.carving import Carver
-from orecast.optimize.precedence import Precedence
+from orecast.optimize.closure.closure_branching import ClosureBrancher
+from orecast.optimize.closure.precedence import Precedence
 from orecast.optimize.problem import Limits, Problem
 from orecast.optimize.reduce import without_dominated_options
 from orecast.optimize.solve import Effort, solve
@@ -151,11 +151,11 @@ def test_carving_finds_the_best_closure_that_fits(seed):
     size, room = problem.use[:, 0, 0, 0], problem.use[:, 0, 0, 0].sum() / 4
     limits = Limits.hard(["size"], np.full((1, 1), -np.inf), np.full((1, 1), room))
     wanted = best_value(replace(problem, use=problem.use[..., :1], limits=limits))
-    carver = Carver(problem.precedence, problem.value[:, 0, 0], size, room)
-    best = carver.best_branch(0, Budget(np.inf))
+    brancher = ClosureBrancher(problem.precedence, problem.value[:, 0, 0], size, room)
+    best = brancher.best_branch(0, Budget(np.inf))
     assert problem.value[best.whole].sum() == pytest.approx(wanted)
-    assert -carver.best_branch(0, Budget(3000)).less_bound >= wanted
-    assert size[carver.carve(0, Budget(0)).whole].sum() <= room
+    assert -brancher.best_branch(0, Budget(3000)).less_bound >= wanted
+    assert size[brancher.descend(0, Budget(0)).whole].sum() <= room
 
 
 @pytest.mark.parametrize("periods", [1, 2])

@@ -8,7 +8,7 @@ from studies import section_study
 
 import orecast
 from orecast.core.errors import VerificationError
-from orecast.pit import candidates, scheduling
+from orecast.pit.scheduling import candidates, planner
 
 LEAN_FLANKS = [[0.38, 1, 0.38, 0, 0.38]]
 
@@ -98,11 +98,11 @@ def test_no_plan_leaves_the_final_pit(unit, tmp_path):
     ],
 )
 def test_a_faulty_plan_is_never_written(fault, words, tmp_path, monkeypatch):
-    def spoilt(*arguments, as_plan=scheduling._as_plan):
+    def spoilt(*arguments, as_plan=planner._as_plan):
         made = as_plan(*arguments)
         return replace(made, plan=replace(made.plan, **fault(made.plan)))
 
-    monkeypatch.setattr(scheduling, "_as_plan", spoilt)
+    monkeypatch.setattr(planner, "_as_plan", spoilt)
     limits = {"destinations__mill__cutoff": {"cu": 0.5}, "schedule__mining_capacity": 1000}
     with pytest.raises(VerificationError, match=words):
         orecast.run(section_study([[0], [1]], **limits), tmp_path)

@@ -6,16 +6,16 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 from studies import copper_blocks, cube, run_copper
 
-from orecast.core.economics import Economics
 from orecast.core.errors import InfeasibleError
 from orecast.core.grid import Grid
 from orecast.core.model import BlockModel
 from orecast.core.plan import Plan
-from orecast.pit.layout import Mine
-from orecast.pit.pattern import Slope
+from orecast.economics.settings import Economics
+from orecast.pit.scheduling.layout import Mine
 from orecast.pit.settings import ScheduleSettings
+from orecast.pit.slopes.pattern import Slope
+from orecast.pit.slopes.walls import Walls
 from orecast.pit.verify import pit_faults
-from orecast.pit.walls import Walls
 
 ONE_MODEL = copper_blocks(realizations=0)
 

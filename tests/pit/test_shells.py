@@ -3,12 +3,12 @@ import pytest
 from studies import GRID, copper_blocks, cube, run_copper
 
 from orecast.core.grid import Grid
-from orecast.pit import indicator
-from orecast.pit.pattern import Slope
-from orecast.pit.pushbacks import choose_pushbacks, numbered, widen_pushbacks
 from orecast.pit.settings import PushbackSettings
-from orecast.pit.shells import Shells
-from orecast.pit.walls import Walls
+from orecast.pit.shells import indicator
+from orecast.pit.shells.nested import Shells
+from orecast.pit.shells.pushbacks import choose_pushbacks, numbered, widen_pushbacks
+from orecast.pit.slopes.pattern import Slope
+from orecast.pit.slopes.walls import Walls
 from orecast.pit.width import Width
 
 WALLS = Walls(GRID, [Slope([0], [45])], 8)

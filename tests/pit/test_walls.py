@@ -3,11 +3,11 @@ import pytest
 from studies import cube, run_copper
 
 from orecast.core.grid import Grid
-from orecast.optimize.closure import max_closure
-from orecast.optimize.precedence import Precedence
-from orecast.pit.geometry import achieved_slopes
-from orecast.pit.pattern import Slope
-from orecast.pit.walls import Walls
+from orecast.optimize.closure.closures import max_closure
+from orecast.optimize.closure.precedence import Precedence
+from orecast.pit.slopes.geometry import achieved_slopes
+from orecast.pit.slopes.pattern import Slope
+from orecast.pit.slopes.walls import Walls
 
 
 def test_45_degrees_over_8_benches_needs_17_offsets():

@@ -4,4 +4,4 @@ import pytest
 @pytest.fixture
 def no_report(monkeypatch):
     """Tests of many runs skip the drawing of the report, which would take half their time."""
-    monkeypatch.setattr("orecast.study.publish.render", lambda content: "")
+    monkeypatch.setattr("orecast.study.run.report_of", lambda content: "")

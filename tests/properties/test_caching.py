@@ -10,8 +10,8 @@ from random_studies import cave_study, changed, pit_study, seeds, short_term_stu
 from studies import SMALL_DEMOS
 
 import orecast
+from orecast.core.settings import flattened
 from orecast.study.demo import write_demo
-from orecast.study.file import flattened
 
 pytestmark = pytest.mark.usefixtures("no_report")
 WORDS = [

@@ -31,8 +31,8 @@ def parcels_of(study, plan, blocks, prices, as_planned):
     at_face = not as_planned and rules.schedule.get("destinations", "face") == "face"
     for at, (cell, period) in enumerate(zip(plan.cell, plan.period - 1, strict=True)):
         plant = [None, *rules.plants][plan.destination[at]]
-        if at_face and plan.hurdle is not None:
-            plant = rules.route(rows[cell], prices, period, plan.hurdle[:, at])
+        if at_face and plan.margin_cutoff is not None:
+            plant = rules.route(rows[cell], prices, period, plan.margin_cutoff[:, at])
         parcels.append((rows[cell], 1 if plan.share is None else plan.share[at], period, plant))
     return parcels
 

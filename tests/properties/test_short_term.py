@@ -4,14 +4,13 @@ from itertools import product
 
 import numpy as np
 import pytest
+from common import arguments_of
 from random_studies import HELD_OUT, attempt, seeds, short_term_study
 
 import orecast
 from orecast.shortterm.evaluate import evaluate, schedule_faults
 from orecast.shortterm.problem import Schedule
-from orecast.study.file import load_study
-from orecast.study.run import read
-from orecast.study.stages.short_term import problems_of
+from orecast.shortterm.stages.schedule import problems_of
 
 
 def every_schedule(problem):
@@ -39,8 +38,7 @@ def every_schedule(problem):
 def test_a_short_term_schedule(seed, tmp_path):
     study = short_term_study(seed)
     found = attempt(study, tmp_path)
-    context = read(load_study(study, frames=tmp_path))[0]
-    problem = problems_of(context)[0]["deterministic"]
+    problem = problems_of(**arguments_of("short_term", study, tmp_path))[0]["deterministic"]
     best = min(
         (evaluate(problem, each).objective for each in every_schedule(problem)), default=None
     )

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 from studies import copper_blocks, run_copper
 
-from orecast.core.economics import Economics
 from orecast.core.grid import Grid
 from orecast.core.model import BlockModel
 from orecast.core.plan import Plan
+from orecast.economics.settings import Economics
 from orecast.risk.evaluate import Outcomes, Policy, evaluate
 from orecast.risk.measures import feed_deviation
 
@@ -24,7 +24,9 @@ ECONOMICS = Economics(
     fixed_cost=7,
     capital=[40, 0],
 )
-PLAN = Plan(4, np.arange(6), np.array([1, 1, 1, 2, 2, 3]), np.ones(6, int), hurdle=np.zeros((1, 6)))
+PLAN = Plan(
+    4, np.arange(6), np.array([1, 1, 1, 2, 2, 3]), np.ones(6, int), margin_cutoff=np.zeros((1, 6))
+)
 
 
 @pytest.mark.parametrize(
@@ -56,7 +58,7 @@ def test_fixed_destinations_feed_a_poor_block_and_the_face_follows_the_cut_off()
         100,
         0,
     ]
-    choosy = replace(PLAN, hurdle=np.full((1, 6), 20.0))
+    choosy = replace(PLAN, margin_cutoff=np.full((1, 6), 20.0))
     assert evaluate(choosy, MODEL, ECONOMICS, Policy("face")).delivered[0, 0].tolist() == [
         100,
         0,

@@ -9,10 +9,11 @@ from scipy import stats
 from studies import section_study
 
 import orecast
+from orecast.core import statistics
 from orecast.core.grid import Grid
 from orecast.core.model import BlockModel, Realizations
-from orecast.risk import statistics
-from orecast.risk.scenarios import PricePaths, Scenarios
+from orecast.economics.prices import PricePaths
+from orecast.risk.scenarios import Planning, Scenarios
 
 ONE_BLOCK = [[1.0]]
 
@@ -49,7 +50,7 @@ def test_any_pairing_keeps_the_weight_of_each_path_and_realization(count, paths,
     prices, weight = random.uniform(1, 9, (paths, 2, 1)), random.uniform(0.01, 1, paths)
     given = PricePaths.ranked(np.arange(paths), prices, weight, np.ones(2))
     realizations = Realizations(model, {"cu": np.zeros((count, 1))})
-    judged, planned = (f(realizations, given, most) for f in (Scenarios.of, Scenarios.to_optimise))
+    judged, planned = (f(realizations, given, most) for f in (Scenarios.of, Planning.to_optimise))
     assert np.bincount(judged.price_names, judged.weight) == pytest.approx(weight / weight.sum())
     assert len(planned) <= max(most, most // 2 + count)
     for each in (judged, planned):

@@ -10,16 +10,16 @@ import orecast
 from orecast.core.grid import Grid
 from orecast.core.model import BlockModel
 from orecast.core.samples import Samples
-from orecast.geology.ore_control import control_errors
 from orecast.optimize.lp.highs import Solver
 from orecast.shortterm.bound import fixed_cost, lower_bound
 from orecast.shortterm.evaluate import evaluate, schedule_faults
 from orecast.shortterm.fleet import draw_scenarios
+from orecast.shortterm.ore_control import control_errors
 from orecast.shortterm.problem import DIRECTIONS, Schedule, ShortTermProblem
+from orecast.shortterm.reading import face_of
 from orecast.shortterm.search import search
 from orecast.shortterm.settings import ShortTermSettings
 from orecast.study.demo.deposits import random_field
-from orecast.study.face_input import face_of
 
 FLEET = {
     "hours": 10,

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import orecast
 from orecast.cli.commands import app
 from orecast.geology.declustering import decluster
-from orecast.study.minelib import solve_minelib
+from orecast.pit.minelib import solve_minelib
 from orecast.study.run import run
 
 

@@ -15,9 +15,9 @@ from filelock import FileLock
 from studies import copper_study
 
 import orecast
-from orecast.study import folder as folders
+from orecast.geology.stages import simulation
+from orecast.results import folder as folders
 from orecast.study.demo import write_demo
-from orecast.study.stages import simulation
 
 SMALL = {
     "grid.block_size": [50, 45, 33],
@@ -88,7 +88,7 @@ def test_a_price_reruns_no_simulation_and_a_data_file_does(copy):
 
 KILLED_IN_THE_SECOND_BATCH = """
 import json, os, sys, orecast
-from orecast.study.stages import simulation
+from orecast.geology.stages import simulation
 
 def write_and_die(store, start, layers, write=simulation.write_batch):
     write(store, start, layers)
@@ -105,7 +105,7 @@ def test_a_killed_run_resumes_to_the_same_numbers(first, copy, monkeypatch, is_d
     shutil.rmtree(copy / "out/.orecast/stages")
     arguments = [copy / "pit.toml", copy / "out", json.dumps(SMALL)]
     assert subprocess.call([sys.executable, "-c", KILLED_IN_THE_SECOND_BATCH, *arguments]) == 9
-    (mark,) = (copy / "out").glob(".orecast/stages/*.draft/batch-*.json")
+    (mark,) = (copy / "out").glob(".orecast/stages/*/batch-*.json")
     assert same_numbers(first, orecast.open_results(copy / "out"))
     if is_damaged:  # as after a power cut
         (mark.parent / "model.zarr/cu/1.0.0.0").write_bytes(b"")
@@ -140,7 +140,7 @@ def test_a_full_disk_leaves_the_earlier_results_whole(first, copy, monkeypatch):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr("orecast.study.publish.render", full)
+    monkeypatch.setattr("orecast.study.run.report_of", full)
     with pytest.raises(orecast.InputError, match="disk is full"):
         orecast.run(copy / "pit.toml", copy / "out", settings=SMALL, until="pit")
     assert same_numbers(first, orecast.open_results(copy / "out"))

@@ -56,7 +56,7 @@ def test_format_1_keeps_its_values(stored):
 
 
 def test_todays_results_have_every_field_of_format_1(stored, tmp_path):
-    from orecast.study.file import flattened
+    from orecast.core.settings import flattened
 
     old = orecast.open_results(stored)
     new = orecast.run(stored / "study.toml", tmp_path / "new")

@@ -1,5 +1,6 @@
 """Nothing stale or damaged is reused, and no run spoils another's results."""
 
+import hashlib
 import os
 import signal
 import sys
@@ -10,9 +11,9 @@ import pytest
 from studies import section_study
 
 import orecast
-from orecast.optimize import budget
-from orecast.pit import scheduling
-from orecast.study import snapshot
+from orecast.io import reader
+from orecast.pit.scheduling import planner
+from orecast.results import snapshot
 
 GRADES = np.array([[0.2, 0.9, 0.7, 0.1], [0.8, 1.2, 1.5, 0.3]])
 FLEET = {"shovels": {"a": {"rate": 20}}, "trucks": {"t": {"payload": 50, "cycle": {"mean": 20}}}}
@@ -83,18 +84,14 @@ def test_a_flat_grid_has_lost_nothing(tmp_path):
     assert found.z.to_numpy().tolist() == [0] and found.cu.to_numpy().ravel().tolist() == [3, 4]
 
 
-def test_a_file_that_changes_while_it_is_read_is_refused(tmp_path, monkeypatch):
-    study, read = long_term(), orecast.io.reader.read_bytes
-    study["blocks"]["file"].to_csv(tmp_path / "model.csv", index=False)
-
-    def read_and_change(path):
-        content = read(path)
-        path.write_bytes(content + b"\n")
-        return content
-
-    monkeypatch.setattr("orecast.io.reader.read_bytes", read_and_change)
-    with pytest.raises(orecast.InputError, match="changed while it was being read"):
-        orecast.run(study, tmp_path / "out", settings={"blocks.file": tmp_path / "model.csv"})
+def test_the_provenance_is_of_the_very_bytes_that_were_read(tmp_path, monkeypatch):
+    study, path, read = long_term(), tmp_path / "model.csv", reader.read_bytes
+    study["blocks"]["file"].to_csv(path, index=False)
+    digest = hashlib.sha256(path.read_bytes()).hexdigest()
+    with monkeypatch.context() as patch:
+        patch.setattr(reader, "read_bytes", lambda _: (read(path), path.write_text("spoilt"))[0])
+        results = orecast.run(study, tmp_path / "out", settings={"blocks.file": path})
+    assert results.summary["inputs"] == [{"file": "model.csv", "sha256": digest}]
 
 
 def test_a_run_never_replaces_what_it_reads(tmp_path):
@@ -140,14 +137,14 @@ def ctrl_c_in_search(monkeypatch):
     def press_and(function):
         def pressing(*arguments):
             left[0] -= 1
-            with budget.gentle_interrupt():
+            with arguments[1].stop.at_ctrl_c():
                 if not left[0]:
                     os.kill(os.getpid(), signal.SIGINT)
                 return function(*arguments)
 
         return pressing
 
-    monkeypatch.setattr(scheduling, "solve", press_and(scheduling.solve))
+    monkeypatch.setattr(planner, "solve", press_and(planner.solve))
     yield left.append
     signal.signal(signal.SIGINT, before)
 

@@ -8,11 +8,11 @@ from scipy import ndimage, sparse
 
 from orecast.cave.settings import CaveSettings, Mixing
 from orecast.core.arrays import Floats, Ints, Mask
-from orecast.core.economics import Economics
 from orecast.core.errors import InputError
 from orecast.core.grid import Grid
 from orecast.core.model import BlockModel
-from orecast.core.valuation import Valuation
+from orecast.economics.settings import Economics
+from orecast.economics.valuation import Valuation
 
 
 def block_profits(economics: Economics, model: BlockModel) -> Floats:
@@ -231,3 +231,15 @@ def predecessors(centres: Floats, side: float, azimuth: float) -> tuple[Ints, In
         (np.hypot(offset[..., 0], offset[..., 1]) < 1.5 * side) & (ahead < -1e-6 * side)
     )
     return column, behind
+
+
+def require_fit(cave: CaveSettings, grid: Grid) -> None:
+    """Refuse a cave that does not fit the grid."""
+    across = np.prod(Cave(grid, cave, 1.0).side)
+    if (cave.min_blocks or 0) > across:
+        raise InputError(f"cave.min_blocks is more than the {across} blocks across a column.")
+    if (cave.max_height or np.inf) < grid.block_size[2] * (1 - 1e-9):
+        raise InputError(f"cave.max_height must be at least one block, {grid.block_size[2]:g}.")
+    bottom, top = grid.corner[2], grid.far_corner[2]
+    if cave.level is not None and not bottom <= cave.level < top:
+        raise InputError(f"cave.level must be an elevation from {bottom:g} to below {top:g}.")

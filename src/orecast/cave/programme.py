@@ -10,14 +10,14 @@ from scipy.sparse import csgraph
 from orecast.cave.columns import Footprint, drawing_cost, drawn_tonnes, how_far_ahead, predecessors
 from orecast.cave.settings import CaveSettings
 from orecast.core.arrays import Floats, Ints
-from orecast.core.economics import Economics
 from orecast.core.errors import Miss
 from orecast.core.model import BlockModel
 from orecast.core.settings import Range
-from orecast.core.valuation import Valuation
+from orecast.core.statistics import TAIL, mean
+from orecast.economics.settings import Economics
+from orecast.economics.valuation import Valuation
 from orecast.optimize.lp.programme import Programme
-from orecast.risk.statistics import TAIL, mean
-from orecast.risk.targets import blend_limits, steering
+from orecast.risk.targets import blend_limits, penalty_costs
 
 
 @dataclass(frozen=True)
@@ -229,7 +229,7 @@ class DrawModel:
         problem, programme, periods = self._problem, self.programme, self._problem.periods
         economics, unit = problem.economics, max(problem.tonnes.sum() / periods, 1)
         plant, capacity = next(iter(economics.plants)), economics.capacity(periods)[0]
-        costs = steering(
+        costs = penalty_costs(
             economics,
             [(problem.mean_worth[:, 0] / np.maximum(problem.feed, 1e-9)).clip(0)],
         )[0]

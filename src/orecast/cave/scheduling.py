@@ -12,8 +12,8 @@ from orecast.core.arrays import Floats, Ints
 from orecast.core.errors import InfeasibleError, Interrupted, Miss
 from orecast.core.plan import Plan
 from orecast.core.proof import checked_bound, relative_gap
+from orecast.core.stop import Stop
 from orecast.core.threads import thread_map
-from orecast.optimize.budget import gentle_interrupt, interrupted
 from orecast.optimize.lp.diving import Root
 from orecast.optimize.lp.highs import LpResult
 from orecast.optimize.solve import Effort
@@ -43,14 +43,14 @@ def direction_bounds(problem: DrawProblem) -> dict[float, float]:
     """
     azimuths = (np.arange(8) * 45.0).tolist()
     bounds = thread_map(
-        lambda azimuth: Root(DrawModel(problem, azimuth).programme).relaxed.bound, azimuths
+        lambda azimuth: Root(DrawModel(problem, azimuth).programme, Stop()).relaxed.bound, azimuths
     )
     return dict(zip(azimuths, bounds, strict=True))
 
 
 def _solve(problem: DrawProblem, model: DrawModel, azimuth: float, effort: Effort) -> LpResult:
     """Ever slower methods, until one proves the gap that is asked for."""
-    began, root, gap = time.perf_counter(), Root(model.programme), problem.settings.gap
+    began, root, gap = time.perf_counter(), Root(model.programme, effort.stop), problem.settings.gap
     best, is_large = rounded(problem, model, root, azimuth), model.drawn.size > LARGE * effort.work
     is_settled = root.relaxed.values is None or relative_gap(best.objective, best.bound) <= gap
     if is_settled or (is_large and best.values is not None):
@@ -78,9 +78,9 @@ def plan_cave(
     if not len(problem.tonnes):
         return _nothing_drawn(problem, ranked[0])
     best, gap = None, problem.settings.gap + 1e-6
-    with gentle_interrupt():
+    with effort.stop.at_ctrl_c():
         for azimuth in ranked:
-            if bounds[azimuth] == -np.inf or interrupted():
+            if bounds[azimuth] == -np.inf or effort.stop.is_set():
                 break
             if best and relative_gap(best.plan.objective, bounds[azimuth]) <= gap:
                 break
@@ -93,7 +93,7 @@ def plan_cave(
                     best = _as_plan(problem, model, found.values, found.objective, azimuth)
             if best and relative_gap(best.plan.objective, bounds[azimuth]) > gap:
                 break  # no other advance could close a gap that this one leaves open
-        stopped = interrupted()
+        stopped = effort.stop.is_set()
     bound = max(bounds.values())
     if best is None:
         raise KeyboardInterrupt if stopped else _conflict(problem, ranked[0], bound == -np.inf)
@@ -149,7 +149,7 @@ def _lower_limits(problem: DrawProblem) -> Iterator[Miss]:
 
 def _conflict(problem: DrawProblem, azimuth: float, proven: bool) -> InfeasibleError:
     model = DrawModel(problem, azimuth, elastic=True)
-    root = Root(model.programme)
+    root = Root(model.programme, Stop())
     nearest = root.relaxed
     if nearest.objective > -1e-6:  # only whole columns are in conflict
         nearest = root.finish(root.dive(model.decisions), 0.5, 20, None)

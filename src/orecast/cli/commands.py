@@ -165,7 +165,7 @@ def inspect(
 ) -> None:
     """Show how a file is understood."""
     with reporting(compiles=False):
-        from orecast.study.inspection import inspect
+        from orecast.io.inspection import inspect
 
         found = inspect(file, sheet=sheet, encoding=encoding, decimal=decimal and decimal.value)
         if as_json:
@@ -218,7 +218,7 @@ def minelib(
     """Solve a MineLib instance. Ctrl-C keeps the best so far."""
     with reporting():
         from orecast.core.errors import InputError
-        from orecast.study.minelib import solve_minelib
+        from orecast.pit.minelib import solve_minelib
 
         if out and (out.is_dir() or not out.absolute().parent.is_dir()):
             raise InputError(f"--out {out} must be a file in a folder that exists.")

@@ -1,15 +1,21 @@
 """The ways in which kernels are compiled.
 
 Every kernel is compiled on first use, kept on disk, and runs without the interpreter lock.
-A kept kernel is renewed only when its own file changes, so after editing a `step` that
-another file uses, delete the `__pycache__` folders.
+It is compiled again when its file changes, or any that the file imports, however indirectly.
 """
 
+import hashlib
+import re
+import sys
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import IndexDataCacheFile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,18 +23,62 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _REORDER = {"reassoc", "contract", "nsz", "arcp"}
 
 
-def _compiler(**options: Any) -> Callable[[Any], Any]:
-    return numba.njit(cache=True, nogil=True, error_model="numpy", **options)
+_IMPORT = re.compile(r"^\s*(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+@cache
+def _source(path: Path, root: Path) -> tuple[str, set[Path]]:
+    """A module's digest, and the modules of the package at `root` that it imports."""
+    text, files = path.read_text(encoding="utf-8"), set[Path]()
+    for module, names in _IMPORT.findall(text):
+        for dotted in (module, *(f"{module}.{name}" for name in re.findall(r"[\w.]+", names))):
+            first, *rest = dotted.strip(".").split(".")
+            files |= {root.joinpath(*rest).with_suffix(".py")} if first == root.name else set()
+    return hashlib.sha256(text.encode()).hexdigest(), set(filter(Path.is_file, files))
+
+
+@cache
+def _sources_digest(module: str) -> str:
+    """Of a module and all of its package that it imports."""
+    path = Path(str(sys.modules[module].__file__))
+    root, seen, waiting = path.parents[max(module.count(".") - 1, 0)], set[Path](), {path}
+    while waiting:
+        seen.add(each := waiting.pop())
+        waiting |= _source(each, root)[1] - seen
+    return hashlib.sha256(str(sorted(_source(each, root)[0] for each in seen)).encode()).hexdigest()
+
+
+class _KeptKernels(IndexDataCacheFile):
+    """Numba's files for one kernel, named after all its sources, where numba looks at one."""
+
+    def __init__(self, folder: str, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+        self._digest = _sources_digest(function.__module__)[:12]
+        self._folder, python = Path(folder), sys.implementation.cache_tag
+        super().__init__(folder, f"{self._name}-{self._digest}.{python}", self._digest)
+
+    def save(self, key: object, data: object) -> None:
+        for old in self._folder.glob(f"{self._name}-*.nb?"):
+            with suppress(OSError):
+                old.unlink() if self._digest not in old.name else None
+        super().save(key, data)
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+    if kept := getattr(compiled, "_cache", None):  # there is none while numba is switched off
+        kept._cache_file = _KeptKernels(kept.cache_path, function)
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:
     """A compiled function that may allocate and return arrays."""
-    return cast(Function, _compiler()(function))
+    return _compiled(function)
 
 
 def tight_kernel(function: Function) -> Function:
     """A kernel that allocates nothing, and so skips the counting of references to arrays."""
-    return cast(Function, _compiler(_nrt=False, fastmath=_REORDER)(function))
+    return _compiled(function, _nrt=False, fastmath=_REORDER)
 
 
 def step(function: Function) -> Function:

@@ -6,13 +6,21 @@ from typing import Any, NamedTuple
 
 
 class OrecastError(Exception):
-    """Base of every error that Orecast raises on purpose."""
+    """Base of every error that Orecast raises on purpose. A command ends with its `exit_code`."""
 
     exit_code = 2
 
 
 class InputError(OrecastError, ValueError):
-    """Bad input. The message names the file, row or key, and the mend."""
+    """Bad input. The message names the file, row or key, and the mend.
+
+    Examples
+    --------
+    >>> import orecast
+    >>> orecast.check({"pit": {"slop": 45}})
+    Traceback (most recent call last):
+    orecast.core.errors.InputError: The study: pit.slop is not a known key. Did you mean "slope"?
+    """
 
 
 class Miss(NamedTuple):
@@ -33,9 +41,21 @@ class Miss(NamedTuple):
 
 
 class InfeasibleError(OrecastError):
-    """No plan meets the limits. `proven` is false when the search merely found none.
+    """No plan meets the limits.
 
-    A `note` says how far the finding reaches.
+    Parameters
+    ----------
+    misses : list
+        The `name`, `period`, `amount` and `limit` of each limit that the closest attempt passes.
+    proven : bool
+        False when the search merely found none.
+    note : str
+        How far the finding reaches.
+
+    Examples
+    --------
+    >>> print(InfeasibleError([], proven=True))
+    No plan can meet all the limits: this is proven impossible.
     """
 
     exit_code = 3

@@ -15,8 +15,18 @@ class Grid:
 
     Cells are numbered with x fastest, then y, then z from the bottom, so a flat array
     reshapes to `shape`. Two numbers per axis make a grid of one layer centred on z = 0.
-    A rotated grid turns clockwise about its corner, so that its y axis has that azimuth.
 
+    Parameters
+    ----------
+    corner : two or three numbers
+        The lower south-west corner of the first block, not its centroid.
+    block_size, count : two or three numbers
+        The size of a block in the unit of the coordinates, and the blocks along each axis.
+    rotation : float
+        Degrees clockwise about the corner, which is the azimuth of the grid's y axis.
+
+    Examples
+    --------
     >>> Grid(corner=(0, 0, 100), block_size=(10, 10, 5), count=(4, 3, 2)).centroids()[0].tolist()
     [5.0, 5.0, 102.5]
     """

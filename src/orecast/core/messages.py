@@ -6,9 +6,10 @@ also go to Python's `warnings`.
 """
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from pathlib import Path
 from typing import Literal
 
 Level = Literal["assumption", "warning"]
@@ -20,10 +21,24 @@ class Listener:
     def message(self, level: Level, text: str) -> None:
         """Take one message."""
 
+    def file_read(self, path: Path, content: bytes) -> None:
+        """Take note of a user's file, as it was read."""
+
     @contextmanager
     def task(self, label: str, total: int | None) -> Iterator[Callable[[], None]]:
         """Follow a task of `total` steps; the function yielded is called after each."""
         yield lambda: None
+
+
+class Messages(Listener):
+    """Keeps each message, once."""
+
+    def __init__(self) -> None:
+        self.heard: dict[tuple[Level, str], None] = {}
+
+    def message(self, level: Level, text: str) -> None:
+        """Keep a message."""
+        self.heard[level, text] = None
 
 
 class _PythonWarnings(Listener):
@@ -55,6 +70,19 @@ def warn(text: str) -> None:
     """State something that weakens the results. The report opens with it."""
     for listener in _listeners.get():
         listener.message("warning", text)
+
+
+def repeat(messages: Iterable[Sequence[str]]) -> None:
+    """Say again the (level, text) that `Messages` heard elsewhere or earlier."""
+    for level, text in messages:
+        (warn if level == "warning" else assume)(text)
+
+
+def note_file(path: Path, content: bytes) -> bytes:
+    """Show the listeners a file's content, and hand it on."""
+    for listener in _listeners.get():
+        listener.file_read(path, content)
+    return content
 
 
 @contextmanager

@@ -18,7 +18,7 @@ class Plan:
     """0 for the dump, else 1 + the plant's place in the economics."""
     share: Floats | None = None
     """The share of its block that each parcel is; by default all."""
-    hurdle: Floats | None = None
+    margin_cutoff: Floats | None = None
     """By (plant, parcel), the least margin a tonne for which the parcel is fed when its
     destination is decided at the face. Without it, destinations are fixed."""
     development: Floats | None = None

@@ -1,7 +1,7 @@
 """The base of every group of settings, and numbers that may change by period."""
 
 from collections.abc import Sequence
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -56,3 +56,15 @@ class Range(Settings):
     def by_period(self, periods: int) -> tuple[Floats, Floats]:
         """The two limits, infinite where they are left out."""
         return per_period(self.min, periods, -np.inf), per_period(self.max, periods, np.inf)
+
+
+def flattened(raw: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Every value by its dotted key."""
+    flat = {}
+    for key, value in raw.items():
+        flat.update(
+            flattened(value, f"{prefix}{key}.")
+            if isinstance(value, dict)
+            else {prefix + key: value}
+        )
+    return flat

@@ -1,6 +1,7 @@
 """Run independent pieces of work on several cores. Kernels release the interpreter lock."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -31,16 +32,32 @@ def using_threads(count: int | None) -> Iterator[None]:
         _threads.reset(token)
 
 
-@contextmanager
-def single_threaded_algebra() -> Iterator[None]:
-    """Within the block, linear algebra stays on the thread that asks for it, in the whole process.
+class _SingleThreadedAlgebra:
+    """Within the block, linear algebra stays on the thread that asks for it, since its own threads
+    would spin on the cores that the workers need.
 
-    Its own threads would spin on the cores that the workers need.
+    The libraries have one such setting for the process, so it holds until the last block ends.
     """
-    import scipy.linalg  # noqa: F401 (only a library that is loaded can be limited)
 
-    with threadpool_limits(1):
-        yield
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        import scipy.linalg  # noqa: F401 (only a library that is loaded can be limited)
+
+        with self._lock:
+            self._users += 1
+            if self._users == 1:
+                self._limits = threadpool_limits(1)
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limits.restore_original_limits()
+
+
+single_threaded_algebra = _SingleThreadedAlgebra()
 
 
 def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:

@@ -11,9 +11,9 @@ from orecast.core.messages import assume
 from orecast.core.samples import Samples
 from orecast.geology.declustering import cell_weights, sparse_spacing
 from orecast.geology.domain import Domain, Variable
-from orecast.geology.fitting import Fit, Fitter
 from orecast.geology.ground import Ground
-from orecast.geology.variogram import Variogram
+from orecast.geology.variograms.fitting import Fit, Fitter
+from orecast.geology.variograms.model import Variogram
 
 
 @dataclass(frozen=True)

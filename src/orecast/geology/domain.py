@@ -10,12 +10,12 @@ from orecast.core.arrays import Floats
 from orecast.core.errors import InputError
 from orecast.core.messages import warn
 from orecast.core.samples import Samples
-from orecast.geology.back_transform import in_grade_units
 from orecast.geology.declustering import Declustering, decluster
 from orecast.geology.factors import loadings
-from orecast.geology.fitting import Fit, Fitter
 from orecast.geology.normal_scores import NormalScores
-from orecast.geology.variogram import Variogram
+from orecast.geology.variograms.back_transform import in_grade_units
+from orecast.geology.variograms.fitting import Fit, Fitter
+from orecast.geology.variograms.model import Variogram
 
 FEWEST_TO_FIT = 10
 FEWEST_COMPLETE = 30

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from orecast.core.arrays import Floats
-from orecast.geology.pairs import Pairs
-from orecast.geology.variogram import Variogram, covariance, unit_sphere
+from orecast.geology.variograms.model import Variogram, covariance, unit_sphere
+from orecast.geology.variograms.pairs import Pairs
 
 
 def loadings(scores: Floats, pairs: Pairs) -> Floats:

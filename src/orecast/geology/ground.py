@@ -12,7 +12,7 @@ from orecast.core.arrays import Floats, Ints, Mask
 from orecast.core.grid import Grid
 from orecast.core.samples import Samples
 from orecast.core.surface import Surface, block_shares
-from orecast.geology.pairs import Pairs
+from orecast.geology.variograms.pairs import Pairs
 
 Flattening = Literal["none", "top", "base", "both"]
 

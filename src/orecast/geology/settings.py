@@ -4,12 +4,20 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from orecast.core.grid import Grid
 from orecast.core.limits import MAX_REALIZATIONS
 from orecast.core.settings import Settings
-from orecast.geology.search import Search
-from orecast.geology.variogram import Variogram
+from orecast.geology.kriging.search import Search
+from orecast.geology.variograms.model import Variogram
 
 Parts = Annotated[list[Annotated[int, Field(ge=1, le=20)]], Field(min_length=2, max_length=3)]
+MANY_NODES = 4_000_000
+
+
+def usual_nodes(grid: Grid) -> list[int]:
+    """The default of `nodes_per_block`."""
+    parts = 3 if 27 * grid.size <= MANY_NODES else 2
+    return [parts, parts, 1 if grid.is_flat else parts]
 
 
 class KrigingSettings(Settings):

@@ -2,12 +2,14 @@
 
 import codecs
 import gzip
+import re
 import zlib
+from glob import glob
 from pathlib import Path
 
 from orecast.core.errors import InputError, suggest
 from orecast.core.limits import MAX_FILE_BYTES
-from orecast.core.messages import assume
+from orecast.core.messages import assume, note_file
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,7 +31,8 @@ def read_bytes(path: Path) -> bytes:
                     f"{path} holds more than {MAX_FILE_BYTES / 1e9:.0f} GB. "
                     "Export fewer columns or a smaller window."
                 )
-            return gzip.decompress(raw.read()) if packed else raw.read()
+            content = note_file(path, raw.read())
+            return gzip.decompress(content) if packed else content
     except FileNotFoundError:
         beside = [each.name for each in path.parent.iterdir()] if path.parent.is_dir() else []
         hint = suggest(path.name, beside) if beside else "Its folder is empty or does not exist."
@@ -86,3 +89,20 @@ def read_text(path: Path) -> str:
     """The text of a file, with every line ending as a newline."""
     text = as_utf8(read_bytes(path), path.name).decode()
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def natural(name: str) -> list[str | int]:
+    """A sort key under which au_2 comes before au_10."""
+    return [
+        int(part) if at % 2 else part.lower() for at, part in enumerate(re.split(r"([0-9]+)", name))
+    ]
+
+
+def matching_files(patterns: str | list[str]) -> list[Path]:
+    """The files that names or patterns stand for, in natural order."""
+    listed = [patterns] if isinstance(patterns, str) else patterns
+    found = (
+        [each] if Path(each).exists() else sorted(glob(each), key=natural) or [each]  # noqa: PTH207
+        for each in listed
+    )
+    return [Path(file) for files in found for file in files]

@@ -6,13 +6,13 @@ from pathlib import Path
 
 from orecast.core.errors import InputError, OrecastError
 from orecast.core.limits import MAX_FILE_BYTES
-from orecast.io import datamine, drawings, omf, rasters
-from orecast.io.delimited import read_delimited
 from orecast.io.files import as_utf8, read_bytes
-from orecast.io.gslib import read_gslib
-from orecast.io.parquet import read_parquet
+from orecast.io.formats import datamine, drawings, omf, rasters
+from orecast.io.formats.delimited import read_delimited
+from orecast.io.formats.gslib import read_gslib
+from orecast.io.formats.parquet import read_parquet
+from orecast.io.formats.workbook import read_workbook
 from orecast.io.table import Dialect, Table
-from orecast.io.workbook import read_workbook
 
 _EXPORT_CSV = "Export it as CSV with the centroids and sizes of the blocks"
 _BY_CONTENT = {
@@ -40,7 +40,10 @@ def read_table(path: Path, dialect: Dialect | None = None, surface: bool = False
 
     From a file that holds several things, the block model is taken, or else the `surface`.
     """
-    dialect, name, content = dialect or Dialect(), path.name, read_bytes(path)
+    name, content = path.name, read_bytes(path)
+    dialect = (
+        Dialect(**dialect.model_dump(include=set(Dialect.model_fields))) if dialect else Dialect()
+    )
     for mark, what in _BY_CONTENT.items():
         if content.startswith(mark) and b"\0" in content[:4096] + b"\0" * (mark == b"%PDF"):
             raise InputError(f"{name} is {what}.")

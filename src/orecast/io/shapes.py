@@ -8,9 +8,9 @@ from orecast.core.arrays import Floats
 from orecast.core.errors import InputError
 from orecast.core.messages import warn
 from orecast.core.surface import Surface
+from orecast.io.grids.vendors import stated_geometry
 from orecast.io.reader import read_table
 from orecast.io.table import Table
-from orecast.io.vendors import stated_geometry
 
 
 def _coordinates(table: Table, axes: str, key: str) -> Floats:

@@ -41,7 +41,7 @@ class Table:
 
     name: str
     data: pa.Table
-    place: Callable[[int], str] = lambda row: f"row {row + 1}"
+    place: Callable[[int], str] = field(default=lambda row: f"row {row + 1}", compare=False)
     """Where in the file a row is, for messages."""
     dialect: Dialect = field(default_factory=Dialect)
     header: dict[str, Any] = field(default_factory=dict)

@@ -1,13 +1,9 @@
 """When a search stops: after an amount of work, on the clock, or at Ctrl-C."""
 
-import signal
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-_interrupted = threading.Event()
+from orecast.core.stop import Stop
 
 
 @dataclass
@@ -19,13 +15,14 @@ class Budget:
 
     work: float
     seconds: float | None = None
+    stop: Stop = field(default_factory=Stop)
     spent: float = 0.0
     _start: float = field(default_factory=time.perf_counter)
 
     @property
     def progress(self) -> float:
         """The share used, from 0 to 1."""
-        if _interrupted.is_set():
+        if self.stop.is_set():
             return 1.0
         if self.seconds is None:
             return min(self.spent / max(self.work, 1), 1.0)
@@ -33,45 +30,9 @@ class Budget:
 
     def share(self, share: float) -> "Budget":
         """A new budget that starts now, as large as that share of this whole one."""
-        return Budget(self.work * share, None if self.seconds is None else self.seconds * share)
+        seconds = None if self.seconds is None else self.seconds * share
+        return Budget(self.work * share, seconds, self.stop)
 
     def rest(self, share: float = 1.0) -> "Budget":
         """A new budget that starts now, as large as that share of what is left."""
         return self.share((1 - self.progress) * share)
-
-
-def interrupted() -> bool:
-    """Whether Ctrl-C has asked the searches to hand in what they have."""
-    return _interrupted.is_set()
-
-
-@contextmanager
-def gentle_interrupt() -> Iterator[None]:
-    """Within the block, a first Ctrl-C ends every budget, and a second stops the program."""
-    in_charge = threading.current_thread() is threading.main_thread()
-    if not in_charge or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-
-    def ask(*_: object) -> None:
-        _interrupted.set()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    signal.signal(signal.SIGINT, ask)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        _interrupted.clear()
-
-
-@contextmanager
-def stop_searches(stop: bool = True) -> Iterator[None]:
-    """Within the block, end every budget, so that threads which are searching can be waited for."""
-    if stop:
-        _interrupted.set()
-    try:
-        yield
-    finally:
-        if stop:
-            _interrupted.clear()

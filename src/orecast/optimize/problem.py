@@ -8,7 +8,7 @@ import numpy as np
 
 from orecast.core.arrays import Floats, Ints, Mask
 from orecast.core.proof import checked_bound, relative_gap
-from orecast.optimize.precedence import Precedence
+from orecast.optimize.closure.precedence import Precedence
 
 HARD = np.inf
 TOLERANCE = 1e-9
@@ -59,7 +59,7 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Cohesion:
+class WidthPenalty:
     """The wish that each unit lie in some window whose units all share one period.
 
     It steers the search and is no part of the value, so bounds hold without it.
@@ -68,9 +68,9 @@ class Cohesion:
     windows: Precedence
     """Entry w lists the units of window w."""
     weight: Floats
-    """How much each unit counts when it is stranded: taken, but in no such window."""
+    """How much each unit counts when it is narrow: taken, but in no such window."""
     allowance: float
-    """The share of the weight taken that may be stranded."""
+    """The share of the weight taken that may be narrow."""
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class Problem:
     use: Floats
     """By (unit, regime, option, resource)."""
     limits: Limits
-    cohesion: Cohesion | None = None
+    width_penalty: WidthPenalty | None = None
     regimes: Ints | None = None
     """The regime of each period, where a unit's use depends on when it is taken."""
 
@@ -149,7 +149,7 @@ class Problem:
         return rents
 
     def take(self, keep: Mask) -> "Problem":
-        """The problem on a closed set of its units, without cohesion."""
+        """The problem on a closed set of its units, without any width penalty."""
         arcs = self.precedence.take(keep)
         return Problem(arcs, self.value[keep], self.use[keep], self.limits, None, self.regimes)
 

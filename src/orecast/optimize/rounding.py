@@ -1,18 +1,18 @@
-"""A first schedule from the relaxation: carve its thick fractions, then place the units."""
+"""A first schedule from the relaxation: branch on thick fractions, then place the units."""
 
 import numpy as np
 
 from orecast.core.arrays import Floats, Ints, Mask
 from orecast.core.compiled import tight_kernel
-from orecast.optimize.bound import Relaxation
+from orecast.optimize.bound.relaxation import Relaxation
 from orecast.optimize.budget import Budget
-from orecast.optimize.carving import Carver
+from orecast.optimize.closure.closure_branching import ClosureBrancher
 from orecast.optimize.problem import Problem, Solution
 
-CARVING = 0.025
+BRANCHING = 0.025
 """The share of the budget for seeking the best branches."""
 THICK, GRAIN = 0.3, 0.03
-"""In loads of one period: the fractions that are worth carving, and those that may be left."""
+"""In loads of one period: the fractions that are worth branching on, and those that may be left."""
 
 
 def preferred_options(problem: Problem, prices: Floats) -> Ints:
@@ -34,8 +34,8 @@ def gains_and_rents(problem: Problem, prices: Floats) -> tuple[Floats, Floats]:
     return -np.diff(reduced, axis=0, append=0), rent
 
 
-def carved(problem: Problem, relaxation: Relaxation, budget: Budget) -> Floats:
-    """By (period, unit), the share taken by then, with each thick ring of fractions carved.
+def branched(problem: Problem, relaxation: Relaxation, budget: Budget) -> Floats:
+    """By (period, unit), the share taken by then, with each thick ring of fractions resolved.
 
     The relaxation may take a third of a deep cone in each of three periods. No order of its units
     comes near that, and the best parts to take whole have to be sought.
@@ -50,11 +50,11 @@ def carved(problem: Problem, relaxation: Relaxation, budget: Budget) -> Floats:
             break
         share, size = relaxation.taken[period, -1] * is_fraction[period], rent[period]
         ring = is_fraction[period] & (taken[period] > 0)
-        carver = Carver(
+        brancher = ClosureBrancher(
             problem.precedence.take(ring), (gain[period] + size)[ring], size[ring], size @ share
         )
-        part = budget.share(CARVING / len(thick))
-        branch = carver.carve(GRAIN * load[period], part)
+        part = budget.share(BRANCHING / len(thick))
+        branch = brancher.descend(GRAIN * load[period], part)
         budget.spent += part.spent
         shares = branch.whole.astype(float)
         shares[branch.ring] = branch.share

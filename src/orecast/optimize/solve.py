@@ -1,18 +1,19 @@
 """Bound, round and improve: the one engine behind every long-term schedule."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from orecast.core.arrays import Floats
 from orecast.core.errors import InfeasibleError, Miss
+from orecast.core.stop import Stop
 from orecast.core.threads import thread_count
-from orecast.optimize.bound import Relaxation, relax
-from orecast.optimize.budget import Budget, gentle_interrupt, interrupted
-from orecast.optimize.exact import branch_and_bound
-from orecast.optimize.improve import Search
+from orecast.optimize.anneal.search import Search
+from orecast.optimize.bound.exact import branch_and_bound
+from orecast.optimize.bound.relaxation import Relaxation, relax
+from orecast.optimize.budget import Budget
 from orecast.optimize.problem import Problem, Solution
-from orecast.optimize.rounding import carved, rounded
+from orecast.optimize.rounding import branched, rounded
 
 TINY, FEW, SMALL = 300, 1500, 6000
 """Numbers of variables up to which HiGHS is asked to prove the optimum, to narrow a wide gap,
@@ -30,12 +31,19 @@ class Effort:
     seconds: float | None = None
     chains: int = 2
     seed: int = 0
+    stop: Stop = field(default_factory=Stop)
+
+    def lesser(self, share: float = 1.0) -> "Effort":
+        """That share of the effort and one chain, for one search among many."""
+        return Effort(
+            self.work * share, self.seconds and self.seconds * share, 1, self.seed, self.stop
+        )
 
     def budget(self, problem: Problem) -> Budget:
         """The standard work is 15,000 sweeps, or fewer where units or resources are many."""
         standard = max(min(15_000 * (len(problem) + 20), 1.5e8), 1000 * len(problem))
         standard /= np.sqrt(1 + len(problem.limits.names) / 16)
-        return Budget(self.work * standard, self.seconds)
+        return Budget(self.work * standard, self.seconds, self.stop)
 
     def passes(self, problem: Problem) -> int:
         """How often to search, each time from the best so far.
@@ -59,15 +67,15 @@ def solve(problem: Problem, effort: Effort, relaxation: Relaxation | None = None
             raise _infeasible(problem, nothing.breach, proven=True)
         return replace(nothing, bound=nothing.value)
     budget = effort.budget(problem)
-    with gentle_interrupt():
+    with budget.stop.at_ctrl_c():
         relaxation = relaxation or relax(problem, lambda: budget.progress > 0.7)
         if relaxation.impossible:
             raise _infeasible(problem, relaxation.breach, proven=True)
-        shares = carved(problem, relaxation, budget.rest())
+        shares = branched(problem, relaxation, budget.rest())
         best = rounded(problem, shares, relaxation.prices).with_bound(
             relaxation.bound, problem.stake
         )
-        if not best.feasible or best.gap > 1e-9 or problem.cohesion:
+        if not best.feasible or best.gap > 1e-9 or problem.width_penalty:
             chains = effort.chains if effort.seconds is None else thread_count()
             search = Search(problem, relaxation, chains, effort.seed)
             left = budget.rest(0.5 if problem.value.size <= TINY else 1)
@@ -79,21 +87,25 @@ def solve(problem: Problem, effort: Effort, relaxation: Relaxation | None = None
                     break
         best = _checked_exactly(problem, best.with_bound(relaxation.bound, problem.stake), budget)
         if not best.feasible:
-            if interrupted():
+            if budget.stop.is_set():
                 raise KeyboardInterrupt
             raise _infeasible(problem, best.breach, proven=False)
-        return replace(best, interrupted=interrupted())
+        return replace(best, interrupted=budget.stop.is_set())
 
 
 def _checked_exactly(problem: Problem, found: Solution, budget: Budget) -> Solution:
     """Let HiGHS finish a tiny problem, or rescue a small one whose limits were not met."""
-    tiny = problem.value.size <= TINY and problem.cohesion is None and found.gap > 1e-9
-    lumpy = problem.value.size <= FEW and problem.cohesion is None and found.gap > 0.04
-    if interrupted() or not (tiny or lumpy or (not found.feasible and problem.value.size <= SMALL)):
+    tiny = problem.value.size <= TINY and problem.width_penalty is None and found.gap > 1e-9
+    lumpy = problem.value.size <= FEW and problem.width_penalty is None and found.gap > 0.04
+    if budget.stop.is_set() or not (
+        tiny or lumpy or (not found.feasible and problem.value.size <= SMALL)
+    ):
         return found
     seconds = budget.rest().seconds
     nodes = 2000 if tiny or not found.feasible else 50
-    exact = branch_and_bound(problem, found, nodes, np.inf if seconds is None else max(seconds, 1))
+    exact = branch_and_bound(
+        problem, found, nodes, np.inf if seconds is None else max(seconds, 1), budget.stop
+    )
     if exact.bound == -np.inf and not found.feasible:
         raise _infeasible(problem, found.breach, proven=True)
     candidates = [found, *filter(None, [exact.solution])]

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from orecast.core.arrays import Mask
 from orecast.core.errors import InputError
 from orecast.core.grid import Grid
-from orecast.pit.pattern import Slope, enough_benches
-from orecast.pit.walls import Walls
+from orecast.pit.slopes.pattern import Slope, enough_benches
+from orecast.pit.slopes.walls import Walls
 
 
 def ultimate_pit(
@@ -20,10 +20,19 @@ def ultimate_pit(
 ) -> Mask:
     """The smallest pit of greatest value, as a mask shaped like `values`.
 
-    `values` is indexed [z, y, x], from the lowest bench up, with zero or NaN for air. `block_size`
-    is along x, y and z. `slope` is in degrees, or maps azimuths to degrees. `benches` is the
-    height of the precedence pattern.
+    Parameters
+    ----------
+    values : array
+        Block values by [z, y, x], from the lowest bench up, with zero or NaN for air.
+    block_size : three numbers
+        Along x, y and z, in any one unit.
+    slope : float or dict
+        Degrees above the horizontal, or those by azimuth in degrees.
+    benches : int, optional
+        The height of the precedence pattern. By default 8, or more for wide, flat blocks.
 
+    Examples
+    --------
     >>> ultimate_pit([[[0, 5, 0]], [[-1, -1, -1]]]).astype(int).tolist()
     [[[0, 1, 0]], [[1, 1, 1]]]
     """

@@ -6,14 +6,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from orecast.core.arrays import Floats
-from orecast.core.economics import Rate
-from orecast.core.limits import MAX_PERIODS
-from orecast.core.settings import Count, NonNegative, PerPeriod, Positive, Range, Settings, Share
-from orecast.pit.pattern import Slope
-from orecast.risk.evaluate import Destinations
+from orecast.core.settings import Count, NonNegative, PerPeriod, Positive, Settings
+from orecast.economics.settings import Rate
+from orecast.pit.slopes.pattern import Slope
+from orecast.risk.settings import LongTermSettings
 
 Angle = Annotated[float, Field(ge=5, le=90)]
-PlanName = Literal["estimate", "kriged", "etype", "variance", "stochastic"]
 
 
 class Sector(Settings):
@@ -133,20 +131,9 @@ class VarianceSettings(Settings):
     """Where a block's sd comes from. A block model's own `sd` column is used if it has one."""
 
 
-class ScheduleSettings(Settings):
+class ScheduleSettings(LongTermSettings):
     """The long-term schedule of a pit or a cave."""
 
-    periods: Annotated[int, Field(ge=1, le=MAX_PERIODS)]
-    """How many periods there are."""
-    mining_capacity: PerPeriod | None = None
-    """The most tonnes mined, by period, with any overbreak."""
-    min_mining: PerPeriod | None = None
-    """The least tonnes mined, by period. In a pit, the blocks alone must make them up."""
-    plans: Annotated[list[PlanName], Field(min_length=1)] | None = None
-    """Which plans to make. By default "kriged", or "estimate" on a block model, and also
-    "stochastic" when there are realizations."""
-    destinations: Destinations = "face"
-    """Whether a block's destination is decided at the face, on the grade found, or by the plan."""
     unit: Literal["blocks", "benches", "cuts"] | None = None
     """What is scheduled in a pit. By default blocks, or cuts where there are too many."""
     cut_size: Count | None = None
@@ -159,28 +146,5 @@ class ScheduleSettings(Settings):
     """The most benches mined at any one place in a period."""
     min_width: Positive | None = None
     """The least width of what is mined on a bench in a period."""
-    risk_discount_rate: Rate | None = None
-    """Of the costs of missing targets. By default the study's discount rate."""
-    risk_aversion: Share = 0
-    """The weight that the stochastic plan gives to the mean of the worst tenth of NPV."""
-    frontier: list[Share] = []
-    """Further values of `risk_aversion` to solve, for the chart of mean against downside."""
     variance: VarianceSettings = VarianceSettings()
     """The "variance" plan."""
-    effort: Annotated[float, Field(gt=0, le=1000)] = 1
-    """The work of each search, as a multiple of the standard."""
-    time_limit: Positive | None = None
-    """Or the seconds for each search. Results then depend on the machine."""
-
-    @property
-    def mining(self) -> Range:
-        """The tonnes that may be mined."""
-        return Range(min=self.min_mining, max=self.mining_capacity)
-
-    @model_validator(mode="after")
-    def _can_be_mined(self) -> Self:
-        try:
-            _ = self.mining
-        except ValueError:
-            raise ValueError("min_mining is above mining_capacity in some period.") from None
-        return self

@@ -9,10 +9,10 @@ from scipy import ndimage
 from orecast.core.arrays import Floats, Ints
 from orecast.core.compiled import kernel
 from orecast.core.plan import Plan
-from orecast.pit.layout import Mine
-from orecast.pit.pattern import Slope
+from orecast.pit.scheduling.layout import Mine
 from orecast.pit.settings import Lead
-from orecast.pit.walls import Walls
+from orecast.pit.slopes.pattern import Slope
+from orecast.pit.slopes.walls import Walls
 
 
 def pit_faults(mine: Mine, plan: Plan) -> Iterator[str]:

@@ -7,8 +7,8 @@ from scipy import ndimage
 
 from orecast.core.arrays import Floats, Ints, Mask
 from orecast.core.grid import Grid
-from orecast.optimize.precedence import Precedence
-from orecast.pit.walls import Walls
+from orecast.optimize.closure.precedence import Precedence
+from orecast.pit.slopes.walls import Walls
 
 
 @dataclass(frozen=True)

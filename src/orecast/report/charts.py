@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from orecast.report.content import Figure
+from orecast.report.card import Figure
 from orecast.report.words import scale_of, with_prefix
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -19,16 +19,6 @@ SKY = "#56B4E9"
 RED = "#D55E00"
 INK, GREY = "#222222", "#8a8f98"
 SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY)
-PLAN_COLOURS = {
-    **dict.fromkeys(("kriged", "estimate", "deterministic"), ORANGE),
-    **{
-        "etype": SKY,
-        "variance": PINK,
-        "stochastic": BLUE,
-        "future_data": GREEN,
-        "hindsight": GREEN,
-    },
-}
 Trace = dict[str, Any]
 
 

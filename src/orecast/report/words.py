@@ -6,16 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-MODELS = ("kriged", "estimate", "etype")
-"""The smooth models that charts may show."""
-SAME_SET = "The plan is picked and scored on the same set, which flatters a narrow lead."
-PLAN_NAMES = {"etype": "E-type", "hindsight": "with hindsight (Method 1)"}
-
-
-def plan_name(name: str) -> str:
-    """A plan's name as a reader knows it."""
-    return PLAN_NAMES.get(name, name.replace("_", " "))
-
 
 def number(value: float | None, digits: int = 3) -> str:
     """A number to a few significant digits, never in exponent form.

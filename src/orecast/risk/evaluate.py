@@ -9,14 +9,14 @@ from typing import Literal
 
 import numpy as np
 
+from orecast.core import statistics
 from orecast.core.arrays import Floats, Ints
-from orecast.core.economics import Economics
-from orecast.core.finance import overheads
 from orecast.core.model import BlockModel
 from orecast.core.plan import Plan
-from orecast.core.routing import Routing
-from orecast.core.valuation import Valuation
-from orecast.risk import statistics
+from orecast.economics.finance import overheads
+from orecast.economics.routing import Routing
+from orecast.economics.settings import Economics
+from orecast.economics.valuation import Valuation
 
 Destinations = Literal["face", "fixed"]
 Surplus = Literal["process", "dump", "stockpile"]
@@ -134,11 +134,14 @@ class Parcels:
     def destinations(self, decided: Destinations, prices: Floats) -> Ints:
         """At the face, ore that no open plant takes is set aside for a closed one where it pays."""
         plan = self.plan
-        if decided == "fixed" or plan.hurdle is None:
+        if decided == "fixed" or plan.margin_cutoff is None:
             return plan.destination[self._order]
         is_open = self.blocks.economics.is_open(plan.periods).take(self.period, axis=1)
-        prices, hurdle = prices.take(self.period, axis=0), plan.hurdle.take(self._order, axis=1)
-        fed = Routing(self.blocks, prices, is_open).destinations(hurdle)
+        prices, margin_cutoff = (
+            prices.take(self.period, axis=0),
+            plan.margin_cutoff.take(self._order, axis=1),
+        )
+        fed = Routing(self.blocks, prices, is_open).destinations(margin_cutoff)
         if is_open.all():
             return fed
         return np.where(fed > 0, fed, Routing(self.blocks, prices, ~is_open).destinations())

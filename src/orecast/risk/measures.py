@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from orecast.core.arrays import Floats, Mask
-from orecast.core.economics import Economics
+from orecast.economics.settings import Economics
 from orecast.risk.evaluate import Outcomes
-from orecast.risk.targets import Steering
+from orecast.risk.targets import PenaltyCosts
 
 
-def judged_periods(outcomes: Outcomes, economics: Economics) -> Mask:
+def target_periods(outcomes: Outcomes, economics: Economics) -> Mask:
     """By (plant, period): has a target, and comes before that plant's last producing period."""
     feed = outcomes.delivered[:, :, 0].max(axis=0)
     target, later = economics.capacity(feed.shape[1]), np.cumsum(feed[:, ::-1], axis=1)[:, ::-1]
@@ -19,7 +19,7 @@ def judged_periods(outcomes: Outcomes, economics: Economics) -> Mask:
 
 def feed_deviation(outcomes: Outcomes, economics: Economics) -> Floats:
     """For each scenario, the mean of abs(feed - target) / target before surplus is handled."""
-    judged = judged_periods(outcomes, economics)
+    judged = target_periods(outcomes, economics)
     if not judged.any():
         return np.full(len(outcomes.cash), np.nan)
     target = economics.capacity(judged.shape[1])[judged]
@@ -27,7 +27,7 @@ def feed_deviation(outcomes: Outcomes, economics: Economics) -> Floats:
 
 
 def target_cost(
-    outcomes: Outcomes, economics: Economics, costs: Sequence[Steering], rate: float | None
+    outcomes: Outcomes, economics: Economics, costs: Sequence[PenaltyCosts], rate: float | None
 ) -> float:
     """The mean cost of ore under and over target, discounted at `rate`."""
     periods = outcomes.cash.shape[1]

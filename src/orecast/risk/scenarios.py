@@ -1,46 +1,16 @@
 """Scenarios: realizations paired with price paths, each with its weight."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from orecast.core.arrays import Floats, Ints
 from orecast.core.model import Realizations
+from orecast.economics.prices import PricePaths
 
-PLANNED, JUDGED = 200, 2000
-"""About the most pairs of realization and price path that a plan is made on, and judged on."""
-
-
-@dataclass(frozen=True)
-class PricePaths:
-    """Price scenarios from the poorest to the richest, with weights that sum to one."""
-
-    names: Ints
-    prices: Floats
-    """By (path, period, product)."""
-    weight: Floats
-
-    @classmethod
-    def ranked(cls, names: Ints, prices: Floats, weight: Floats, discount: Floats) -> "PricePaths":
-        """In an order that owes nothing to the order given. Paths of no weight are left out."""
-        names, prices, weight = (each[weight > 0] for each in (names, prices, weight))
-        usual = prices.max(axis=(0, 1))
-        level = (prices / np.where(usual > 0, usual, 1)).sum(axis=2) @ discount
-        order = np.lexsort((weight, *prices.reshape(len(prices), -1).T, level.round(9)))
-        return cls(names[order], prices[order], weight[order] / weight[order].sum())
-
-    def __len__(self) -> int:
-        return len(self.weight)
-
-    def merged(self, most: int) -> "PricePaths":
-        """At most so many paths, each the weighted mean of its neighbours in the ranking."""
-        if len(self) <= most:
-            return self
-        starts = np.arange(most) * len(self) // most
-        weight = np.add.reduceat(self.weight, starts)
-        prices = np.add.reduceat(self.weight[:, None, None] * self.prices, starts)
-        names = np.array([f"group {at + 1}" for at in range(most)])
-        return PricePaths(names, prices / weight[:, None, None], weight)
+PLANNED, SCORED = 200, 2000
+"""About the most pairs of realization and price path that a plan is made on, and scored on."""
 
 
 @dataclass(frozen=True)
@@ -60,8 +30,8 @@ class Scenarios:
 
     @classmethod
     def of(
-        cls, realizations: Realizations, paths: PricePaths | None = None, most: int = JUDGED
-    ) -> "Scenarios":
+        cls, realizations: Realizations, paths: PricePaths | None = None, most: int = SCORED
+    ) -> Self:
         """Every realization with every path, or with an even sample of them if that makes more
         pairs than `most`."""
         count = len(realizations)
@@ -75,17 +45,10 @@ class Scenarios:
             realization, path, weight = _dealt(count, paths.weight, rounds)
         return cls(realizations, realization, weight, paths.prices[path], paths.names[path])
 
-    @classmethod
-    def to_optimise(
-        cls, realizations: Realizations, paths: PricePaths | None, most: int = PLANNED
-    ) -> "Scenarios":
-        """Few enough for an optimiser. Where the paths alone are too many, they are merged."""
-        return cls.of(realizations, paths and paths.merged(most // 2), most)
-
     def __len__(self) -> int:
         return len(self.weight)
 
-    def take(self, cells: Ints) -> "Scenarios":
+    def take(self, cells: Ints) -> Self:
         """The same scenarios on some blocks."""
         return replace(self, realizations=self.realizations.take(cells))
 
@@ -104,6 +67,21 @@ class Scenarios:
         if self.price_names is None:
             return numbers
         return numbers | {"price_scenario": self.price_names, "weight": self.weight}
+
+
+class Planning(Scenarios):
+    """The scenarios that plans are made on. Optimisers take no others."""
+
+    @classmethod
+    def to_optimise(
+        cls, realizations: Realizations, paths: PricePaths | None, most: int = PLANNED
+    ) -> Self:
+        """Few enough for an optimiser. Where the paths alone are too many, they are merged."""
+        return cls.of(realizations, paths and paths.merged(most // 2), most)
+
+
+class HeldOut(Scenarios):
+    """The scenarios whose realizations no optimiser sees."""
 
 
 def _dealt(count: int, weight: Floats, rounds: int) -> tuple[Ints, Ints, Floats]:

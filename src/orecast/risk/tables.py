@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from orecast.core.arrays import Floats
-from orecast.core.economics import Economics
-from orecast.core.finance import payback, ranked_rate
+from orecast.core.statistics import bands, ratio, rounded_off
 from orecast.core.units import MASS_FRACTION, TONNES
+from orecast.economics.finance import payback, ranked_rate
+from orecast.economics.settings import Economics
 from orecast.risk.evaluate import Outcomes
-from orecast.risk.measures import feed_deviation, judged_periods
-from orecast.risk.statistics import bands, ratio, rounded_off
+from orecast.risk.measures import feed_deviation, target_periods
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Tables:
         """Every measure's band in each period, beside its promise, its target and the chance of a
         miss."""
         periods, plants = outcomes.cash.shape[1], list(self.economics.plants)
-        judged, frames = judged_periods(outcomes, self.economics), []
+        judged, frames = target_periods(outcomes, self.economics), []
         for (measure, plant, values), promised in zip(
             self._series(outcomes), self._like(outcomes, promise), strict=True
         ):

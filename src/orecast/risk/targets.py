@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orecast.core.arrays import Floats
-from orecast.core.economics import Economics
+from orecast.economics.settings import Economics
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def blend_limits(economics: Economics, periods: int) -> Iterator[BlendLimit]:
 
 
 @dataclass(frozen=True)
-class Steering:
+class PenaltyCosts:
     """A plant's costs a tonne for missing its targets. They are never cash."""
 
     shortfall: float
@@ -51,7 +51,7 @@ class Steering:
         return self.blend / (0.1 * (limit.level or 1))
 
 
-def steering(economics: Economics, margins: list[Floats]) -> list[Steering]:
+def penalty_costs(economics: Economics, margins: list[Floats]) -> list[PenaltyCosts]:
     """Each plant's costs. Those left out follow from the `margins` a tonne of its ore."""
     found = []
     for plant, own in zip(economics.plants.values(), margins, strict=True):
@@ -59,5 +59,5 @@ def steering(economics: Economics, margins: list[Floats]) -> list[Steering]:
         surplus, blend = (
             usual if cost is None else cost for cost in (plant.surplus_cost, plant.blend_cost)
         )
-        found.append(Steering(plant.shortfall_cost or 0.0, surplus, blend))
+        found.append(PenaltyCosts(plant.shortfall_cost or 0.0, surplus, blend))
     return found

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from orecast.core.arrays import Floats
-from orecast.core.economics import Economics
 from orecast.core.model import BlockModel
 from orecast.core.plan import Plan
 from orecast.core.settings import Range
-from orecast.core.valuation import Valuation
+from orecast.core.statistics import downside, ratio
+from orecast.economics.settings import Economics
+from orecast.economics.valuation import Valuation
 from orecast.risk.evaluate import Outcomes, Policy, evaluate, grades_of
-from orecast.risk.statistics import downside, ratio
 
 _SLACK = 1e-6
 

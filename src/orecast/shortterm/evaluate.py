@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from orecast.core.arrays import Floats, Ints
+from orecast.core.statistics import ratio
 from orecast.optimize.lp.highs import Solver
 from orecast.optimize.lp.programme import Programme
-from orecast.risk.statistics import ratio
 from orecast.shortterm.problem import Schedule, ShortTermProblem, sides
 
 CASH_TERMS = ("mining", "hauling", "shovel moves")

@@ -14,8 +14,8 @@ Records = Mapping[tuple[str, str | None], Floats]
 
 
 @dataclass(frozen=True)
-class Scenarios:
-    """Arrays by (scenario, period, ...). One scenario pairs the shovels' luck with the trucks'."""
+class FleetScenarios:
+    """Arrays by (scenario, period, ...). One scenario pairs shovel and truck draws."""
 
     digging: Floats
     """By shovel, the tonnes that it can dig."""
@@ -26,7 +26,7 @@ class Scenarios:
     payload: Floats
     """By truck alone."""
 
-    def mean(self) -> "Scenarios":
+    def mean(self) -> "FleetScenarios":
         """The one scenario that a deterministic plan is made on."""
         means = {
             name: getattr(self, name).mean(axis=(0, 1)) for name in ("digging", "hours", "cycle")
@@ -55,7 +55,7 @@ def draw_scenarios(
     records: Records,
     periods: int,
     random: np.random.Generator,
-) -> Scenarios:
+) -> FleetScenarios:
     """Each machine and period is drawn by itself: from its records, else from a normal
     distribution."""
     shape, trucks = (fleet.scenarios, periods), truck_names(fleet)
@@ -93,7 +93,7 @@ def draw_scenarios(
         for kind, name in trucks
     ]
     payload = np.array([fleet.trucks[kind].payload for kind, _ in trucks])
-    return Scenarios(
+    return FleetScenarios(
         fleet.hours * np.stack(digging, -1),
         fleet.hours * np.stack(running, -1),
         np.moveaxis(np.array(minutes), (0, 1), (2, 3)) / 60,

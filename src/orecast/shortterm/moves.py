@@ -10,11 +10,15 @@ import numpy as np
 
 from orecast.core.arrays import Floats, Ints
 from orecast.core.compiled import step, tight_kernel
-from orecast.optimize.luck import LUCK, draw
-from orecast.optimize.state import Arcs
+from orecast.optimize.anneal.rng import Bits, allowed_loss, draw, read
+from orecast.optimize.anneal.state import Arcs
 
 UNSERVED = 10.0
 """Rock in a sector without a shovel costs this many times what unhauled rock does."""
+SIGN, COST, OFFSET, LEVELS = range(4)
+"""The columns of a target's side. Its level in period t is in column LEVELS + t."""
+NEW_PERIOD, TRIES_EXCHANGE = Bits(8, 16), Bits(30, 1)
+"""The fields of a move's draw."""
 
 
 class Blocks(NamedTuple):
@@ -29,8 +33,7 @@ class Blocks(NamedTuple):
 
 
 class Prices(NamedTuple):
-    """What a load costs. Each side of a target is a row of sign, cost, offset and then its
-    levels."""
+    """What a load costs. Each side of a target is a row."""
 
     mined: Floats  # an offset of one marks a side that sees only what is moved
     ore: Floats
@@ -45,6 +48,7 @@ class Prices(NamedTuple):
 
 @step
 def _cost(prices: Prices, load: Floats, period: int) -> float:
+    """Mining and hauling, what the fleet leaves in each scenario, and then each missed target."""
     if period == len(prices.tonne):
         return 0.0
     sectors, scenarios, count = prices.tonne.shape[1], prices.digging.shape[2], prices.realizations
@@ -64,17 +68,26 @@ def _cost(prices: Prices, load: Floats, period: int) -> float:
     # Lower limits see only the share that is moved, on average over the scenarios.
     moved = 1 - prices.firmness * unhauled / scenarios / max(total, 1e-9)
     for side in prices.mined:
-        cost += side[1] * max(side[0] * (total * (moved if side[2] else 1) - side[3 + period]), 0.0)
+        cost += side[COST] * max(
+            side[SIGN] * (total * (moved if side[OFFSET] else 1) - side[LEVELS + period]), 0.0
+        )
     ore = load[sectors : sectors + count]
     for side in prices.ore:
-        share = moved if side[0] < 0 else 1.0
+        share = moved if side[SIGN] < 0 else 1.0
         for realization in range(count):
-            cost += side[1] * max(side[0] * (share * ore[realization] - side[3 + period]), 0.0)
+            cost += side[COST] * max(
+                side[SIGN] * (share * ore[realization] - side[LEVELS + period]), 0.0
+            )
     for side in prices.grades:
-        metal, sign, level, missed = load[int(side[2]) :], side[0], side[3 + period], 0.0
+        metal, sign, level, missed = (
+            load[int(side[OFFSET]) :],
+            side[SIGN],
+            side[LEVELS + period],
+            0.0,
+        )
         for realization in range(count):
             missed += max(sign * (metal[realization] - level * ore[realization]), 0.0)
-        cost += side[1] * missed
+        cost += side[COST] * missed
     return cost
 
 
@@ -117,7 +130,7 @@ def sweep(
     blocks: Blocks,
     prices: Prices,
     state: tuple[Ints, Floats, Floats, Ints, Ints],
-    heat: float,
+    temperature: float,
     sweeps: int,
 ) -> None:
     """Offer each block a shift, or an exchange with the last block that wanted the opposite.
@@ -125,7 +138,7 @@ def sweep(
     `state` is the periods, the loads, their costs, that last block by (from, to), and the
     generator.
     """
-    period, load, paid, waiting, random = state
+    period, load, paid, waiting, rng = state
     for at in range(len(load)):
         paid[at] = period_cost(prices, load[at], at)
     for _ in range(sweeps):
@@ -133,21 +146,23 @@ def sweep(
             first, last = _window(blocks, period, block)
             if first == last:
                 continue
-            bits, at = draw(random), period[block]
-            to = first + (bits >> 8 & 0xFFFF) % (last - first)
-            to += to >= at
+            bits, at = draw(rng), period[block]
+            to = first + read(bits, NEW_PERIOD) % (last - first)
+            to += to >= at  # any period of the window but its own
             partner, waiting[at, to] = waiting[to, at], block
             change = _move(blocks, period, load, block, to)
-            exchanges = bits & 1 << 30 != 0 and partner != block and period[partner] == to
+            exchanges = (
+                read(bits, TRIES_EXCHANGE) == 1 and partner != block and period[partner] == to
+            )
             if exchanges:
                 first, last = _window(blocks, period, partner)
                 exchanges = first <= at <= last
             if exchanges:
                 change += _move(blocks, period, load, partner, at)
             source, target = _cost(prices, load[at], at), _cost(prices, load[to], to)
-            if change + source + target - paid[at] - paid[to] <= heat * LUCK[bits >> 35]:
+            if change + source + target - paid[at] - paid[to] <= allowed_loss(temperature, bits):
                 paid[at], paid[to] = source, target
                 continue
-            if exchanges:
+            if exchanges:  # undo
                 _move(blocks, period, load, partner, to)
             _move(blocks, period, load, block, at)

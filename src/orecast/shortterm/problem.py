@@ -1,6 +1,6 @@
 """The short-term problem of Matamoros and Dimitrakopoulos: blocks, targets and fleet."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import get_args
@@ -9,10 +9,10 @@ import numpy as np
 
 from orecast.core.arrays import Floats, Ints
 from orecast.core.errors import InputError, suggest
-from orecast.core.model import BlockModel
-from orecast.core.routing import HAIR
-from orecast.optimize.precedence import Precedence
-from orecast.shortterm.fleet import Scenarios
+from orecast.core.model import BlockModel, Realizations
+from orecast.economics.routing import HAIR
+from orecast.optimize.closure.precedence import Precedence
+from orecast.shortterm.fleet import FleetScenarios
 from orecast.shortterm.settings import Direction, ShortTermSettings, Target
 
 DIRECTIONS: tuple[Direction, ...] = get_args(Direction)
@@ -127,7 +127,7 @@ class ShortTermProblem:
     settings: ShortTermSettings
     grades: Mapping[str, Floats]
     """By (realization, block)."""
-    fleet: Scenarios
+    fleet: FleetScenarios
 
     @property
     def ore(self) -> Floats:
@@ -177,3 +177,26 @@ class Schedule:
     working: Ints
     """By (period, shovel), whether it works or is parked."""
     directions: Sequence[Direction]
+
+
+@dataclass(frozen=True)
+class FaceGrades:
+    """By (realization, block of the face), each grade. The first so many are for `planning`."""
+
+    grades: dict[str, Floats]
+    planning: int
+
+    @classmethod
+    def of(
+        cls, face: Face, names: Iterable[str], planning: Realizations, held_out: Realizations
+    ) -> "FaceGrades":
+        """From realizations of the whole grid."""
+        models = [model for each in (planning, held_out) for model in each.take(face.blocks.cells)]
+        grades = {
+            name: np.nan_to_num([each[name] for each in models]).astype(float) for name in names
+        }
+        return cls(grades, len(planning))
+
+    def part(self, rows: slice) -> dict[str, Floats]:
+        """Some of the realizations."""
+        return {name: each[rows] for name, each in self.grades.items()}

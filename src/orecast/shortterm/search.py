@@ -7,7 +7,7 @@ import numpy as np
 
 from orecast.core.arrays import Floats, Ints
 from orecast.core.threads import thread_map
-from orecast.optimize.landscape import as_arcs
+from orecast.optimize.anneal.scaled_problem import as_arcs
 from orecast.shortterm import moves
 from orecast.shortterm.problem import DIRECTIONS, Schedule, ShortTermProblem, Side, sides
 from orecast.shortterm.roster import Rosters, digging_by_sector
@@ -17,7 +17,7 @@ STAGES = 120
 PLAIN_RUNS = 8
 """The runs of a race after these begin with a roster of their own."""
 HOT, COLD = 1.0, 0.02
-"""The first and the last heat, in typical changes of cost."""
+"""The first and the last temperature, in typical changes of cost."""
 WORK = 1.2e7
 """The blocks visited in the final search, but never fewer than 5,000 sweeps."""
 
@@ -31,7 +31,7 @@ class _Run:
 def _rows(found: Sequence[tuple[Side, int]], periods: int, share: float) -> Floats:
     return np.reshape(
         [[side.sign, side.cost * share, offset, *side.level] for side, offset in found],
-        (-1, 3 + periods),
+        (-1, moves.LEVELS + periods),
     )
 
 
@@ -82,7 +82,7 @@ class _Annealing:
             unhauled=problem.unhauled_cost,
             firmness=1.0,
         )
-        self._heat = self._typical_change(ore)
+        self._temperature = self._typical_change(ore)
 
     def _typical_change(self, ore: Floats) -> float:
         """What moving a typical block does to the cost, tonnage limits aside."""
@@ -151,10 +151,10 @@ class _Annealing:
         spread = seed[-1] >= PLAIN_RUNS
         if spread:
             place[:], working[:] = (np.arange(place.shape[1]) + seed[-1]) % sectors, 1
-        # A block over a tonnage limit costs about the heat at first, so that periods and shovels
-        # can shift.
+        # A block over a tonnage limit costs about the temperature at first, so that periods and
+        # shovels can shift.
         block_over = face.blocks.tonnes.mean() * problem.unhauled_cost
-        loosest = min(0.3 * self._heat / block_over, 1) if block_over else 1
+        loosest = min(0.3 * self._temperature / block_over, 1) if block_over else 1
         for progress in np.linspace(0, 1, STAGES):
             firm = loosest ** max(1 - progress / 0.75, 0)
             load[:] = 0
@@ -163,7 +163,9 @@ class _Annealing:
                 unhauled = max(firm * problem.unhauled_cost, 3 * settings.fleet.idle_cost)
                 self._rosters.improve(load[:-1, :sectors], place, working, unhauled)
             mined = self._prices.mined * np.where(
-                np.arange(3 + settings.periods) == 1, firm if settings.mine_all else 1, 1
+                np.arange(moves.LEVELS + settings.periods) == moves.COST,
+                firm if settings.mine_all else 1,
+                1,
             )
             prices = self._prices._replace(
                 mined=mined,
@@ -175,7 +177,7 @@ class _Annealing:
                 blocks,
                 prices,
                 state,
-                HOT * self._heat * (COLD / HOT) ** progress * (progress < 1),
+                HOT * self._temperature * (COLD / HOT) ** progress * (progress < 1),
                 int(sweeps / STAGES) + 1,
             )
         self._rosters.improve(

@@ -6,6 +6,8 @@ from pydantic import Field
 
 from orecast.core.limits import MAX_PERIODS
 from orecast.core.settings import Count, NonNegative, Positive, Range, Settings, Share
+from orecast.geology.sections import SamplesFile
+from orecast.geology.settings import Parts
 
 Direction = Literal["N", "NE", "E", "SE", "S", "SW", "W", "NW"]
 
@@ -97,6 +99,18 @@ class MiningWidth(Settings):
     """Per point: 2 for each of the 8 nearest blocks still standing, and 1 for each farther one."""
     reach: Annotated[int, Field(ge=1, le=4)] = 1
     """How many rings of blocks count."""
+
+
+class OreControl(SamplesFile):
+    """Blastholes of a mined-out sector, from which future ore control data is simulated."""
+
+    exploration: str | None = None
+    """The exploration composites of that sector, with the same columns. By default the study's
+    samples."""
+    distance: Positive = 1
+    """A composite and a blasthole this close are a pair."""
+    nodes_per_block: Parts = [2, 2, 2]
+    """The points of a block at which errors are simulated, like the blastholes in it."""
 
 
 class LongTerm(Settings):

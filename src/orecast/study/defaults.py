@@ -7,13 +7,14 @@ import pandas as pd
 
 from orecast.core.errors import InputError
 from orecast.core.messages import warn
-from orecast.pit.pattern import enough_benches
+from orecast.core.settings import flattened
+from orecast.core.validation_errors import validated
+from orecast.geology.settings import usual_nodes
 from orecast.pit.settings import as_slope
-from orecast.study.file import as_raw, flattened, put, validate
+from orecast.pit.slopes.pattern import enough_benches
+from orecast.study.file import as_raw, put
 from orecast.study.inputs import Inputs
 from orecast.study.schema import Study
-
-MANY_NODES = 4_000_000
 
 
 def with_settings(study: Study, settings: Iterable[tuple[Any, Any]]) -> Study:
@@ -21,25 +22,24 @@ def with_settings(study: Study, settings: Iterable[tuple[Any, Any]]) -> Study:
     raw = as_raw(study, defaults=False)
     for key, value in settings:
         put(raw, key, value)
-    return validate(raw)
+    return validated(Study, raw, "The study")
 
 
 def completed(study: Study, inputs: Inputs) -> Study:
     """The study with those defaults filled in, and its plans checked against its data."""
     fill: dict[str, Any] = {}
-    grid, given = inputs.grid, flattened(as_raw(study))
+    grid, given = inputs.geology.grid, flattened(as_raw(study))
     if study.has_samples and not study.simulation and not study.kriging:
         fill["kriging"] = {}
     if study.simulation:
-        parts = 3 if 27 * grid.size <= MANY_NODES else 2
-        fill["simulation.nodes_per_block"] = [parts, parts, 1 if grid.is_flat else parts]
+        fill["simulation.nodes_per_block"] = usual_nodes(grid)
         fill["simulation.held_out"] = study.simulation.realizations if study.has_plans else 0
-    if inputs.own_realizations and study.blocks:
-        fill["blocks.held_out"] = inputs.own_realizations // 3 if study.has_plans else 0
-        if given.get("blocks.held_out", 0) >= inputs.own_realizations:
+    if inputs.geology.own_realizations and study.blocks:
+        fill["blocks.held_out"] = inputs.geology.own_realizations // 3 if study.has_plans else 0
+        if given.get("blocks.held_out", 0) >= inputs.geology.own_realizations:
             raise InputError(
-                f"blocks.held_out must be below the {inputs.own_realizations} realizations that "
-                "there are."
+                f"blocks.held_out must be below the {inputs.geology.own_realizations} "
+                "realizations that there are."
             )
     if study.has_mine and study.products and not study.economics.mining_cost:
         warn("economics.mining_cost is zero, so waste is mined for free.")
@@ -53,12 +53,12 @@ def completed(study: Study, inputs: Inputs) -> Study:
     if study.schedule:
         fill["schedule.plans"] = _plans(study, inputs)
         fill["risk.hindsight"] = not study.pit and has_realizations(study, inputs)
-    if study.short_term and inputs.earlier:
+    if study.short_term and inputs.long_term:
         units = {name: grade.unit for name, grade in study.grades.items()}
         named = {key.rpartition(".")[0] for key in given}
         supplied = [
             (f"short_term.{key}", value)
-            for key, value in inputs.earlier.targets(study.short_term.periods, units)
+            for key, value in inputs.long_term.targets(study.short_term.periods, units)
         ]
         fill |= {
             key: value
@@ -82,7 +82,7 @@ def completed(study: Study, inputs: Inputs) -> Study:
 
 def has_realizations(study: Study, inputs: Inputs) -> bool:
     """Whether the study simulates realizations or brings its own."""
-    return bool(study.simulation or inputs.own_realizations)
+    return bool(study.simulation or inputs.geology.own_realizations)
 
 
 def _plans(study: Study, inputs: Inputs) -> list[str]:
@@ -93,7 +93,8 @@ def _plans(study: Study, inputs: Inputs) -> list[str]:
         estimated = bool(study.kriging or not study.simulation)
     else:
         estimated = (
-            inputs.blocks is not None and study.grades.keys() <= inputs.blocks.columns.keys()
+            inputs.geology.blocks is not None
+            and study.grades.keys() <= inputs.geology.blocks.columns.keys()
         )
     source = "Add [simulation], or name a block model's realizations."
     has_sd = uncertain or any(grade.sd for grade in study.grades.values())

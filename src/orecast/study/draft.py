@@ -12,10 +12,12 @@ from scipy.spatial import KDTree
 from orecast.core.arrays import Floats
 from orecast.core.errors import InputError
 from orecast.core.messages import Listener, listening
+from orecast.geology.drillholes.intervals import Drillholes
+from orecast.geology.reading.samples import read_samples
+from orecast.geology.sections import DrillholeFiles, Grade, SamplesFile
 from orecast.io.columns import candidates
 from orecast.io.reader import read_table
 from orecast.io.table import Table
-from orecast.study.drillhole_input import Drillholes
 from orecast.study.file import UNFILLED, relative_name
 from orecast.study.guessing import (
     PRECIOUS,
@@ -23,8 +25,6 @@ from orecast.study.guessing import (
     kind_of,
     likely_grades,
 )
-from orecast.study.sample_input import read_samples
-from orecast.study.sections import DrillholeFiles, Grade, SamplesFile
 
 USUAL_BLOCKS = 200_000
 _BLANK = json.dumps(UNFILLED)
@@ -159,10 +159,22 @@ def _mining_lines(product: str, unit: str) -> Iterator[str]:
 
 
 def init(files: Sequence[str | Path], folder: str | Path = ".") -> str:
-    """The text of an open pit study on these files, to be saved in `folder`.
+    """The text of an open pit study, in which only prices, costs and capacities are to fill in.
 
-    Give collars and assays, perhaps with surveys and lithology; or samples; or a block model. Any
-    may come with a topography. Only prices, costs and capacities are left to fill in.
+    Parameters
+    ----------
+    files : list of paths
+        Collars and assays, perhaps with surveys and lithology; or samples; or a block model. Any
+        may come with a topography.
+    folder : path
+        Where the study will be saved, since it names its files from there.
+
+    Examples
+    --------
+    >>> rows = [f"{x},{y},{z},0.5" for x in (5, 15) for y in (5, 15) for z in (5, 15)]
+    >>> _ = Path("model.csv").write_text("\\n".join(["x,y,z,cu_pct", *rows]))
+    >>> "[products.cu]" in init(["model.csv"])
+    True
     """
     found: dict[str, tuple[Path, Table]] = {}
     with listening(Listener(), alone=True):

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 import tomli_w
-from pydantic import ValidationError
 
 from orecast.core.errors import InputError
-from orecast.io.files import read_text
-from orecast.study.complaints import complaints
+from orecast.core.settings import flattened
+from orecast.core.validation_errors import validated
+from orecast.io.files import matching_files, read_text
 from orecast.study.schema import Study
 
 Raw = dict[str, Any]
@@ -106,18 +106,6 @@ def put(raw: Raw, key: str | tuple[str, ...], value: Any) -> None:
     raw[parts[-1] if parts else ""] = value
 
 
-def validate(raw: Raw, name: str = "The study") -> Study:
-    """The study, or an error that lists everything wrong with it."""
-    text = json.dumps(raw)
-    try:
-        return Study.model_validate_json(text, strict=True)
-    except ValidationError as error:
-        sentences = complaints(error, Study, raw)
-        raise InputError(
-            f"{name}: " + "\n  ".join([""] * (len(sentences) > 1) + sentences)
-        ) from None
-
-
 def _tables_copied(table: Mapping[str, Any]) -> Raw:
     return {
         key: _tables_copied(value) if isinstance(value, Mapping) else value
@@ -170,8 +158,10 @@ def load_study(
     raw = json.loads(json.dumps(raw, default=lambda value: _as_plain(value, frames)))
     if blanks := [key for key, value in flattened(raw).items() if value == UNFILLED]:
         raise InputError(f"{name}: fill in {', '.join(blanks)}.")
-    return validate(
-        with_files(raw, lambda file: os.path.normpath(folder / file.replace("\\", "/"))), name
+    return validated(
+        Study,
+        with_files(raw, lambda file: os.path.normpath(folder / file.replace("\\", "/"))),
+        name,
     )
 
 
@@ -193,13 +183,8 @@ def relative_name(file: Path, folder: Path) -> str:
         return file.resolve().as_posix()
 
 
-def flattened(raw: Raw, prefix: str = "") -> dict[str, Any]:
-    """Every value by its dotted key."""
-    flat = {}
-    for key, value in raw.items():
-        flat.update(
-            flattened(value, f"{prefix}{key}.")
-            if isinstance(value, dict)
-            else {prefix + key: value}
-        )
-    return flat
+def files_of(study: Study) -> list[Path]:
+    """Each file that a study names, and the folder of any long-term results."""
+    paths: list[Path] = []
+    with_files(as_raw(study), lambda name: paths.extend(matching_files(name)))
+    return list(dict.fromkeys(paths))

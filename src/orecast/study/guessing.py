@@ -3,11 +3,11 @@
 import re
 
 from orecast.core.errors import InputError
-from orecast.io.blocks import place_blocks
 from orecast.io.columns import candidates, role_of
-from orecast.io.placement import refuse_duplicates
+from orecast.io.grids.blocks import place_blocks
+from orecast.io.grids.placement import refuse_duplicates
+from orecast.io.inspection import describe_column
 from orecast.io.table import Table
-from orecast.study.inspection import describe_column
 
 PRECIOUS = ("au", "ag", "pt", "pd", "gold", "silver")
 _METALS = (

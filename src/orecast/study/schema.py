@@ -5,44 +5,30 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from orecast.cave.settings import CaveSettings
-from orecast.core.economics import Destination, Economics, Product, Terms
 from orecast.core.errors import suggest
 from orecast.core.settings import Settings
-from orecast.geology.settings import KrigingSettings, SimulationSettings
-from orecast.pit.settings import PitSettings, PushbackSettings, ScheduleSettings
-from orecast.shortterm.settings import ShortTermSettings
-from orecast.study.sections import (
-    BlocksFile,
-    DrillholeFiles,
-    Formation,
-    Grade,
-    GridSettings,
-    OreControl,
-    RiskSettings,
-    RockTypes,
-    SamplesFile,
+from orecast.economics.settings import Destination, Economics, Product, Terms
+from orecast.geology.sections import (
+    VALUE,
+    GeologySections,
 )
+from orecast.pit.settings import PitSettings, PushbackSettings, ScheduleSettings
+from orecast.risk.settings import RiskSettings
+from orecast.shortterm.settings import OreControl, ShortTermSettings
 
-VALUE = "value"
 _RESERVED = {"x", "y", "z", "tonnes", "rock_type", "realization", VALUE}
 
 
-class Study(Settings):
-    """A study. Its sections decide which stages run."""
-
+class _Heading(Settings):
     name: str = "Study"
     """The title of the report."""
     seed: Annotated[int, Field(ge=0)] = 0
     """The same study and seed give the same numbers."""
-    drillholes: DrillholeFiles | None = None
-    samples: SamplesFile | None = None
-    blocks: BlocksFile | None = None
-    rock_types: RockTypes | None = None
-    grades: dict[str, Grade] = {}
-    grid: GridSettings = GridSettings()
-    formation: Formation | None = None
-    kriging: KrigingSettings | None = None
-    simulation: SimulationSettings | None = None
+
+
+class Study(GeologySections, _Heading):
+    """A study. Its sections decide which stages run."""
+
     economics: Terms = Terms()
     products: dict[str, Product] = {}
     destinations: dict[str, Destination] = {}
@@ -53,11 +39,6 @@ class Study(Settings):
     ore_control: OreControl | None = None
     short_term: ShortTermSettings | None = None
     risk: RiskSettings = RiskSettings()
-
-    @property
-    def has_samples(self) -> bool:
-        """Whether grades are to be estimated here."""
-        return self.samples is not None or self.drillholes is not None
 
     @property
     def has_mine(self) -> bool:

@@ -11,7 +11,7 @@ from orecast.core.errors import InputError
 from orecast.core.grid import Grid
 from orecast.core.limits import MAX_NODES
 from orecast.core.threads import thread_count
-from orecast.geology.simulation import BATCH_VALUES
+from orecast.geology.simulation.simulator import BATCH_VALUES
 from orecast.study.schema import Study
 
 AT_REST = 0.5e9

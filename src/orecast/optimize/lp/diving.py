@@ -7,7 +7,7 @@ import numpy as np
 
 from orecast.core.arrays import Floats, Ints
 from orecast.core.proof import relative_gap
-from orecast.optimize.budget import interrupted
+from orecast.core.stop import Stop
 from orecast.optimize.lp.highs import LpResult, Solver, Status
 from orecast.optimize.lp.programme import Programme
 
@@ -21,7 +21,8 @@ class Root:
     A search that ends without values has stopped at a limit. Only `finish` can prove more.
     """
 
-    def __init__(self, programme: Programme) -> None:
+    def __init__(self, programme: Programme, stop: Stop) -> None:
+        self._stop = stop
         self.programme, self._solver = programme, Solver(programme, whole=False, solver="ipm")
         self.relaxed = self._solver.solve()
 
@@ -42,7 +43,7 @@ class Root:
         solver = Solver(self.programme, whole=False, simplex_dual_edge_weight_strategy=DEVEX)
         solver.warm_from(self._solver)
         found, every = solver.solve(), np.concatenate(groups)
-        while (values := found.values) is not None and not interrupted():
+        while (values := found.values) is not None and not self._stop.is_set():
             open_ = every[np.abs(values[every] - np.rint(values[every])) > 1e-6]
             if not len(open_):
                 return self._under_the_bound(found)
@@ -64,10 +65,10 @@ class Root:
         """Branch and bound from `start`, until the gap is proven or the nodes, or else the seconds,
         are spent."""
         proven = relative_gap(start.objective, start.bound) <= gap
-        if proven or start.status is Status.INFEASIBLE or interrupted():
+        if proven or start.status is Status.INFEASIBLE or self._stop.is_set():
             return start
         limit = {"mip_max_nodes": nodes} if seconds is None else {"time_limit": max(seconds, 0.1)}
-        solver = Solver(self.programme, whole=True, mip_rel_gap=gap, **limit)
+        solver = Solver(self.programme, stop=self._stop, mip_rel_gap=gap, **limit)
         if start.values is not None:
             solver.start_from(start.values)
         found = solver.solve()

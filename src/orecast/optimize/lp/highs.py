@@ -14,7 +14,7 @@ import numpy as np
 
 from orecast.core.arrays import Floats, Ints
 from orecast.core.errors import SolverError
-from orecast.optimize.budget import interrupted
+from orecast.core.stop import Stop
 from orecast.optimize.lp.programme import Programme
 
 
@@ -54,7 +54,9 @@ class Solver:
     Unless `whole`, every variable may be fractional. `options` are those of HiGHS.
     """
 
-    def __init__(self, programme: Programme, whole: bool = True, **options: Any) -> None:
+    def __init__(
+        self, programme: Programme, whole: bool = True, stop: Stop | None = None, **options: Any
+    ) -> None:
         self._highs, self._unit = highspy.Highs(), programme.unit
         self.set(output_flag=False, threads=1, **options)  # on one thread, results repeat
         gain, upper, is_whole = programme.columns
@@ -78,7 +80,7 @@ class Solver:
         self._abandoned = abandoned = Event()
         if self._is_mixed:
             self._highs.cbMipInterrupt.subscribe(
-                lambda event: event.interrupt(abandoned.is_set() or interrupted())
+                lambda event: event.interrupt(abandoned.is_set() or bool(stop and stop.is_set()))
             )
 
     def _call(self, name: str, *arguments: Any) -> None:

@@ -4,8 +4,8 @@ from importlib.resources import files
 from pathlib import Path
 
 from orecast.core.errors import InputError, suggest
+from orecast.results.stored import Results
 from orecast.study.demo.deposits import DEPOSITS
-from orecast.study.results import Results
 from orecast.study.run import run
 
 
@@ -41,7 +41,19 @@ def write_demo(job: str, folder: Path) -> Path:
 
 
 def demo(job: str = "pit", out: str | Path | None = None) -> Results:
-    """Write a synthetic deposit and its study into `out`, by default orecast-demo/JOB, and run it
-    there."""
+    """Write a made-up deposit and its study, and run it.
+
+    Parameters
+    ----------
+    job : str
+        "pit", "cave" or "short-term".
+    out : path, optional
+        For the data, the study and the results. By default orecast-demo/JOB.
+
+    Examples
+    --------
+    >>> list(demo("cave").summary["plans"])
+    ['kriged', 'stochastic']
+    """
     folder = Path(out or Path("orecast-demo", job))
     return run(write_demo(job, folder), folder)

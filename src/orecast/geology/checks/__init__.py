@@ -1,0 +1,1 @@
+"""Whether models and realizations agree with their samples."""

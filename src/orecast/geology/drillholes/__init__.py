@@ -1,0 +1,1 @@
+"""Raw drillhole tables to composites."""

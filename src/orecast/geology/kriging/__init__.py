@@ -1,0 +1,1 @@
+"""Kriging of points and of block models."""

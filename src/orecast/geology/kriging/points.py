@@ -1,0 +1,126 @@
+"""Simple and ordinary kriging of points and blocks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from orecast.core.arrays import Floats, Ints
+from orecast.core.compiled import kernel, step
+from orecast.core.threads import thread_map
+from orecast.geology.kriging.search import NONE, Neighbourhood, Search
+from orecast.geology.kriging.systems import LANES, factor
+from orecast.geology.variograms.model import Packed, Variogram, add_covariance, covariance
+
+POINT = np.zeros((1, 3))
+_CHUNK = 8192
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Kriged values and variances, NaN where the search found too little, and each search pass."""
+
+    value: Floats
+    variance: Floats
+    search_pass: Ints
+
+    @classmethod
+    def unknown(cls, count: int) -> "Estimate":
+        """For so many targets, none of which is estimated yet."""
+        return cls(np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, np.int8))
+
+
+@dataclass(frozen=True)
+class Kriging:
+    """An estimator from some samples. With a `mean` it is simple kriging, without, ordinary."""
+
+    points: Floats
+    values: Floats
+    model: Variogram
+    search: Search
+    mean: float | None = None
+    holes: Ints | None = None
+
+    def at(self, targets: Floats, support: Floats = POINT) -> Estimate:
+        """Estimate the mean over each target's `support`: offsets that discretise a block."""
+        model = self.model.packed
+        neighbourhood = Neighbourhood(self.points, self.holes, self.search, self.model)
+        within = covariance(model, (support[:, None] - support).T).mean()
+        prior = float(within + model.nugget * (len(support) == 1))
+        samples = np.column_stack([self.points, self.values - (self.mean or 0.0)])
+        estimate = Estimate.unknown(len(targets))
+
+        def chunk(start: int) -> None:
+            part = slice(start, start + _CHUNK)
+            near, passes = neighbourhood.around(targets[part])
+            own = np.ascontiguousarray(targets[part], float)
+            zc, cc, uc, uz, uu = _products(model, samples, near, own, np.ascontiguousarray(support))
+            value, variance = zc + (self.mean or 0.0), prior - cc
+            if (
+                self.mean is None
+            ):  # the weight that simple kriging gives the mean goes to its estimate
+                uu[passes == 0] = 1
+                value, variance = value + (1 - uc) * uz / uu, variance + (1 - uc) ** 2 / uu
+            estimate.value[part] = np.where(passes > 0, value, np.nan)
+            estimate.variance[part] = np.where(passes > 0, np.maximum(variance, 0), np.nan)
+            estimate.search_pass[part] = passes
+
+        thread_map(chunk, range(0, len(targets), _CHUNK))
+        return estimate
+
+
+@step
+def _set_lags(lags: Floats, head: Floats, tail: Floats) -> None:
+    for axis in range(3):
+        for lane in range(LANES):
+            lags[axis, lane] = head[axis, lane] - tail[axis, lane]
+
+
+@kernel
+def _products(
+    model: Packed, samples: Floats, near: Ints, targets: Floats, support: Floats
+) -> Floats:
+    """For each target, the products z'Kc, c'Kc, u'Kc, u'Kz and u'Ku.
+
+    K is the inverse of its samples' covariance, c their covariance with the target, z their
+    values and u a vector of ones. `samples` has rows of x, y, z and value.
+    """
+    most = near.shape[1]
+    products = np.zeros((5, len(targets)))
+    system, work = np.empty((most + 3, most, LANES)), np.empty(LANES)
+    places, lags, spot = np.empty((most, 3, LANES)), np.empty((3, LANES)), np.empty((3, LANES))
+    c, z, u = system[most], system[most + 1], system[most + 2]
+    sill = model.sills.sum() + model.nugget
+    for first in range(0, len(targets), LANES):
+        for row in range(most):
+            for lane in range(LANES):
+                target = min(first + lane, len(targets) - 1)
+                sample = near[target, row]
+                for axis in range(3):  # an absent sample is put out of everything's range
+                    offset = samples[sample, axis] - targets[target, axis]
+                    places[row, axis, lane] = offset if sample != NONE else 1e15 * (row + 1)
+                u[row, lane] = sample != NONE
+                z[row, lane] = samples[sample, 3] * u[row, lane]
+                on_target = (
+                    places[row, 0, lane] == places[row, 1, lane] == places[row, 2, lane] == 0
+                )
+                c[row, lane] = model.nugget * (on_target and len(support) == 1)
+                system[row, row, lane] = sill
+            for column in range(row):
+                _set_lags(lags, places[row], places[column])
+                system[row, column] = 0.0
+                add_covariance(model, lags, 1.0, system[row, column])
+        for point in range(len(support)):
+            for axis in range(3):
+                spot[axis] = support[point, axis]
+            for row in range(most):
+                _set_lags(lags, places[row], spot)
+                add_covariance(model, lags, 1 / len(support), c[row])
+        factor(system, work)
+        for row in range(most):
+            for lane in range(min(LANES, len(targets) - first)):
+                products[0, first + lane] += z[row, lane] * c[row, lane]
+                products[1, first + lane] += c[row, lane] * c[row, lane]
+                products[2, first + lane] += u[row, lane] * c[row, lane]
+                products[3, first + lane] += u[row, lane] * z[row, lane]
+                products[4, first + lane] += u[row, lane] * u[row, lane]
+    return products

@@ -1,0 +1,1 @@
+"""A study's samples, block model and surfaces, read and checked."""

@@ -1,0 +1,152 @@
+"""A study's samples: read, capped, and grouped into rock types."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from orecast.core.arrays import Floats
+from orecast.core.errors import InputError, suggest
+from orecast.core.grid import Grid
+from orecast.core.messages import assume, warn
+from orecast.core.samples import Samples
+from orecast.geology.kriging.search import Search
+from orecast.geology.reading.block_file import grade_values
+from orecast.geology.sections import Grade, RockTypes, SamplesFile
+from orecast.io.reader import read_table
+from orecast.io.table import Table
+
+PLENTY = 300
+
+
+def read_samples(
+    spec: SamplesFile,
+    grades: Mapping[str, Grade],
+    rock_types: RockTypes | None,
+    key: str = "samples",
+    table: Table | None = None,
+) -> Samples:
+    """The samples of the file, or of a `table` in its place, before capping."""
+    table = table or read_table(Path(spec.file), spec)
+    names = [table.require(axis, getattr(spec, axis), f"{key}.{axis}") for axis in "xy"]
+    z, hole = table.find("z", spec.z, f"{key}.z"), table.find("hole", spec.hole, f"{key}.hole")
+    columns = [table.numbers(name, complete=True) for name in [*names, *filter(None, [z])]]
+    values = {
+        name: grade_values(
+            table, table.column(grade.column or name, f"grades.{name}.column"), grade.unit
+        )
+        for name, grade in grades.items()
+    }
+    for name, each in values.items():
+        if lacking := np.isnan(each).sum():
+            assume(f"{table.name}: {lacking:,} of {len(each):,} samples have no {name}.")
+    holes = None
+    if hole:
+        holes = np.asarray(table.text(hole).codes, np.int64)
+        table.refuse(holes < 0, hole, "so the sample belongs to no hole. Fill it in.")
+    rock = None
+    if rock_types:
+        rock = grouped(
+            table.text(table.require("rock_type", rock_types.column, "rock_types.column")),
+            rock_types,
+        )
+    return Samples(np.column_stack([*columns, np.zeros(len(table))][:3]), values, holes, rock)
+
+
+def grouped(logged: Any, settings: RockTypes) -> Any:
+    """Logged names as the study's rock types. Blanks stay blank."""
+    names = [str(name) for name in logged.categories]
+    if not settings.groups:
+        if len(names) > 20:
+            raise InputError(
+                f"rock_types.column holds {len(names)} different names. Join them in "
+                "rock_types.groups."
+            )
+        return logged
+    group_of: dict[str, int] = {}
+    for code, (group, members) in enumerate(settings.groups.items()):
+        for member in [] if members == "rest" else members:
+            same = [name for name in names if name.casefold() == member.casefold()]
+            if not same:
+                raise InputError(
+                    f'rock_types.groups.{group}: no sample is logged as "{member}". '
+                    f"{suggest(member, names)}"
+                )
+            if any(group_of.setdefault(name, code) != code for name in same):
+                raise InputError(f'rock_types.groups: "{member}" is in two groups. Keep it in one.')
+    rest = [code for code, members in enumerate(settings.groups.values()) if members == "rest"]
+    if (left := [name for name in names if name not in group_of]) and len(rest) != 1:
+        raise InputError(
+            f'rock_types.groups has no place for "{left[0]}". Add it, or let one group be "rest".'
+        )
+    codes = np.array([*(group_of[name] if name in group_of else rest[0] for name in names), -1])
+    return pd.Categorical.from_codes(codes[logged.codes], list(settings.groups))
+
+
+def capped(
+    samples: Samples, grades: Mapping[str, Grade], lengths: Floats | None = None
+) -> tuple[Samples, pd.DataFrame]:
+    """The samples with their caps applied, and what each cap costs in metal."""
+    values, rows = dict(samples.grades), []
+    weights = np.ones(len(samples)) if lengths is None else lengths
+    for name, grade in grades.items():
+        if grade.cap is not None:
+            before, values[name] = np.nan_to_num(values[name]), np.minimum(values[name], grade.cap)
+            lost = weights @ (before - np.nan_to_num(values[name])) / (weights @ before or 1)
+            rows.append((name, grade.cap, int((before > grade.cap).sum()), lost))
+            assume(
+                f"Capping {name} at {grade.cap:g} cuts {rows[-1][2]:,} samples and {lost:.1%} of "
+                "the metal."
+            )
+    return replace(samples, grades=values), pd.DataFrame(
+        rows, columns=["grade", "cap", "samples_cut", "share_of_metal_lost"]
+    )
+
+
+def near_the_grid(samples: Samples, grid: Grid, search: Search) -> Samples:
+    """Without distant samples, which would set the histogram and variogram of other ground.
+
+    All are kept unless plenty of every grade and rock type are near.
+    """
+    reach = max(search.radii or [0]) * max(search.passes or [1])
+    reach = max(reach, float(np.linalg.norm(grid.far_corner - grid.corner)) / 4)
+    beyond = samples.points - samples.points.clip(grid.corner, grid.far_corner)
+    near = np.linalg.norm(beyond, axis=1) <= reach
+    rock = np.zeros(len(samples), int) if samples.rock is None else np.asarray(samples.rock.codes)
+    counts = [
+        (near & (rock == code) & ~np.isnan(values)).sum()
+        for code in np.unique(rock[rock >= 0])
+        for values in samples.grades.values()
+    ]
+    if near.mean() > 0.9 or min(counts, default=0) < PLENTY:
+        return samples
+    assume(
+        f"{(~near).sum():,} of {len(near):,} samples lie more than {reach:,.0f} from the grid, "
+        "and are not used."
+    )
+    return samples.take(near)
+
+
+def require_overlap(samples: Samples, grid: Grid) -> None:
+    """Refuse a grid that holds no sample, and show both extents."""
+    if not np.ptp(samples.points[:, 2]) and grid.count[2] > 1 and not samples.points[0, 2]:
+        raise InputError(
+            "The samples have no elevation, but the grid has several levels. Name the column in "
+            "samples.z."
+        )
+    inside = int((grid.locate(samples.points) >= 0).sum())
+    if not inside:
+        low, high = samples.points.min(axis=0), samples.points.max(axis=0)
+        spans = "".join(
+            f"\n  {axis}: samples {low[a]:,.10g} to {high[a]:,.10g}, grid {grid.corner[a]:,.10g} "
+            f"to {grid.far_corner[a]:,.10g}"
+            for a, axis in enumerate("xyz")
+        )
+        raise InputError(
+            f"The grid holds none of the samples. Correct grid.corner, block_size or count.{spans}"
+        )
+    if inside < 0.02 * len(samples):
+        warn(f"The grid holds only {inside:,} of {len(samples):,} samples. Check grid.corner.")

@@ -1,0 +1,199 @@
+"""The sections of a study file that say where its data is and what it means."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from orecast.core.grid import Grid
+from orecast.core.limits import MAX_BLOCKS
+from orecast.core.settings import Count, Positive, Settings, Share
+from orecast.core.units import GradeUnit, LengthUnit
+from orecast.geology.settings import KrigingSettings, Parts, SimulationSettings
+from orecast.geology.variograms.model import Variogram
+from orecast.io.table import Dialect
+
+VALUE = "value"
+"""The block column of ready-made values."""
+Density = Annotated[float, Field(gt=0, le=25)]
+
+
+class SamplesFile(Dialect):
+    """Point samples or composites."""
+
+    file: str
+    """A table with one row for each sample."""
+    x: str | None = None
+    """The column of eastings, if its name is not a usual one."""
+    y: str | None = None
+    """The column of northings."""
+    z: str | None = None
+    """The column of elevations. Without one, the data is two-dimensional."""
+    hole: str | None = None
+    """The column that names each sample's drillhole."""
+
+
+Role = Literal["hole", "x", "y", "z", "from", "to", "depth", "azimuth", "dip"]
+
+
+class DrillholeFiles(Dialect):
+    """Raw drillhole tables, which are desurveyed and composited."""
+
+    collars: str
+    """A table of hole, x, y and z; without surveys, it may hold azimuth and dip too."""
+    surveys: str | None = None
+    """A table of hole, depth, azimuth and dip. A hole without a survey is vertical."""
+    assays: str
+    """A table of hole, from, to and the grades."""
+    lithology: str | None = None
+    """A table of hole, from, to and the rock type. By default that is among the assays."""
+    columns: dict[Role, str] = {}
+    """The names of any of those columns that are not usual ones."""
+    composite_length: Positive | None = None
+    """By default the median length of the assays."""
+    min_coverage: Share = 0.5
+    """A composite gets a grade if this fraction of `composite_length` is assayed."""
+    dip_down: Literal["negative", "positive"] | None = None
+    """The sign of a dip that points down. By default that of at least 80% of the holes."""
+    overlaps: Literal["first", "last", "mean", "refuse"] = "first"
+    """Which of two overlapping intervals holds, by their order in the file."""
+    negative_assays: Literal["half", "zero", "missing"] | None = None
+    """What a negative assay, a detection limit, becomes. By default half the limit, but one
+    too large to be a limit is refused."""
+    unassayed: Literal["ignore", "zero"] = "ignore"
+    """Whether a length without an assay is left out of its composite, or counts as barren."""
+    far_collars: Literal["drop", "keep"] = "drop"
+    """Collars over ten times as far from the middle as four fifths of the others."""
+
+
+class BlocksFile(Dialect):
+    """A block model made in another program."""
+
+    file: str
+    """A table with one row for each block, or with realizations stacked one after another."""
+    x: str | None = None
+    """The column of centroid eastings, if its name is not a usual one."""
+    y: str | None = None
+    """The column of centroid northings."""
+    z: str | None = None
+    """The column of centroid elevations."""
+    first_index: Literal[0, 1] | None = None
+    """For a model given by indices, the index of the first block, where that is in doubt."""
+    tonnes: str | None = None
+    """The column of block tonnes."""
+    density: str | None = None
+    """Or the column of densities, in t/m3. Without either, `grid.density` holds."""
+    value: str | None = None
+    """A column of ready-made block values, in place of grades and economics."""
+    rock_type: str | None = None
+    """The column of rock types. Beside samples, it fixes the domains."""
+    reblock: Parts | None = None
+    """Join this many blocks along x, y and z into one."""
+    held_out: Annotated[int, Field(ge=0)] | None = None
+    """How many of the last realizations are kept from every optimiser. By default a third."""
+
+
+class Grade(Settings):
+    """One grade or contaminant."""
+
+    column: str | None = None
+    """Its column. By default the grade's own name."""
+    unit: GradeUnit | None = None
+    """Its unit, which a product needs. "oz/t" is per metric tonne and "oz/st" per short ton."""
+    cap: Positive | None = None
+    """Samples above this are cut to it."""
+    decluster_cell: Positive | None = None
+    """The cell size for declustering. By default it is searched for."""
+    variogram: Variogram = Variogram()
+    """Its variogram in its own units, for kriging."""
+    variogram_by_rock: dict[str, Variogram] = {}
+    """Its variogram within each rock type, where that differs."""
+    sd: str | None = None
+    """In a block model, the column of its standard deviation."""
+    realizations: str | None = None
+    """In a block model, the columns that hold its realizations, as a pattern such as "au_*"."""
+    realization_files: str | list[str] | None = None
+    """Or the files that hold them, as a list or a pattern. A file may stack several."""
+
+
+class GridSettings(Settings):
+    """The blocks. A block model file may imply their places instead."""
+
+    corner: Annotated[list[float], Field(min_length=2, max_length=3)] | None = None
+    """The lower south-west corner of the first block, not its centroid."""
+    block_size: Annotated[list[Positive], Field(min_length=2, max_length=3)] | None = None
+    """Along x, y and z."""
+    count: Annotated[list[Count], Field(min_length=2, max_length=3)] | None = None
+    """The blocks along x, y and z."""
+    rotation: Annotated[float, Field(ge=-360, le=360)] = 0
+    """For a block model file: degrees clockwise about the corner."""
+    length_unit: LengthUnit = "m"
+    """The unit of every coordinate and length in the study."""
+    topography: float | str | None = None
+    """An elevation, or a file with a surface. By default the top of the grid."""
+    density: Density | dict[str, Density] | None = None
+    """In t/m3: a number, or a table by rock type where "rest" stands for those not named."""
+    waste_density: Density | None = None
+    """Outside the formation. By default the same."""
+
+    @model_validator(mode="after")
+    def _whole_and_within_limits(self) -> Self:
+        given = [each is not None for each in (self.corner, self.block_size, self.count)]
+        if any(given) and not all(given):
+            raise ValueError("Give all of corner, block_size and count, or none of them.")
+        if self.grid and self.grid.size > MAX_BLOCKS:
+            raise ValueError(
+                f"count makes {self.grid.size:,} blocks, past the limit of {MAX_BLOCKS:,}. "
+                "Lower grid.count, with a larger grid.block_size."
+            )
+        return self
+
+    @property
+    def grid(self) -> Grid | None:
+        """The grid, if the study gives it."""
+        if self.corner and self.block_size and self.count:
+            return Grid(self.corner, self.block_size, self.count, self.rotation)
+        return None
+
+
+class Formation(Settings):
+    """The surfaces between which grade exists."""
+
+    top: float | str | None = None
+    """"holes" for the top of each hole's first sample, an elevation, or a file with a surface."""
+    base: float | str | None = None
+    """"holes" for the bottom of each hole's last sample, an elevation, or a file with a surface."""
+    max_distance: Positive | None = None
+    """Blocks farther than this from any sample are barren. By default there is no such limit."""
+    flatten: Literal["none", "top", "base", "both"] | None = None
+    """The surfaces that elevations are measured from. By default those that give the best
+    horizontal continuity."""
+
+
+class RockTypes(Settings):
+    """Rock types, within which grades are estimated and simulated."""
+
+    column: str | None = None
+    """The column of the samples or of the lithology table."""
+    groups: dict[str, list[str] | Literal["rest"]] = {}
+    """Each rock type and the logged names that it takes in. By default each name is its own."""
+    variograms: dict[str, Variogram] = {}
+    """The indicator variogram of each rock type. Others are fitted."""
+
+
+class GeologySections(Settings):
+    """The sections of a study that describe its deposit."""
+
+    drillholes: DrillholeFiles | None = None
+    samples: SamplesFile | None = None
+    blocks: BlocksFile | None = None
+    rock_types: RockTypes | None = None
+    grades: dict[str, Grade] = {}
+    grid: GridSettings = GridSettings()
+    formation: Formation | None = None
+    kriging: KrigingSettings | None = None
+    simulation: SimulationSettings | None = None
+
+    @property
+    def has_samples(self) -> bool:
+        """Whether grades are to be estimated here."""
+        return self.samples is not None or self.drillholes is not None

@@ -1,0 +1,1 @@
+"""Conditional simulation of rock types and grades."""

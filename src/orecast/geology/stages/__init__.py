@@ -1,0 +1,1 @@
+"""The stages from samples to checked models."""

@@ -1,0 +1,156 @@
+"""Cross-validation, accuracy, swaths and grade-tonnage curves."""
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from orecast.core.arrays import Floats
+from orecast.core.messages import progress
+from orecast.core.model import BlockModel
+from orecast.core.statistics import bands, ratio
+from orecast.geology.checks.measures import accuracy, cross_validate, record_check, swath
+from orecast.geology.deposit import Deposit
+from orecast.geology.kriging.blocks import grade_kriging, score_kriging
+from orecast.geology.orebody import Orebody
+from orecast.geology.settings import KrigingSettings
+from orecast.geology.variograms.model import Variogram, unit_sphere
+from orecast.pipeline.stage import Shown, Staged, stage
+
+
+@stage("checks")
+def check_models(
+    orebody: Orebody,
+    grades: list[str],
+    deposit: Deposit | None,
+    settings: KrigingSettings | None,
+    scores: dict[str, Variogram] | None,
+) -> Staged[None]:
+    """Check the models against any samples, and against each other. `settings` are those of any
+    kriging, and `scores` the variograms of any simulation."""
+    models, shown = {"kriged" if deposit else "estimate": orebody.estimate}, Shown()
+    if orebody.realizations:
+        models = (models if settings or not deposit else {}) | {"etype": orebody.etype}
+    _grade_tonnage(orebody, grades, models, shown)
+    if deposit:
+        _cross_validation(deposit, settings, scores, shown)
+        _swaths(deposit, models, shown)
+        _extrapolation(deposit, scores, shown)
+    return Staged(None, shown)
+
+
+def _cross_validation(
+    deposit: Deposit,
+    settings: KrigingSettings | None,
+    scores: dict[str, Variogram] | None,
+    shown: Shown,
+) -> None:
+    jobs = [(domain, name) for domain in deposit.domains for name in domain.known]
+    with progress("Cross-validating", len(jobs)) as step:
+        for domain, name in jobs:
+            label, weights = domain.label(name), domain.declustering[name].weights
+            if settings:
+                kriging = grade_kriging(domain, name, settings)
+                rows = pd.DataFrame(
+                    {"estimate": cross_validate(kriging).value, "sample": kriging.values}
+                ).dropna()
+                shown.append(
+                    "cross_validation",
+                    rows.sample(min(len(rows), 1500), random_state=0),
+                    grade=label,
+                )
+                if len(rows) >= 30:
+                    bias = np.average(
+                        rows["estimate"] - rows["sample"], weights=weights[rows.index]
+                    ) / (domain.mean(name) or 1)
+                    record_check(
+                        shown,
+                        f"Cross-validation of {label}",
+                        bias,
+                        0.15,
+                        "of the mean, with whole holes left out",
+                    )
+            if scores:
+                kriging = score_kriging(domain, name, scores[label])
+                rows = accuracy(kriging.values, cross_validate(kriging), weights)
+                shown.append("accuracy", rows, grade=label)
+                record_check(
+                    shown,
+                    f"P10 to P90 of {label}",
+                    rows.share_inside[7] - 0.8,
+                    0.1,
+                    "from holding 80% of the left-out samples",
+                )
+            step()
+
+
+def _extrapolation(deposit: Deposit, scores: dict[str, Variogram] | None, shown: Shown) -> None:
+    """Beyond the variogram's range, grades are just those of the drilled ground, drawn again."""
+    domain = max(deposit.domains, key=lambda each: len(each.samples))
+    name = next(iter(domain.known))
+    model = scores[domain.label(name)] if scores else domain.variables[name].variogram
+    cells, matrix = np.flatnonzero(deposit.ground.formation), unit_sphere(*model.ellipsoid)
+    targets = deposit.ground.flatten(
+        deposit.ground.grid.centroids(cells[:: len(cells) // 20_000 + 1])
+    )
+    beyond = KDTree(deposit.flat.points @ matrix.T).query(targets @ matrix.T)[0] > 1
+    record_check(
+        shown,
+        "Drilling coverage",
+        beyond.mean(),
+        0.1,
+        "of the blocks, which lie beyond the range of any sample (formation.max_distance limits "
+        "this)",
+    )
+
+
+def _swaths(deposit: Deposit, models: dict[str, BlockModel], shown: Shown) -> None:
+    """Mean grades in slices, within the blocks that lie wholly in the formation."""
+    grid = deposit.ground.grid
+    cells, whole = grid.locate(deposit.samples.points), deposit.ground.formation > 0.999
+    inside = (cells >= 0) & whole[cells]
+    for axis in (axis for axis in range(3) if grid.count[axis] > 1):
+        cuts = np.unique(np.linspace(0, grid.count[axis], 21).round())
+        edges = grid.corner[axis] + cuts * grid.block_size[axis]
+        others = tuple({0, 1, 2} - {2 - axis})
+        for name, values in deposit.samples.grades.items():
+            columns = {"position": (edges[1:] + edges[:-1]) / 2}
+            columns["samples"] = swath(edges, deposit.samples.points[:, axis], values, 1.0 * inside)
+            for label, model in models.items():
+                weight = (whole & ~np.isnan(model[name])).reshape(grid.shape)
+                total = (np.nan_to_num(model[name]).reshape(grid.shape) * weight).sum(axis=others)
+                columns[label] = swath(
+                    edges,
+                    grid.axis(axis),
+                    ratio(total, weight.sum(axis=others)),
+                    weight.sum(axis=others),
+                )
+            shown.append("swaths", pd.DataFrame(columns), grade=name, axis="xyz"[axis])
+
+
+def _above(model: BlockModel, name: str, cutoffs: Floats) -> Floats:
+    """The tonnes at or above each cut-off, and their mean grade."""
+    grade = np.fmax(model[name], 0)
+    step = np.minimum(grade / cutoffs[1], len(cutoffs) - 1).astype(int)
+    tonnes, metal = (
+        np.bincount(step, w, len(cutoffs))[::-1].cumsum()[::-1]
+        for w in (model.tonnes, model.tonnes * grade)
+    )
+    return np.array([tonnes, ratio(metal, tonnes)])
+
+
+def _grade_tonnage(
+    orebody: Orebody, names: list[str], models: dict[str, BlockModel], shown: Shown
+) -> None:
+    for name in names:
+        grades = np.nan_to_num(orebody.estimate[name])
+        cutoffs = np.linspace(0, np.quantile(grades[grades > 0], 0.995) if grades.any() else 1, 31)
+        curves = {label: _above(model, name, cutoffs) for label, model in models.items()}
+        simulated = (
+            np.array([_above(each, name, cutoffs) for each in orebody.realizations])
+            if orebody.realizations
+            else None
+        )
+        for at, measure in enumerate(("tonnes", "grade")):
+            columns = {"cutoff": cutoffs} | {label: curve[at] for label, curve in curves.items()}
+            rows = pd.DataFrame(columns | ({} if simulated is None else bands(simulated[:, at])))
+            shown.append("grade_tonnage", rows[1:], grade=name, measure=measure)

@@ -1,0 +1,1 @@
+"""Where the rows of a block model file lie on a grid."""

@@ -1,0 +1,75 @@
+"""Show how a file is understood."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from orecast.io.columns import role_of
+from orecast.io.reader import read_table
+from orecast.io.table import Dialect, Table
+
+_PLACES = ("x", "y", "z", "i", "j", "k", "dip", "azimuth")
+
+
+def describe_column(table: Table, name: str) -> dict[str, Any]:
+    """A column's count of missing values and, for numbers, their range. Hole names are never
+    numbers."""
+    role = role_of(name)
+    described: dict[str, Any] = {"role": role} if role else {}
+    values, bad = (np.zeros(0), np.ones(1, bool)) if role == "hole" else table.parse(name)
+    if bad.sum() > (~bad & ~np.isnan(values)).sum() if len(values) else True:
+        words = table.text(name)
+        return described | {
+            "missing": int(words.isna().sum()),
+            "distinct": len(words.categories),
+            "examples": list(words.categories[:5]),
+        }
+    if bad.any():
+        described |= {
+            "not_numbers": int(bad.sum()),
+            "examples": [str(table.data[name][int(at)]) for at in np.flatnonzero(bad)[:5]],
+        }
+    # A coordinate may well be -99, and so may the origin in a Datamine model.
+    is_place = role in _PLACES or name.upper().endswith("MORIG")
+    values = (
+        np.where(bad | (np.abs(values) >= 1e20), np.nan, values)
+        if is_place
+        else table.without_codes(np.where(bad, np.nan, values), name)
+    )
+    known = values[~np.isnan(values)]
+    statistics = (
+        {"min": float(known.min()), "mean": float(known.mean()), "max": float(known.max())}
+        if len(known)
+        else {}
+    )
+    return described | {"missing": int(len(values) - len(known) - bad.sum()), **statistics}
+
+
+def inspect(file: str | Path, **dialect: Any) -> dict[str, Any]:
+    """How a file is understood.
+
+    Parameters
+    ----------
+    file : path
+        Any that a study can name.
+    **dialect
+        `missing`, `encoding`, `decimal` and `sheet`, as beside a file in a study.
+
+    Returns
+    -------
+    dict
+        Its `rows`, and for each of its `columns` `missing`, and any `min`, `mean` and `max`.
+
+    Examples
+    --------
+    >>> _ = Path("samples.csv").write_text("x;y;cu\\n0;0;0,5\\n9;0;1,5\\n")
+    >>> inspect("samples.csv")["columns"]["cu"]
+    {'missing': 0, 'min': 0.5, 'mean': 1.0, 'max': 1.5}
+    """
+    table = read_table(Path(file), Dialect(**dialect))
+    columns = {}
+    for at, name in enumerate(table.names):
+        own = Table(table.name, table.data.select([at]), table.place, table.dialect)
+        columns[name if name not in columns else f"{name} ({at + 1})"] = describe_column(own, name)
+    return {"rows": len(table), "columns": columns}

@@ -1,0 +1,1 @@
+"""Proven bounds: the linear relaxation, and branch and bound on small problems."""

@@ -1,0 +1,162 @@
+"""The linear relaxation, by the method of Bienstock and Zuckerberg (2010).
+
+Prices on the limits turn the problem into one closure over (period, unit), whose weight is
+a valid bound. That closure splits the groups of a partition, and the small programme over
+the groups gives the next prices. The two meet at the value of the relaxation.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from orecast.core.arrays import Floats, Ints
+from orecast.optimize.bound.master import Master
+from orecast.optimize.closure.closures import Closures, Graph
+from orecast.optimize.lp.highs import Solver
+from orecast.optimize.problem import Problem
+
+CONVERGED, NEAR_ENOUGH, EASY, FEW_RESOURCES = 1e-6, 1.5e-3, 1e5, 8
+"""With many resources, the gap at which the rounds end widens from the first to the second, once
+the programmes solved have had more than EASY coefficients in all. The last digits of a hard
+relaxation cost minutes, so past ten times that it widens further."""
+INTERIOR = 30_000
+"""With many resources and this many coefficients, the interior point method beats the simplex."""
+MOST_ROUNDS = 200
+MOST_GROUPS = 1500
+"""Past this, groups that stand at the same value are merged."""
+FIRST_SHELLS = 16
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """A bound, and the fractional solution behind it."""
+
+    bound: float
+    prices: Floats
+    """By (period, resource), the worth of one more unit."""
+    taken: Floats
+    """By (period, option, unit), the share taken in that period and option, or before."""
+    breach: Floats
+    """By (period, resource), how far even this solution passes the hard limits."""
+    impossible: bool
+    """The bound proves that no solution meets the hard limits."""
+
+
+def relax(problem: Problem, out_of_time: Callable[[], bool] = lambda: False) -> Relaxation:
+    """Solve the relaxation. The bound is valid however early `out_of_time` ends the work."""
+    master, pricer = Master(problem), _Pricer(problem)
+    layer = np.arange(problem.periods * problem.options, dtype=np.int32)[:, None]
+    coarsest = _split(np.broadcast_to(layer, master.forbidden.shape), master.forbidden)
+    partition = _split(coarsest, _first_shells(problem))
+    reached, effort, is_hard = -np.inf, 0.0, len(problem.limits.names) > FEW_RESOURCES
+    for _ in range(MOST_ROUNDS):
+        model = master.model(partition)
+        solver = Solver(model.programme, presolve="off")
+        if is_hard and solver.nonzeros > INTERIOR:
+            solver.set(solver="ipm")
+        values, value = solver.optimum()
+        share = np.clip(values[model.groups], 0, 1)
+        prices = solver.duals[model.rows] / problem.scale
+        taken = share[partition]
+        chosen_layer, bound = pricer.choose(prices, damped=is_hard), pricer.bound
+        effort += solver.nonzeros / EASY * is_hard
+        gap = min(CONVERGED * max(effort, 1) ** 5, NEAR_ENOUGH * max(effort / 10, 1) ** 2)
+        margin = gap * max(abs(bound), 1e-3 * problem.stake)
+        if bound - value <= margin or out_of_time():
+            break
+        if len(share) > MOST_GROUPS and value > reached + margin:
+            level = np.unique(share.round(7), return_inverse=True)[1]
+            partition = _split(coarsest, level[partition])
+        reached = value
+        partition = _split(partition, layer >= chosen_layer)
+    taken = taken.reshape(problem.periods, problem.options, -1)
+    breach = problem.limits.breach(_load(problem, taken))
+    breach[np.abs(breach) < 1e-6 * problem.scale] = 0
+    return Relaxation(bound, prices, taken, breach, bound < _least_value(problem))
+
+
+class _Pricer:
+    """The best schedule when the limits are replaced by prices."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._closures = Closures(Graph.from_precedence(problem.precedence, problem.periods))
+        self._active = np.flatnonzero(np.arange(problem.periods)[:, None] >= problem.earliest)
+        self._value = np.ascontiguousarray(problem.value.transpose(2, 1, 0))
+        self._best_prices: Floats | None = None
+        self.bound = np.inf
+        """The least that any prices have proven."""
+
+    def choose(self, prices: Floats, damped: bool) -> Ints:
+        """The layer in which each unit is taken at these prices.
+
+        Many prices swing from round to round. If `damped`, those halfway to the best so far are
+        tried too, and stand in when they prove more.
+        """
+        layer = self._price(prices)
+        if damped and self._best_prices is not None and self._best_prices is not prices:
+            before, halfway = self.bound, self._price((prices + self._best_prices) / 2)
+            return halfway if self.bound < before else layer
+        return layer
+
+    def _price(self, asked: Floats) -> Ints:
+        problem, limits = self._problem, self._problem.limits
+        lowest = np.where(np.isfinite(limits.lower), -limits.under_cost, 0)
+        prices = np.clip(asked, lowest, np.where(np.isfinite(limits.upper), limits.over_cost, 0))
+        credit = prices * np.where(prices > 0, limits.upper, np.where(prices < 0, limits.lower, 0))
+        reduced = self._value - problem.rents(prices)
+        best = np.nan_to_num(reduced.max(axis=0), neginf=0)
+        weights = -np.diff(best, axis=0, append=0).ravel()[self._active]
+        chosen = self._closures.solve(self._active, weights, warm=self._best_prices is not None)
+        if (bound := float(weights[chosen].sum() + credit.sum())) < self.bound:
+            self.bound, self._best_prices = bound, asked
+        units = np.arange(len(problem))
+        taken = np.bincount(self._active[chosen] % len(problem), minlength=len(problem))
+        period = problem.periods - taken
+        option = reduced[:, np.minimum(period, problem.periods - 1), units].argmax(axis=0)
+        return period * problem.options + option
+
+
+def _split(partition: Ints, feature: Ints) -> Ints:
+    """The partition whose groups also agree in a small whole-numbered feature."""
+    key = partition * np.int64(feature.max() + 1) + feature
+    return (np.cumsum(np.bincount(key.ravel()) > 0, dtype=np.int32) - 1)[key]
+
+
+def _first_shells(problem: Problem) -> Ints:
+    """Nested closures under a falling charge on use, which are near what the prices will ask
+    for."""
+    last = np.where(problem.allowed[:, -1], problem.value[:, -1], -np.inf)
+    option, value = last.argmax(axis=1), np.nan_to_num(last.max(axis=1), neginf=0)
+    capacity = np.maximum(problem.limits.upper, 0).mean(axis=0)
+    rate = np.divide(1, capacity, out=np.zeros_like(capacity), where=capacity > 0)
+    time = np.maximum(problem.use[np.arange(len(problem)), problem.regime[-1], option] @ rate, 0)
+    earning = (value > 0) & (time > 0)
+    if not earning.any():
+        return (value > 0).astype(np.int32)
+    charges = (
+        np.quantile(value[earning] / time[earning], 0.9) * np.linspace(1, 0, FIRST_SHELLS) ** 2
+    )
+    return Closures(Graph.from_precedence(problem.precedence)).nested(
+        np.arange(len(problem)), lambda k, at: value[at] - charges[k] * time[at], FIRST_SHELLS
+    )
+
+
+def _load(problem: Problem, taken: Floats) -> Floats:
+    layers = taken.reshape(-1, len(problem))
+    share = np.diff(layers, axis=0, prepend=0).reshape(taken.shape)
+    return np.array(
+        [
+            np.einsum("du,udr->r", own, problem.use[:, problem.regime[at]])
+            for at, own in enumerate(share)
+        ]
+    )
+
+
+def _least_value(problem: Problem) -> float:
+    """A value that every solution within the hard limits exceeds."""
+    extreme = np.broadcast_to(problem.scale * problem.periods, problem.limits.lower.shape)
+    return -1.001 * (
+        problem.stake + problem.limits.penalty(extreme) + problem.limits.penalty(-extreme)
+    )

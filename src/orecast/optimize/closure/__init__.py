@@ -1,0 +1,1 @@
+"""Precedence, and the heaviest sets that respect it."""

@@ -1,0 +1,1 @@
+"""Stages, their cache and their workers. Nothing here knows of mining."""

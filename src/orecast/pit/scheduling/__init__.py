@@ -1,0 +1,1 @@
+"""From the blocks of a pit to a long-term plan."""

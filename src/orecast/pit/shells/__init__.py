@@ -1,0 +1,1 @@
+"""Nested pits, and the pushbacks that are made from them."""

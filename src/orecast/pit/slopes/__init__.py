@@ -1,0 +1,1 @@
+"""Wall angles as precedence between blocks."""

@@ -1,0 +1,228 @@
+"""The ultimate pit, its shells, and the pit of every realization."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from orecast.core.arrays import Ints, Mask
+from orecast.core.errors import InputError
+from orecast.core.messages import assume, progress, warn
+from orecast.core.model import Realizations
+from orecast.core.settings import PerPeriod
+from orecast.core.statistics import bands
+from orecast.core.threads import thread_map
+from orecast.economics.settings import Economics
+from orecast.economics.valuation import Valuation
+from orecast.geology.orebody import Orebody
+from orecast.pipeline.stage import Shown, Staged, stage
+from orecast.pipeline.workers import Workers
+from orecast.pit.settings import PitSettings, PushbackSettings, as_series
+from orecast.pit.shells.nested import Shells, expected_shells, revenue_shells, risk_shells
+from orecast.pit.shells.sequence import Phases
+from orecast.pit.slopes.geometry import achieved_slopes, steepest_wall
+from orecast.pit.slopes.walls import Walls
+from orecast.pit.stages.pushbacks import design_pushbacks
+
+SHELL_COLUMNS = {"revenue": "shell", "risk": "shell_risk", "expected": "shell_expected"}
+
+
+@dataclass(frozen=True)
+class Pit:
+    """For each cell, whether the ultimate pit holds it, and its pushback from 1, or 0."""
+
+    ultimate: Mask
+    pushback: Ints
+
+
+@stage("pit")
+def pit_shells(
+    orebody: Orebody,
+    walls: Walls,
+    economics: Economics,
+    settings: PitSettings,
+    pushbacks: PushbackSettings,
+    mining_capacity: PerPeriod | None,
+    workers: Workers,
+) -> Staged[Pit]:
+    """Make every kind of shell that the data allows, and the pushbacks from one of them."""
+    model, shown = orebody.estimate, Shown()
+    valuation = Valuation(economics, model)
+    solid = model.tonnes > 0
+    if np.ptp(economics.prices(999), axis=0).any():
+        assume("Prices change by period. Pits and shells use the last price, as the long-term one.")
+    with progress("Pit shells"):
+        shells = _shells(orebody, walls, valuation, settings)
+    pit = shells["revenue"].pit()
+    if pushbacks.basis not in shells:
+        raise InputError(
+            f'pushbacks.basis = "{pushbacks.basis}" needs realizations or an sd column.'
+        )
+
+    shown.blocks["in_pit"] = (pit & solid).astype(np.int8)
+    if walls.barred is not None:
+        shown.blocks["off_limits"] = walls.barred.astype(np.int8)
+    cells = np.flatnonzero(pit & solid)
+    value = valuation.pit_value(cells)
+    shown.summary["pit"] = {
+        "value": value,
+        "blocks": len(cells),
+        "tonnes": float(model.tonnes[cells].sum()),
+    }
+    for basis, each in shells.items():
+        shown.blocks[SHELL_COLUMNS[basis]] = each.number.astype(np.int16)
+        shown.append("shells", _pit_by_pit(valuation, each, mining_capacity), basis=basis)
+    if len(cells):
+        _check_geometry(walls, settings, pit, solid, shown)
+    else:
+        _explain_empty(valuation, shells["revenue"], shown)
+    if len(cells) or pushbacks.shells:
+        design_pushbacks(orebody, walls, valuation, shells, pushbacks, mining_capacity, shown)
+    if economics.can_overbreak and valuation.dilution_lacking(cells).sum() > 0:
+        warn(
+            "The pit holds too little waste for economics.dilution. Its value pays for the "
+            "overbreak, but its outline is drawn as if there were none."
+        )
+    if "expected" in shells:
+        _pits_of_realizations(orebody, walls, economics, settings.probabilities, workers, shown)
+    return Staged(
+        Pit(pit & solid, shown.blocks.get("pushback", np.zeros(len(model), np.int16))), shown
+    )
+
+
+def _shells(
+    orebody: Orebody, walls: Walls, valuation: Valuation, settings: PitSettings
+) -> dict[str, Shells]:
+    """Those of the estimate, and beside them those of the realizations."""
+    economics, planning = valuation.economics, orebody.realizations
+    factors = as_series(settings.revenue_factors, including=1)
+
+    def of_estimate() -> dict[str, Shells]:
+        shells = {"revenue": revenue_shells(walls, valuation, factors)}
+        sd = {name: orebody.sd[name] for name in economics.products if name in orebody.sd}
+        if sd:
+            falling = as_series(settings.risk_factors, including=0)[::-1]
+            shells["risk"] = risk_shells(walls, valuation, sd, falling, shells["revenue"].pit())
+        return shells
+
+    def of_realizations() -> dict[str, Shells]:
+        return {"expected": expected_shells(walls, economics, planning or (), factors)}
+
+    if not (planning and settings.each_realization):
+        return of_estimate()
+    estimated, expected = thread_map(lambda job: job(), [of_estimate, of_realizations])
+    return estimated | expected
+
+
+def _pit_by_pit(
+    valuation: Valuation, shells: Shells, mining_capacity: PerPeriod | None
+) -> pd.DataFrame:
+    count = len(shells.factors)
+    phases = Phases(valuation, shells.number, count, mining_capacity)
+    table = pd.DataFrame({"shell": np.arange(1, count + 1), "factor": shells.factors}).join(
+        phases.table(cumulative=True)
+    )
+    if phases.is_paced:
+        table["best_case_npv"] = [phases.in_order(parts).npv for parts in table.shell]
+        table["worst_case_npv"] = [phases.by_benches(parts).npv for parts in table.shell]
+    return table
+
+
+def _check_geometry(
+    walls: Walls, settings: PitSettings, pit: Mask, solid: Mask, shown: Shown
+) -> None:
+    rock = (pit & solid).reshape(walls.grid.shape)
+    levels = np.flatnonzero(rock.any(axis=(1, 2)))
+    depth = max(int(levels[-1] - levels[0]), 1)
+    slopes = achieved_slopes(
+        walls, list(settings.slope) if isinstance(settings.slope, dict) else ["all"], depth
+    )
+    across = np.radians(slopes.azimuth - walls.grid.rotation)
+    # A section one block thick has no walls across it.
+    flat = [
+        np.abs(part) < 1e-9 if count == 1 else True
+        for part, count in zip((np.sin(across), np.cos(across)), walls.grid.count, strict=False)
+    ]
+    slopes = shown.tables["slopes"] = slopes[np.broadcast_to(flat[0] & flat[1], len(slopes))]
+    steepest = steepest_wall(walls.grid, pit, solid, depth)
+    shown.summary["pit"] |= {"benches": depth + 1, "steepest_wall": steepest}
+    if (worst := (slopes.achieved - slopes.asked).max()) > 3:
+        warn(
+            f"In some directions the blocks allow walls {worst:.0f} degrees steeper than asked. "
+            "Smaller blocks or a higher pit.benches follow the slope more closely."
+        )
+    sides = [rock[:, :, [0, -1]], rock[:, [0, -1]]]
+    if any(side.any() for side, count in zip(sides, walls.grid.count, strict=False) if count > 1):
+        warn(
+            "The pit reaches the side of the grid, where its wall is cut off and not paid for. "
+            "Widen the grid, or set pit.lease."
+        )
+
+
+def _explain_empty(valuation: Valuation, shells: Shells, shown: Shown) -> None:
+    values = valuation.values()
+    entered = shells.number[(shells.number > 0) & (valuation.model.tonnes > 0)]
+    why = (
+        "no block earns more than it costs to mine and process. Check the prices, units, "
+        "recoveries and cut-offs."
+    )
+    if (values > 0).any():
+        why = (
+            f"{(values > 0).sum():,} blocks would pay, but not for the rock above them, or they "
+            "lie beyond the lease."
+        )
+    if len(entered):
+        why += f" A pit first appears at {shells.factors[entered.min() - 1]:g} times the price."
+    shown.summary["pit"]["why_empty"] = f"The pit is empty: {why}"
+    warn(shown.summary["pit"]["why_empty"])
+
+
+@dataclass(frozen=True)
+class _PitOfRealization:
+    walls: Walls
+    economics: Economics
+    realizations: Realizations
+
+    def __call__(self, index: int) -> tuple[Ints, float, float]:
+        model = self.realizations[index]
+        blocks = Valuation(self.economics, model)
+        pit = self.walls.best_pit(blocks.values())
+        value = blocks.pit_value(np.flatnonzero(pit))
+        return np.packbits(pit), float(model.tonnes[pit].sum()), value
+
+
+def _pits_of_realizations(
+    orebody: Orebody,
+    walls: Walls,
+    economics: Economics,
+    probabilities: list[float],
+    workers: Workers,
+    shown: Shown,
+) -> None:
+    assert orebody.realizations is not None
+    planning, count = orebody.realizations, np.zeros(walls.grid.size, np.int32)
+    rows: list[tuple[int, float, float]] = []
+    task = _PitOfRealization(walls, economics, planning)
+    for packed, tonnes, value in workers.map("Pit of each realization", task, range(len(planning))):
+        count += np.unpackbits(packed, count=len(count))
+        rows.append((len(rows) + 1, tonnes, value))
+    shown.tables["realization_pits"] = pd.DataFrame(
+        rows, columns=["realization", "tonnes", "value"]
+    )
+    shown.blocks["pit_probability"] = (count / len(planning)).astype(np.float32)
+    etype = Valuation(economics, orebody.etype).values()
+    shown.summary["pit"]["etype_tonnes"] = float(orebody.etype.tonnes[walls.best_pit(etype)].sum())
+    # A block is in every pit that holds a block below it, so these are pits too.
+    chances = np.array(sorted(probabilities))
+    pits = count >= chances[:, None] * len(planning) - 1e-9
+    cells = np.flatnonzero(pits.any(axis=0))
+    within, holds = planning.take(cells), [np.flatnonzero(pit[cells]) for pit in pits]
+
+    def values_in(realization: int) -> list[float]:
+        return list(map(Valuation(economics, within[realization]).pit_value, holds))
+
+    values = np.array(thread_map(values_in, range(len(within))))
+    sizes = {"probability": chances, "tonnes": [orebody.etype.tonnes[pit].sum() for pit in pits]}
+    shown.tables["probability_pits"] = pd.DataFrame(
+        sizes | {f"value_{name}": each for name, each in bands(values).items()}
+    )

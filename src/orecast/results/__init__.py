@@ -1,0 +1,1 @@
+"""A results folder: how it is written, opened and exported."""

@@ -1,0 +1,140 @@
+"""A summary of any format in a few sentences: which plan, what it is worth, and how surely."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from orecast.report.words import amount, percent
+from orecast.results.labels import plan_name
+
+SAME_SET = "The plan is picked and scored on the same set, which flatters a narrow lead."
+
+
+def scores_of(plan: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A plan's part of the summary that is on the held-out realizations, if there are any."""
+    return plan.get("held_out") or plan
+
+
+def headline(summary: Mapping[str, Any], most_plans: int | None = None) -> list[str]:
+    """The results in a few plain sentences, the recommended plan first."""
+    if "short_term" in summary:
+        return short_term_headline(summary)
+    money, pit = summary["units"]["currency"], summary.get("pit")
+    plans = {
+        name: plan for name, plan in summary.get("plans", {}).items() if "promised_npv" in plan
+    }
+    sentences = list(_choice(summary, money))
+    for name, plan in sorted(
+        plans.items(), key=lambda item: item[0] != summary.get("recommendation", {}).get("plan")
+    )[:most_plans]:
+        sentence = (
+            f"The {plan_name(name)} plan promises an NPV of {amount(plan['promised_npv'], money)}."
+        )
+        if npv := scores_of(plan)["npv"]:
+            sentence += (
+                f" Expect {amount(npv['p50'], money)} (P50), and from {amount(npv['p10'], money)} "
+                f"to {amount(npv['p90'], money)} eight times in ten. The chance of reaching the "
+                f"promise is {percent(scores_of(plan)['chance_of_promise'])}."
+            )
+        if "level" in plan:
+            sentence += (
+                f" It opens {plan['columns']} columns on the level at {plan['level']:g} "
+                f"{summary['units']['length']}, advancing towards {plan['advance']:g} degrees."
+            )
+        sentences.append(sentence)
+    if "cave" in summary and not plans:
+        sentences.append(
+            f"The best level on the estimate is at {summary['cave']['best_level']['estimate']:g} "
+            f"{summary['units']['length']}."
+        )
+    if pit:
+        size = f"{pit['blocks']:,} blocks and {amount(pit['tonnes'], 't')}"
+        sentences.append(
+            pit.get("why_empty")
+            or f"The ultimate pit holds {size}, worth {amount(pit['value'], money)} before "
+            "discounting."
+        )
+    if not sentences:
+        made = (
+            f", with {summary['realizations']['planning']} realizations"
+            if "realizations" in summary
+            else ""
+        )
+        sentences.append(
+            f"A model of {' x '.join(map(str, summary['grid']['count']))} blocks{made}. No plan "
+            "was made."
+        )
+    return sentences
+
+
+def _choice(summary: Mapping[str, Any], money: str) -> Iterator[str]:
+    choice = summary.get("recommendation", {})
+    if "against" not in choice:
+        if choice and len(summary["plans"]) > 1:
+            yield f"Take the {plan_name(choice['plan'])} plan. The others come out the same."
+        return
+    plan, other = plan_name(choice["plan"]), plan_name(choice["against"])
+    count = summary["realizations"][choice["realizations"]]
+    prices = summary.get("price_scenarios", {})
+    if choice["realizations"] != "held_out":
+        where = f"the {count} planning realizations"
+    elif prices.get("planned_on"):
+        where = (
+            f"{count} held-out realizations, under the same {prices['count']} price scenarios that "
+            "the stochastic plan was made on,"
+        )
+    else:
+        where = f"{count} realizations that no optimiser saw"
+    more = (
+        f"{amount(abs(choice['difference']), money)} "
+        f"{'more' if choice['difference'] >= 0 else 'less'}"
+    )
+    earns = (
+        f"On {where} it earns {more} on average than the {other} plan (95% interval of the gain: "
+        f"{amount(choice['low'], money)} to {amount(choice['high'], money)}). {SAME_SET}"
+    )
+    if not choice["is_noise"]:
+        yield f"Take the {plan} plan. {earns}"
+    elif choice["for_steadier_feed"]:
+        yield (
+            f"Take the {plan} plan, for its steadier feed: the difference in NPV is noise. {earns}"
+        )
+    else:
+        yield (
+            f"The {plan} plan is ahead, but the difference is noise: the {other} plan is as "
+            f"good. {earns}"
+        )
+
+
+def short_term_headline(summary: Mapping[str, Any]) -> list[str]:
+    """Which schedule to take, and what it will cost."""
+    money = summary["units"]["currency"]
+    choice = summary["recommendation"]
+    size = summary["short_term"]
+    plan = plan_name(choice["plan"])
+    other = plan_name(choice["against"])
+    judged = summary["plans"][choice["plan"]]["held_out"]
+    saving = (
+        f"{amount(choice['difference'], money)} less than the {other} plan (95% interval "
+        f"{amount(choice['low'], money)} to {amount(choice['high'], money)})"
+    )
+    verdict = (
+        f"The {plan} plan is ahead, but the difference is noise."
+        if choice["is_noise"]
+        else f"Take the {plan} plan."
+    )
+    cash = judged["cash_cost"]
+    has_unseen_grades = summary.get("realizations", {}).get("held_out")
+    where = f"held-out {'grades and ' * bool(has_unseen_grades)}fleet scenarios"
+    digs = f"It digs {size['blocks']:,} blocks and {amount(size['tonnes'], 't')} at most"
+    if "moved" in judged:
+        digs = (
+            f"It schedules {amount(judged['scheduled'], 't')}, of which the fleet moves "
+            f"{amount(judged['moved'], 't')} on average"
+        )
+    return [
+        f"{verdict} On {where} its costs and penalties are {saving}. {SAME_SET}",
+        f"{digs}, for "
+        f"{amount(cash['p50'], money)} in cash (P50). Missed targets, idle shovels and narrow "
+        f"faces add {amount(judged['cost']['mean'] - cash['mean'], money)} in penalties, which "
+        "are not cash.",
+    ]

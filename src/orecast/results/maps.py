@@ -1,0 +1,194 @@
+"""Benches, sections and 3D views of a block model, thinned so that any size stays fluid."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from orecast.core.arrays import Floats, Ints, Mask
+from orecast.core.grid import Grid
+from orecast.report.card import Card, Figure
+from orecast.report.charts import GREY, Trace, figure, text
+from orecast.results.content import Content
+
+MOST_ACROSS, MOST_SLICES, MOST_SURFACE = 110, 20, 80
+_VIRIDIS = ("#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#fde725")
+
+
+def _thinned(count: int, most: int) -> slice:
+    return slice(None, None, -(-count // most))
+
+
+def _axis_titles(content: Content, grid: Grid) -> list[str]:
+    names = ("Grid x", "Grid y") if grid.rotation else ("Easting", "Northing")
+    return [f"{name} ({content.length})" for name in (*names, "Elevation")]
+
+
+def slices(
+    content: Content,
+    title: str,
+    values: Floats,
+    label: str,
+    axis: int = 2,
+    periods: int = 0,
+    limits: tuple[float, ...] = (),
+) -> Card:
+    """Maps of benches (axis 2) or of east-west sections (axis 1). NaN is left blank.
+
+    With `periods`, the values are periods, and a second slider greys out the later ones.
+    """
+    assert content.model is not None
+    grid, titles = content.model.grid, _axis_titles(content, content.model.grid)
+    cube = np.moveaxis(np.asarray(values, np.float32).reshape(grid.shape), 2 - axis, 0)
+    known = np.isfinite(cube)
+    weight = (known & (cube != 0)).sum(axis=(1, 2))
+    if not weight.any():
+        return Card(title)
+    used = np.flatnonzero(weight)
+    used = used[_thinned(len(used), MOST_SLICES if axis == 2 else MOST_SLICES // 2)]
+    low, high = (
+        (0.5, periods + 0.5)
+        if periods
+        else limits or np.quantile(cube[known][:: 1 + known.sum() // 200_000], [0, 0.995])
+    )
+    upward, variants = 3 - axis, {}
+    rows, columns = (_thinned(count, MOST_ACROSS) for count in cube.shape[1:])
+    for at in used:
+        trace: Trace = {
+            "type": "heatmap",
+            "x": grid.axis(0)[columns],
+            "y": grid.axis(upward)[rows],
+            "z": cube[at, rows, columns],
+        }
+        trace |= {
+            "zmin": low,
+            "zmax": max(high, low + 1e-9),
+            "colorscale": "Viridis",
+            "hoverongaps": False,
+        }
+        trace |= {
+            "colorbar": {"title": {"text": text(label), "side": "right"}, "thickness": 12},
+            "name": "",
+        }
+        exact = {"tickformat": "d", "showgrid": False, "constrain": "domain", "zeroline": False}
+        to_scale = {"scaleanchor": "x"} if axis == 2 else {}
+        chart = figure(
+            [trace],
+            titles[0],
+            titles[upward],
+            xaxis=exact,
+            yaxis=exact | to_scale,
+            hovermode="closest",
+            height=440 if axis == 2 else 340,
+        )
+        chart["layout"] |= _period_slider(periods) if periods > 1 and axis == 2 else {}
+        variants[f"{titles[axis].split(' (')[0]} {grid.axis(axis)[at]:,.10g} {content.length}"] = (
+            chart
+        )
+    note = "Every few blocks are shown. " * (
+        rows.step * columns.step > 1
+    ) + "The vertical scale is stretched." * (axis == 1)
+    return Card(
+        title,
+        note,
+        variants,
+        "slider",
+        first=int(np.argmax(weight[used] * (1.2 - np.linspace(-1, 1, len(used)) ** 2))),
+    )
+
+
+def _period_slider(periods: int) -> dict[str, Any]:
+    stops = np.linspace(0, 1, len(_VIRIDIS))
+    channels = np.array(
+        [[int(colour[at : at + 2], 16) for at in (1, 3, 5)] for colour in _VIRIDIS]
+    ).T
+    steps = []
+    for period in np.unique(np.linspace(1, periods, min(periods, 30)).round().astype(int)).tolist():
+        edge = period / periods
+        scale = [
+            [at, "rgb({:.0f},{:.0f},{:.0f})".format(*(np.interp(at, stops, c) for c in channels))]
+            for at in [*stops[stops < edge], edge]
+        ]
+        scale += [[edge, "#e4e6ea"], [1, "#e4e6ea"]] if edge < 1 else []
+        steps.append({"label": str(period), "method": "restyle", "args": [{"colorscale": [scale]}]})
+    slider = {
+        "steps": steps,
+        "active": len(steps) - 1,
+        "currentvalue": {"prefix": "Mined by period "},
+        "pad": {"t": 45},
+    }
+    return {"sliders": [slider], "height": 520}
+
+
+def _ground(grid: Grid, standing: Mask) -> tuple[Floats, Ints]:
+    """For each thinned column, the elevation of the top of the rock that stands, and its level."""
+    cube = standing.reshape(grid.shape)[
+        :, _thinned(grid.count[1], MOST_SURFACE), _thinned(grid.count[0], MOST_SURFACE)
+    ]
+    levels = np.where(cube.any(axis=0), grid.count[2] - cube[::-1].argmax(axis=0), 0)
+    return grid.corner[2] + levels * grid.block_size[2], levels
+
+
+def surfaces(
+    content: Content, title: str, number: Ints, stages: Mapping[str, int], label: str
+) -> Card:
+    """The ground in 3D once all parts up to each stage are mined, coloured by the part that last
+    cut it."""
+    assert content.model is not None
+    grid, solid, variants = content.model.grid, content.model.tonnes > 0, dict[str, Figure]()
+    if min(grid.count[:2]) < 2 or not stages:
+        return Card(title)
+    rows, columns = _thinned(grid.count[1], MOST_SURFACE), _thinned(grid.count[0], MOST_SURFACE)
+    parts, last = number.reshape(grid.shape)[:, rows, columns], max(stages.values())
+    extent = (
+        np.multiply(grid.count, grid.block_size) / np.multiply(grid.count, grid.block_size).max()
+    )
+    scene: dict[str, Any] = {
+        f"{axis}axis": {"title": {"text": text(name)}, "tickformat": "d", "nticks": 4}
+        for axis, name in zip("xyz", _axis_titles(content, grid), strict=True)
+    }
+    scene["zaxis"]["range"] = [grid.corner[2], grid.far_corner[2]]
+    scene |= {
+        "aspectratio": {"x": 1.3 * extent[0], "y": 1.3 * extent[1], "z": 1.3 * max(extent[2], 0.2)},
+        "camera": {"eye": {"x": 0.9, "y": -1.65, "z": 1.3}},
+    }
+    colours = [
+        [0, "#d9d6cf"],
+        [0.5 / last, "#d9d6cf"],
+        *([at, c] for at, c in zip(np.linspace(0.5 / last, 1, 6), _VIRIDIS, strict=True)),
+    ]
+    for name, stage in list(stages.items())[::-1][_thinned(len(stages), MOST_SLICES + 5)][::-1]:
+        heights, levels = _ground(grid, solid & ((number == 0) | (number > stage)))
+        cut_by = np.take_along_axis(parts, np.minimum(levels, grid.count[2] - 1)[None], axis=0)[0]
+        trace: Trace = {
+            "type": "surface",
+            "x": grid.axis(0)[columns],
+            "y": grid.axis(1)[rows],
+            "z": heights,
+            "name": "",
+        }
+        trace |= {
+            "surfacecolor": (cut_by * (cut_by <= stage)).astype(np.uint16),
+            "cmin": 0,
+            "cmax": last,
+            "colorscale": colours,
+        }
+        trace |= {
+            "colorbar": {
+                "title": {"text": label, "side": "right"},
+                "thickness": 12,
+                "tickcolor": GREY,
+            },
+            "lighting": {"ambient": 0.6, "diffuse": 0.7},
+        }
+        variants[name] = {
+            "data": [trace],
+            "layout": {"scene": scene, "height": 480, "margin": dict.fromkeys("lrtb", 0)},
+        }
+    note = "Drag to turn." + " The vertical scale is stretched." * bool(extent[2] < 0.2)
+    return Card(title, note, variants, "slider", first=len(variants) - 1)
+
+
+def blank_zeros(values: Floats) -> Floats:
+    """Whole numbers in which zero means "none", ready for `slices`."""
+    return np.where(values > 0, values, np.float32("nan"))

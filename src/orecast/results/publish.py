@@ -1,0 +1,87 @@
+"""Gather what all stages show into the files of a results folder."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from orecast.core.model import ROCK, BlockModel
+from orecast.io.formats.csv_out import write_csv
+from orecast.pipeline.stage import Shown
+from orecast.results.folder import FORMAT, Folder, link_tree
+from orecast.results.store import STORE
+
+_EMPTY_IF_ZERO = ("shell", "pushback", "period_", "likeliest_period")
+
+
+def plain(value: Any) -> Any:
+    """A value as strict JSON has it: numpy's numbers as Python's, and NaN or infinity as null."""
+    if isinstance(value, dict):
+        return {key: plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(each) for each in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _merge(into: dict[str, Any], more: dict[str, Any]) -> None:
+    for key, value in more.items():
+        if isinstance(value, dict):
+            _merge(into.setdefault(key, {}), value)
+        else:
+            into[key] = value
+
+
+def gathered(parts: Iterable[Shown], messages: Iterable[tuple[str, str]]) -> Shown:
+    """What all the stages show, as one."""
+    whole, said = Shown(summary={"format": FORMAT}), list(messages)
+    for part in parts:
+        _merge(whole.summary, part.summary)
+        whole.blocks.update(part.blocks)
+        for name, table in part.tables.items():
+            whole.append(name, table)
+    whole.summary["tables"] = list(whole.tables)
+    for level in ("warning", "assumption"):
+        whole.summary[f"{level}s"] = [text for own, text in said if own == level]
+    return replace(whole, summary=plain(whole.summary))
+
+
+def block_table(
+    model: BlockModel, own: Iterable[str], more: Mapping[str, Any], destinations: Sequence[str]
+) -> pd.DataFrame:
+    """One row for each block that holds rock: the model's `own` columns, and `more` of them."""
+    cells = np.flatnonzero(model.tonnes > 0)
+    columns: dict[str, Any] = dict(zip("xyz", model.grid.centroids(cells).T, strict=True))
+    columns["tonnes"] = model.tonnes[cells]
+    columns |= {name: model[name][cells] for name in [ROCK, *own] if name in model.columns}
+    for name, values in more.items():
+        columns[name] = values[cells]
+        if name.startswith("destination_"):
+            columns[name] = pd.Categorical.from_codes(values[cells] - 1, destinations)
+        elif name.startswith(_EMPTY_IF_ZERO) and values.dtype.kind == "i":
+            columns[name] = pd.arrays.IntegerArray(values[cells], values[cells] == 0)
+    return pd.DataFrame(columns, copy=False)
+
+
+def publish(
+    folder: Folder,
+    whole: Shown,
+    blocks: pd.DataFrame | None,
+    store: Path | None,
+    texts: Mapping[str, str],
+) -> None:
+    """Write the results with some further `texts`, and put them in place of the earlier ones."""
+    with folder.replacing() as new:
+        if blocks is not None:
+            write_csv(blocks, new / "blocks.csv")
+        for name, table in whole.tables.items():
+            write_csv(table, new / "tables" / f"{name}.csv")
+        if store:
+            link_tree(store, new / STORE)
+        for name, text in {"summary.json": json.dumps(whole.summary, indent=2), **texts}.items():
+            (new / name).write_text(text, encoding="utf-8")

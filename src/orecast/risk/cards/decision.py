@@ -1,0 +1,160 @@
+"""The first screen: which plan, what it is worth, how sure we are, and what could go wrong."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from orecast.report.card import Card, Figure
+from orecast.report.charts import INK, dots, figure, line
+from orecast.report.words import (
+    Columns,
+    amount,
+    listed,
+    number,
+    percent,
+    ranges,
+    scale_of,
+    shown,
+    with_prefix,
+)
+from orecast.results.content import Content
+from orecast.results.headline import scores_of
+from orecast.results.labels import PLAN_COLOURS, plan_name
+
+LIKELY = 0.25
+"""A period with at least this chance of a miss is named."""
+
+
+def dangers(content: Content) -> Iterator[str]:
+    """What could go wrong with each plan."""
+    if "periods" not in content.tables:
+        return
+    for name in content.plans:
+        plan = content.summary["plans"][name]
+        rows = content.rows("periods", plan=name, realizations=content.scored_on)
+        if not len(rows) or not scores_of(plan).get("npv"):
+            continue
+        if name == content.plans[0]:
+            yield (
+                f"In the worst tenth of the realizations, the {plan_name(name)} plan earns "
+                f"{amount(scores_of(plan)['downside'], content.currency)} on average."
+            )
+        if scores_of(plan)["chance_of_loss"] > 0:
+            yield (
+                f"The {plan_name(name)} plan loses money in "
+                f"{percent(scores_of(plan)['chance_of_loss'])} of the realizations."
+            )
+        if (never := 1 - scores_of(plan)["chance_of_payback"]) > 1e-9:
+            yield (
+                f"The {plan_name(name)} plan never pays back in {percent(never)} of the "
+                "realizations."
+            )
+        for (measure, plant), own in rows[rows.measure != "ore"].groupby(
+            ["measure", "plant"], sort=False
+        ):
+            if "chance_of_miss" not in own or own.chance_of_miss.isna().all():
+                continue
+            likely, worst = own[own.chance_of_miss >= LIKELY], own.loc[own.chance_of_miss.idxmax()]
+            what = (
+                f"falls more than {percent(content.tolerance)} short of target"
+                if measure == "feed"
+                else "is outside its limits"
+            )
+            subject = f"Under the {plan_name(name)} plan, the {measure} of the {plant}"
+            if len(likely):
+                yield (
+                    f"{subject} {what} at least one time in four in "
+                    f"period{'s' * (len(likely) > 1)} {ranges(likely.period)}; the worst is "
+                    f"period {worst.period}, at {percent(worst.chance_of_miss)}."
+                )
+            else:
+                yield (
+                    f"{subject} seldom {what.replace('is outside', 'leaves')}: the highest "
+                    f"chance in any period is {percent(worst.chance_of_miss)}."
+                )
+    if content.plans and "realizations" not in content.summary:
+        yield "There are no realizations, so the risk of this plan is unknown."
+
+
+def decision_cards(content: Content) -> Iterator[Card]:
+    """The plans side by side."""
+    plans = {
+        name: content.summary["plans"][name]
+        for name in content.plans
+        if "promised_npv" in content.summary["plans"][name]
+    }
+    if not plans:
+        return
+    rows = pd.DataFrame(
+        [
+            {"plan": name, **plan, **scores_of(plan), **(scores_of(plan)["npv"] or {})}
+            for name, plan in plans.items()
+        ]
+    )
+    money, paybacks = content.currency, [plan["payback"] for plan in plans.values()]
+    rows = rows.assign(
+        payback=["never" if each is None else number(each, 2) for each in paybacks],
+        gap=list(map(_proof, plans.values())),
+    ).drop(columns=["payback"] * all(each == 0 for each in paybacks))
+    columns: Columns = {
+        "plan": ("Plan", plan_name),
+        "promised_npv": ("Promised NPV", money),
+        **{key: (key.capitalize(), money) for key in ("p10", "p50", "p90", "mean")},
+        "chance_of_promise": ("Chance of the promise", percent),
+        "feed_deviation": ("Feed off target", lambda share: percent(share, 1)),
+        "irr": ("IRR", percent),
+        "payback": ("Payback (periods)", str),
+        "gap": ("Proven within", str),
+    }
+    yield Card("The plans side by side", _left_out(plans), {"": shown(rows, columns)}, wide=True)
+    if "p10" in rows:
+        yield Card("Promise and likely range", "", {"": _ranges(rows, money)}, wide=True)
+
+
+def _proof(plan: Mapping[str, Any]) -> str:
+    """A plan is optimal only if it meets a bound that leaves nothing out."""
+    if plan["bound_leaves_out"]:
+        return f"{percent(plan['gap'], 2)} *"
+    return "optimal" if plan["gap"] < 1e-9 else percent(max(plan["gap"], 1e-4), 2)
+
+
+def _left_out(plans: Mapping[str, Mapping[str, Any]]) -> str:
+    """A sentence for each group of plans whose bounds leave out the same."""
+    groups: dict[str, list[str]] = {}
+    for name, plan in plans.items():
+        if plan["bound_leaves_out"]:
+            groups.setdefault("; ".join(plan["bound_leaves_out"]), []).append(plan_name(name))
+    sentences = [
+        f"The proof for the {listed(names)} plan{'s' * (len(names) > 1)} leaves out {what}."
+        for what, names in groups.items()
+    ]
+    return " ".join(["*", *sentences]) if sentences else ""
+
+
+def _ranges(rows: pd.DataFrame, money: str) -> Figure:
+    """A bar from P10 to P90 for each plan, with its P50 and its promise."""
+    prefix, scale = scale_of([*rows.p90, *rows.p10])
+    low, high = rows.p10.min() / scale, rows.p90.max() / scale
+    traces, places = [], list(range(len(rows)))
+    for at, row in enumerate(rows.itertuples()):
+        ends, colour = [row.p10 / scale, row.p90 / scale], PLAN_COLOURS[row.plan]
+        bar = line(ends, [at, at], "P10 to P90", colour, showlegend=at == 0)
+        traces.append(bar | {"line": {"color": colour, "width": 14}})
+    for column, name, symbol, size in (
+        ("p50", "P50", "line-ns-open", 20),
+        ("promised_npv", "Promised", "diamond", 11),
+    ):
+        marker = {"symbol": symbol, "size": size, "color": INK}
+        traces.append(dots(rows[column] / scale, places, name, INK, marker=marker))
+    margin = 0.05 * (high - low)
+    ticks = {"tickvals": places, "ticktext": list(map(plan_name, rows.plan))}
+    return figure(
+        traces,
+        f"NPV ({with_prefix(prefix, money)})",
+        "",
+        xaxis={"autorangeoptions": {"include": [low - margin, high + margin]}},
+        yaxis=ticks | {"range": [len(rows) - 0.4, -0.6], "zeroline": False},
+        height=120 + 38 * len(rows),
+        hovermode="closest",
+    )

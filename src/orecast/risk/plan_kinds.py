@@ -1,0 +1,52 @@
+"""The kinds of long-term plan, and what each is made on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from orecast.core.messages import Listener, listening
+from orecast.core.model import BlockModel
+from orecast.core.plan import Plan
+from orecast.core.threads import thread_map
+from orecast.geology.orebody import Orebody
+from orecast.risk.scenarios import Planning
+from orecast.risk.settings import LongTermSettings
+
+
+@dataclass(frozen=True)
+class Basis:
+    """A plan's name, and the one model that it is made on or the mean of its scenarios."""
+
+    name: str
+    model: BlockModel
+    is_mean: bool = False
+    """The model is the mean of the realizations, and not the estimate."""
+    scenarios: Planning | None = None
+    charges_variation: bool = False
+
+    @classmethod
+    def of(cls, name: str, orebody: Orebody, planning: Planning | None) -> "Basis":
+        """That of a name in `schedule.plans`."""
+        if name in ("etype", "stochastic"):
+            return cls(name, orebody.etype, True, planning if name == "stochastic" else None)
+        return cls(name, orebody.estimate, charges_variation=name == "variance")
+
+
+@dataclass(frozen=True)
+class Schedules:
+    """The plans of a study, by name."""
+
+    plans: dict[str, Plan] = field(default_factory=dict)
+    frontier: dict[float, Plan] = field(default_factory=dict)
+    """The stochastic plan at each risk aversion, if there are several."""
+
+    def add_frontier(
+        self, settings: LongTermSettings, chosen: Plan, make: Callable[[float], Plan]
+    ) -> None:
+        """Beside the `chosen` plan, `make` one at each other risk aversion."""
+        others = sorted(set(settings.frontier) - {settings.risk_aversion})
+        with listening(Listener(), alone=True):  # their progress would show from several threads
+            plans = [
+                (settings.risk_aversion, chosen),
+                *zip(others, thread_map(make, others), strict=True),
+            ]
+        self.frontier.update(sorted(plans, key=lambda pair: pair[0]))

@@ -1,0 +1,215 @@
+"""Method 2: every plan on every realization, and which plan that recommends."""
+
+from dataclasses import replace
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from orecast.core.messages import assume, warn
+from orecast.core.plan import Plan
+from orecast.core.statistics import (
+    describe,
+    downside,
+    finite,
+    paired_difference,
+    quantile,
+    spread,
+)
+from orecast.economics.prices import PricePaths
+from orecast.geology.orebody import Orebody
+from orecast.pipeline.stage import Shown, Staged, stage
+from orecast.risk.evaluate import Outcomes, Surplus, grades_of
+from orecast.risk.evaluate_plans import Evaluator
+from orecast.risk.hindsight import Hindsight
+from orecast.risk.plan_kinds import Basis, Schedules
+from orecast.risk.recommendation import recommend
+from orecast.risk.scenarios import PLANNED, HeldOut, Planning, Scenarios
+from orecast.risk.tables import Tables
+
+
+@stage("risk")
+def score_plans(
+    schedules: Schedules,
+    orebody: Orebody,
+    planning: Planning | None,
+    held_out: HeldOut | None,
+    hindsight: tuple[Hindsight, Planning] | None,
+    prices: PricePaths | None,
+    evaluator: Evaluator,
+    tolerance: float,
+    aversion: float,
+) -> Staged[None]:
+    """Value each plan where it was made, and then on the scenarios."""
+    economics, plans, shown = evaluator.economics, schedules.plans, Shown()
+    tables = Tables(economics, grades_of(economics, orebody.estimate), tolerance)
+    bases = {name: Basis.of(name, orebody, planning) for name in plans}
+    promises = {name: evaluator.promise(plan, bases[name]) for name, plan in plans.items()}
+    shown.summary["plans"] = {
+        name: _promised(plan, promises[name], tables) for name, plan in plans.items()
+    }
+    for name, promise in promises.items():
+        shown.append(
+            "mass_balance", tables.mass_balance(promise), plan=name, realizations="promise"
+        )
+        if overbreak := float(promise.mean(promise.overbreak.sum(axis=1))):
+            assume(
+                f"The {name} plan digs too little waste for its dilution. The other "
+                f"{overbreak:,.0f} t are overbreak, mined at {economics.overbreak_cost:,.6g} a "
+                "tonne."
+            )
+    if planning is None:
+        for name, promise in promises.items():
+            shown.append(
+                "periods", tables.by_period(promise, promise), plan=name, realizations="none"
+            )
+            shown.append(
+                "outcomes", finite(tables.totals(promise)), plan=name, realizations="estimate"
+            )
+        return Staged(None, shown)
+
+    for name, plan in plans.items():
+        for label, model in (("estimate", orebody.estimate), ("etype", orebody.etype)):
+            outcome = evaluator.on_model(plan, model)
+            shown.append("outcomes", finite(tables.totals(outcome)), plan=name, realizations=label)
+            shown.append(
+                "periods", tables.by_period(outcome, promises[name]), plan=name, realizations=label
+            )
+    sets: dict[str, Scenarios] = {
+        "planning": planning,
+        **({"held_out": held_out} if held_out else {}),
+    }
+    scored = {
+        label: _scored(plans, promises, label, each, evaluator, tables, shown)
+        for label, each in sets.items()
+    }
+    for label, scenarios in sets.items() if schedules.frontier else ():
+        every = evaluator.on_scenarios(schedules.frontier.values(), scenarios)
+        rows = pd.DataFrame({"risk_aversion": list(schedules.frontier)}).assign(
+            mean_npv=[float(each.mean(each.npv)) for each in every],
+            downside=[downside(each.npv, each.weight) for each in every],
+        )
+        shown.append("frontier", rows, realizations=label)
+    if hindsight and len(hindsight[0].solved):
+        means = {name: float(each.mean(each.npv)) for name, each in scored["planning"].items()}
+        best = max(means, key=means.__getitem__)
+        shown.summary["hindsight"] = _value_of_information(*hindsight, best, plans[best], evaluator)
+    is_stochastic, where = any(each.scenarios for each in bases.values()), list(sets)[-1]
+    if prices is not None:
+        shown.summary["price_scenarios"] = _price_scenarios(len(prices), is_stochastic)
+    shown.append("comparison", tables.comparison(scored[where]), realizations=where)
+    choice = recommend(scored[where], economics, aversion)
+    shown.summary["recommendation"] = choice | {"realizations": where}
+    if is_stochastic and not held_out:
+        warn(
+            "No realizations are held out, so the stochastic plan is judged on those it was made "
+            "on, which flatters it."
+        )
+    if len(sets[where].realizations) < 20:
+        warn("Fewer than 20 realizations judge the plans, so P10 and P90 are rough.")
+    return Staged(None, shown)
+
+
+def _value_of_information(
+    known: Hindsight, scenarios: Planning, name: str, plan: Plan, evaluator: Evaluator
+) -> dict[str, Any]:
+    """The plans with hindsight against one plan, on the same scenarios."""
+    planned = evaluator.on_scenarios([plan], scenarios)[0].npv[known.solved]
+    weight, realization = scenarios.weight[known.solved], scenarios.realization[known.solved]
+    worth, low, high = paired_difference(known.npv, planned, weight, realization)
+    information = {"value": worth, "low": low, "high": high, "against": name}
+    return {"npv": spread(known.npv, weight), "value_of_information": information}
+
+
+def _price_scenarios(count: int, planned_on: bool) -> dict[str, Any]:
+    assume(
+        f"Each of the {count:,} price scenarios counts with its weight, on planning and held-out "
+        "realizations alike, and apart from the grades."
+        + " The stochastic plan is made on them too: only grades are held out."
+        * planned_on
+    )
+    if planned_on and count > PLANNED // 2:
+        assume(
+            "For the stochastic plan and the planning realizations, the price scenarios are "
+            f"merged into {PLANNED // 2} weighted means."
+        )
+    return {"count": count, "planned_on": planned_on}
+
+
+def _promised(plan: Plan, promise: Outcomes, tables: Tables) -> dict[str, Any]:
+    """A median that never happens is infinite here, and null in the summary."""
+    totals = tables.totals(promise)
+    return {
+        **{key: getattr(plan, key) for key in ("objective", "bound", "gap", "penalty")},
+        "promised_npv": float(promise.mean(promise.npv)),
+        **{key: float(quantile(totals[key], 0.5, promise.weight)) for key in ("irr", "payback")},
+        "chance_of_payback": float(promise.mean(np.isfinite(totals.payback))),
+        "last_period": int(plan.period.max(initial=0)),
+        "npv": None,
+        "held_out": None,
+    }
+
+
+def _scored(
+    plans: dict[str, Plan],
+    promises: dict[str, Outcomes],
+    label: str,
+    scenarios: Scenarios,
+    evaluator: Evaluator,
+    tables: Tables,
+    shown: Shown,
+) -> dict[str, Outcomes]:
+    """Each plan's outcomes on one set of scenarios, under the study's own policy."""
+    policy, scored = evaluator.policy, {}
+    has_limit = np.isfinite(evaluator.economics.capacity(999)).any()
+    ways = get_args(Surplus) if has_limit else [policy.surplus]
+    keys = [(name, surplus) for name in plans for surplus in ways]
+    trials = [(plans[name], replace(policy, surplus=surplus)) for name, surplus in keys]
+    if any(plan.margin_cutoff is not None for plan in plans.values()):
+        assume(
+            "Destinations are decided at the face, on each realization's grades and the plan's "
+            "cut-off."
+            if policy.destinations == "face"
+            else "Destinations are fixed by the plan, whatever grade a realization has."
+        )
+    for (name, surplus), outcomes in zip(keys, evaluator.tried(trials, scenarios), strict=True):
+        labels, totals = {"plan": name, "realizations": label}, tables.totals(outcomes)
+        for table, rows in _surplus_tables(outcomes, totals, tables).items() if has_limit else ():
+            shown.append(table, rows, **labels, surplus=surplus)
+        if surplus == policy.surplus:
+            scored[name], own = outcomes, shown.summary["plans"][name]
+            shown.append("outcomes", finite(totals).assign(**scenarios.labels), **labels)
+            shown.append("periods", tables.by_period(outcomes, promises[name]), **labels)
+            shown.append("mass_balance", tables.mass_balance(outcomes), **labels)
+            summary = _summary(outcomes, totals, own["promised_npv"])
+            own |= summary if label == "planning" else {"held_out": summary}
+    return scored
+
+
+def _surplus_tables(
+    outcomes: Outcomes, totals: pd.DataFrame, tables: Tables
+) -> dict[str, pd.DataFrame]:
+    npv, cash = spread(outcomes.npv, outcomes.weight), outcomes.discounted.cumsum(axis=1)
+    by_period = pd.DataFrame(cash).rename(columns=lambda at: f"period_{at + 1}")
+    return {
+        "surplus": pd.DataFrame([npv]).add_prefix("npv_"),
+        "balance": tables.balance(outcomes),
+        "statistics": describe(
+            totals.assign(pays_back=np.isfinite(totals.payback)), outcomes.weight
+        ),
+        "cumulative_cash_statistics": describe(by_period, outcomes.weight),
+    }
+
+
+def _summary(outcomes: Outcomes, totals: pd.DataFrame, promised: float) -> dict[str, Any]:
+    means = {
+        "feed_deviation": totals.feed_deviation,
+        "chance_of_promise": outcomes.npv >= promised - 1e-9 * abs(promised),
+        "chance_of_loss": outcomes.npv < 0,
+        "chance_of_payback": np.isfinite(totals.payback),
+    }
+    return {
+        "npv": spread(outcomes.npv, outcomes.weight),
+        "downside": downside(outcomes.npv, outcomes.weight),
+        **{name: float(outcomes.mean(each)) for name, each in means.items()},
+    }

@@ -1,0 +1,1 @@
+"""Single steps from Python, on data frames and xarray. They run the stages that a study runs."""

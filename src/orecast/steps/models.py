@@ -1,0 +1,99 @@
+"""A block model or realizations from Python, checked as a study's block model file is."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from orecast.core import model as core
+from orecast.core.arrays import Floats
+from orecast.core.errors import InputError
+from orecast.core.grid import Grid
+from orecast.core.messages import warn
+from orecast.core.model import ROCK
+from orecast.core.units import MASS_FRACTION, highest_grade
+from orecast.geology.orebody import Orebody
+from orecast.io.columns import candidates
+from orecast.steps.arguments import grid_section, study_of, table_of
+from orecast.steps.realizations import AXES, Realizations, grid_of, in_grid_order
+from orecast.study.inputs import Inputs
+from orecast.study.schema import Study
+
+Model: TypeAlias = Realizations | xr.Dataset | pd.DataFrame
+USUAL_DENSITY = 2.7
+
+
+def read_model(
+    step: str,
+    model: Model,
+    economics: Mapping[str, Any],
+    grid: Grid | None,
+    sections: dict[str, Any],
+) -> tuple[Study, Inputs, Orebody]:
+    """The study that these arguments and `sections` stand for, with its data."""
+    if isinstance(model, xr.Dataset) and "realization" in model.dims:
+        model = Realizations(model)
+    frame, layers, units = model, dict[str, Floats](), {}
+    if isinstance(model, Realizations | xr.Dataset):
+        data = model.data if isinstance(model, Realizations) else in_grid_order(model)
+        units = {
+            str(name): each.attrs["units"] for name, each in data.items() if "units" in each.attrs
+        }
+        grid, (frame, layers) = grid_of(data), _columns(data)
+    if not isinstance(economics, Mapping):
+        raise InputError(f"{step}: economics must be a dict, with products and destinations.")
+    terms, table = dict(economics), table_of("the model", frame)
+    own = {name: terms.pop(name, {}) for name in ("products", "destinations")}
+    units = {name: unit for name, unit in units.items() if unit in MASS_FRACTION} | terms.pop(
+        "units", {}
+    )
+    for name in own["products"].keys() - units.keys():
+        raise InputError(
+            f'{step}: "{name}" has no unit. Add to economics, say, units={{"{name}": "%"}}.'
+        )
+    where = grid_section(grid) if grid else {}
+    if not (candidates("tonnes", table.names) or candidates("density", table.names)):
+        where["density"] = USUAL_DENSITY
+        warn(
+            f"The model has no tonnes, so its density is taken as {USUAL_DENSITY} t/m3. Give "
+            "`density` to krige or simulate, or add tonnes or density to the model."
+        )
+    blocks = {"file": "model", "rock_type": ROCK if ROCK in table.names else None}
+    grades = {name: {"unit": unit} for name, unit in units.items()}
+    given = {"blocks": blocks, "grid": where, "grades": grades, "economics": terms}
+    study = study_of(step, given | own | sections)
+    inputs = Inputs(study, table=table)
+    mean = inputs.geology.blocks
+    assert mean is not None
+    for name in layers.keys() & {*units, "tonnes"}:
+        if (layers[name] < 0).any() or layers[name].max() > highest_grade(units.get(name)):
+            raise InputError(
+                f'{step}: some realization of "{name}" is below zero, or above all the rock.'
+            )
+    return study, inputs, Orebody(mean, core.Realizations(mean, layers) if layers else None)
+
+
+def _columns(data: xr.Dataset) -> tuple[pd.DataFrame, dict[str, Floats]]:
+    """One row for each block, with the means of any realizations; and those realizations."""
+    frame, layers = pd.DataFrame(grid_of(data).centroids(), columns=["x", "y", "z"]), {}
+    for name, values in data.items():
+        if "realization" in values.dims:
+            if values.dtype.kind not in "fiu" or name == ROCK or values.ndim != 4:
+                raise InputError(
+                    f'Only numbers for every block may differ by realization: drop "{name}".'
+                )
+            if lacking := int(values.isnull().any("realization").sum()):
+                warn(
+                    f"{lacking:,} blocks lack {name} in some realization, and count as having none."
+                )
+                values = values.fillna(0)
+            layers[str(name)] = values.to_numpy()
+            mean = layers[str(name)].mean(axis=0, dtype=float)
+            frame[name] = mean.astype(np.result_type(values.dtype, np.float32)).ravel()
+        else:
+            frame[name] = (
+                values.broadcast_like(data.z * data.y * data.x).transpose(*AXES).to_numpy().ravel()
+            )
+    return frame, layers

@@ -1,0 +1,62 @@
+"""Try a study's settings on a few blocks, so that `check` finds what a stage would refuse."""
+
+import numpy as np
+import pandas as pd
+
+from orecast.cave.columns import require_fit
+from orecast.core.errors import InputError
+from orecast.core.grid import Grid
+from orecast.core.model import ROCK, BlockModel
+from orecast.core.samples import Samples
+from orecast.economics.valuation import Valuation
+from orecast.geology.reading.data import GeologyData
+from orecast.pit.slopes.geometry import build_walls
+from orecast.shortterm.fleet import Records, draw_scenarios
+from orecast.shortterm.long_term_source import LongTermSource
+from orecast.shortterm.reading import face_of
+from orecast.study.schema import Study
+
+
+def preflight(
+    study: Study, data: GeologyData, long_term: LongTermSource | None, records: Records
+) -> None:
+    """Meet now the errors that the stages would meet later."""
+    model = data.blocks
+    if data.samples is not None:
+        if study.grid.density is None and (study.has_mine or study.short_term):
+            raise InputError("grid.density is missing. Add it, in t/m3.")
+        deposit = data.deposit(study)
+        if deposit.domains and not deposit.ground.formation.any():
+            raise InputError(
+                "No block lies below ground and within the formation. Check grid.topography and "
+                "[formation]."
+            )
+        if study.short_term:
+            tonnes = deposit.ground.tonnes(deposit.rock_names, deposit.block_rock)
+            model = BlockModel(data.grid, tonnes, model.columns if model else {})
+    if study.short_term:
+        assert model is not None
+        face = face_of(model, study.short_term, long_term.cells(data.grid) if long_term else None)
+        if long_term:
+            long_term.require_same_rock(float(face.blocks.tonnes.sum()))
+        draw_scenarios(study.short_term.fleet, face.sectors, records, 1, np.random.default_rng())
+    # Tables by rock type must name real rock types, and all of them. A cave must fit the grid.
+    model = (
+        data.blocks if data.samples is None else _one_of_each_rock(study, data.blocks, data.samples)
+    )
+    assert model is not None
+    if study.pit:
+        build_walls(model, study.pit)
+    if study.cave:
+        require_fit(study.cave, data.grid)
+    Valuation(study.full_economics, model.with_columns(dict.fromkeys(study.grades, model.tonnes)))
+
+
+def _one_of_each_rock(study: Study, blocks: BlockModel | None, samples: Samples) -> BlockModel:
+    """A block of each rock type in the samples, and one of none if there is a formation."""
+    names = [] if samples.rock is None else list(samples.rock.categories)
+    codes = np.arange(-bool(study.formation), len(names)) if names else np.zeros(1)
+    columns = {} if blocks is None else dict(blocks.take(np.zeros(len(codes), int)).columns)
+    if names:
+        columns[ROCK] = pd.Categorical.from_codes(codes, names)
+    return BlockModel(Grid((0, 0, 0), (1, 1, 1), (len(codes), 1, 1)), np.ones(len(codes)), columns)

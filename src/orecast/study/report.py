@@ -1,0 +1,77 @@
+"""The report of a study: the cards of each subject, in order."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import pandas as pd
+
+from orecast.cave.cards import cave_cards
+from orecast.geology.cards.checks import check_cards
+from orecast.geology.cards.models import geology_cards
+from orecast.pit.cards.schedule import schedule_cards
+from orecast.pit.cards.shells import pit_cards
+from orecast.report.card import Card, Opening, Section
+from orecast.report.page import render
+from orecast.report.words import shown
+from orecast.results.content import Content
+from orecast.results.headline import headline
+from orecast.risk.cards.comparison import comparison_cards
+from orecast.risk.cards.decision import dangers, decision_cards
+from orecast.risk.cards.outcomes import period_cards, total_cards
+from orecast.risk.cards.proofs import proof_cards
+from orecast.shortterm.cards import (
+    future_data_cards,
+    short_term_cards,
+    short_term_dangers,
+    short_term_decision,
+)
+
+SECTIONS: dict[str, list[Callable[[Content], Iterable[Card]]]] = {
+    "Decision": [short_term_decision, decision_cards],
+    "Life of mine": [total_cards],
+    "By period": [period_cards],
+    "Comparison": [comparison_cards],
+    "Schedule": [schedule_cards],
+    "Cave": [cave_cards],
+    "Short term": [short_term_cards],
+    "Future data": [future_data_cards],
+    "Pit": [pit_cards],
+    "Geology": [geology_cards],
+    "Checks": [check_cards],
+    "Record": [proof_cards, lambda content: _record_cards(content)],
+}
+RANGES = (
+    "The ranges show the uncertainty of the inputs that were simulated, and of nothing else. "
+    "Costs, recoveries, slopes and surfaces are taken as certain."
+)
+
+
+def _record_cards(content: Content) -> Iterator[Card]:
+    summary = content.summary
+    defaults = shown(content.rows("defaults"), {"key": ("Key", str), "value": ("Value", str)})
+    yield Card("Defaults", "What the study left unsaid. study.toml has every key.", {"": defaults})
+    record = [
+        ("Orecast", summary["version"]),
+        ("Results format", summary["format"]),
+        ("Seed", summary["seed"]),
+    ]
+    record += [(each["file"], f"SHA-256 {each['sha256']}") for each in summary["inputs"]]
+    yield Card("Provenance", "", {"": pd.DataFrame(record, columns=["Item", "Record"]).astype(str)})
+
+
+def report_of(content: Content) -> str:
+    """The report as HTML."""
+    summary = content.summary
+    matches = [each for each in summary["assumptions"] if '" is taken as ' in each]
+    assumptions = [each for each in summary["assumptions"] if each not in matches]
+    opening = Opening(
+        summary["name"],
+        headline(summary, most_plans=2),
+        summary["warnings"],
+        [*short_term_dangers(content), *dangers(content)],
+        [*[RANGES] * ("realizations" in summary), *assumptions, *filter(None, [" ".join(matches)])],
+    )
+    sections = [
+        Section(title, [card for cards in makers for card in cards(content)])
+        for title, makers in SECTIONS.items()
+    ]
+    return render(opening, sections)

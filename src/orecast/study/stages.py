@@ -1,0 +1,241 @@
+"""The stages of a study in order, and what each is given."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from orecast.cave.stages.hindsight import cave_hindsight
+from orecast.cave.stages.levels import scan_levels
+from orecast.cave.stages.schedule import cave_schedule
+from orecast.core.model import Realizations
+from orecast.core.units import MASS_FRACTION
+from orecast.economics.valuation import with_overbreak_cost
+from orecast.geology.deposit import Deposit
+from orecast.geology.kriging.blocks import MultiGaussian
+from orecast.geology.orebody import Orebody
+from orecast.geology.settings import KrigingSettings
+from orecast.geology.stages.checks import check_models
+from orecast.geology.stages.kriging import krige_blocks
+from orecast.geology.stages.simulation import read_realizations, simulate_blocks
+from orecast.geology.stages.statistics import Fitted, fit_statistics
+from orecast.pipeline.runner import Runner
+from orecast.pipeline.workers import Workers
+from orecast.pit.scheduling.layout import Mine
+from orecast.pit.slopes.geometry import build_walls
+from orecast.pit.stages.hindsight import pit_hindsight
+from orecast.pit.stages.schedule import pit_schedule
+from orecast.pit.stages.shells import pit_shells
+from orecast.risk.evaluate import Policy
+from orecast.risk.evaluate_plans import Evaluator
+from orecast.risk.hindsight import hindsight_scenarios
+from orecast.risk.plan_kinds import Basis, Schedules
+from orecast.risk.scenarios import HeldOut, Planning
+from orecast.risk.stages import score_plans
+from orecast.shortterm.problem import FaceGrades
+from orecast.shortterm.reading import face_of
+from orecast.shortterm.stages.future_data import add_future_data
+from orecast.shortterm.stages.schedule import short_term_schedule
+from orecast.study.defaults import has_realizations
+from orecast.study.inputs import Inputs
+from orecast.study.schema import Study
+
+
+def stage_names(study: Study, inputs: Inputs) -> list[str]:
+    """Those that the study calls for."""
+    called_for = {
+        "statistics": study.has_samples,
+        "kriging": study.kriging,
+        "simulation": has_realizations(study, inputs),
+        "checks": study.grades,
+        "pit": study.pit,
+        "levels": study.cave,
+        "schedule": study.schedule,
+        "hindsight": study.schedule and study.risk.hindsight,
+        "risk": study.schedule,
+        "future_data": study.ore_control,
+        "short_term": study.short_term,
+    }
+    return [name for name, applies in called_for.items() if applies]
+
+
+@dataclass
+class Geology:
+    """What the stages of geology have made, so far as they were wanted."""
+
+    fitted: Fitted | None = None
+    deposit: Deposit | None = None
+    orebody: Orebody | None = None
+    held_out: Realizations | None = None
+    store: Path | None = None
+
+
+def run_stages(
+    study: Study, inputs: Inputs, wanted: list[str], runner: Runner, workers: Workers
+) -> Geology:
+    """Run the stages that are `wanted`, which are the first so many of the study's."""
+    made = geology_stages(study, inputs, wanted, runner, workers)
+    if made.orebody and {"pit", "levels"} & set(wanted):
+        long_term_stages(study, inputs, made, wanted, runner, workers)
+    if made.orebody and {"future_data", "short_term"} & set(wanted):
+        _short_term(study, inputs, made, wanted, runner, workers)
+    return made
+
+
+def geology_stages(
+    study: Study, inputs: Inputs, wanted: list[str], runner: Runner, workers: Workers
+) -> Geology:
+    """From the data to the models."""
+    data, made, simulation = inputs.geology, Geology(), study.simulation
+    estimate, simulated = None if study.has_samples else data.blocks, None
+    if "statistics" in wanted:
+        deposit, flatten = data.deposit(study), study.formation.flatten if study.formation else None
+        scores = simulation.variograms if simulation else {} if _is_multi_gaussian(study) else None
+        joint = bool(simulation and simulation.joint)
+        fitted = runner.run(fit_statistics, deposit, flatten, bool(study.kriging), scores, joint)
+        made.fitted, made.deposit = fitted, fitted.applied_to(deposit)
+        simulation = simulation and simulation.model_copy(update={"variograms": fitted.scores})
+    if "kriging" in wanted and made.deposit and study.kriging:
+        estimate = runner.run(krige_blocks, made.deposit, study.kriging).on(data.grid, data.blocks)
+    if "simulation" in wanted and made.deposit and simulation:
+        shares = {name: MASS_FRACTION[unit] for name, unit in study.full_economics.units.items()}
+        simulated = runner.run(
+            simulate_blocks, made.deposit, simulation, shares, study.seed, workers
+        )
+    elif "simulation" in wanted and data.source:
+        held_out = (
+            study.blocks.held_out
+            if study.blocks
+            else inputs.long_term and inputs.long_term.held_out
+        )
+        simulated = runner.run(
+            read_realizations, data.grid, data.source.realizations, held_out or 0
+        )
+
+    given = data.blocks.columns if data.blocks else {}
+    sd = {name: given[f"{name}_sd"] for name in study.grades if f"{name}_sd" in given}
+    if simulated:
+        etype = simulated.mean.on(data.grid, data.blocks)
+        estimate = (
+            etype.with_columns({**estimate.columns, "tonnes": estimate.tonnes})
+            if estimate
+            else etype
+        )
+        every, count = Realizations(etype, simulated.layers), simulated.planning
+        made.orebody = Orebody(estimate, every.part(0, count), simulated.sd | sd)
+        made.held_out, made.store = every.part(count), getattr(simulated.layers, "path", None)
+    elif estimate:
+        made.orebody = Orebody(estimate, sd=sd)
+    if "checks" in wanted and made.orebody:
+        scores = simulation.variograms if simulation else None
+        runner.run(
+            check_models, made.orebody, list(study.grades), made.deposit, study.kriging, scores
+        )
+    return made
+
+
+def _is_multi_gaussian(study: Study) -> bool:
+    return bool(study.schedule and study.schedule.variance.sd == "multigaussian")
+
+
+def long_term_stages(
+    study: Study,
+    inputs: Inputs,
+    geology: Geology,
+    wanted: list[str],
+    runner: Runner,
+    workers: Workers,
+) -> Schedules | None:
+    """From the models to the plans of a pit or a cave, and their risk."""
+    orebody, settings, risk, prices = geology.orebody, study.schedule, study.risk, inputs.prices
+    assert orebody is not None
+    economics = with_overbreak_cost(study.full_economics, orebody.estimate)
+    if study.pit and study.pushbacks:
+        walls, capacity = (
+            build_walls(orebody.estimate, study.pit, inputs.barred),
+            settings.mining_capacity if settings else None,
+        )
+        pit = runner.run(
+            pit_shells, orebody, walls, economics, study.pit, study.pushbacks, capacity, workers
+        )
+    elif study.cave:
+        levels = runner.run(scan_levels, orebody, study.cave, economics, workers)
+    if "schedule" not in wanted or settings is None:
+        return None
+
+    evaluator = Evaluator(
+        economics, Policy(settings.destinations, risk.surplus, risk.rehandling_cost), workers
+    )
+    names, planning, hindsight = settings.plans or [], None, None
+    if orebody.realizations:
+        pair = Planning.to_optimise if "stochastic" in names else Planning.of
+        planning = pair(orebody.realizations, prices)
+    if study.pushbacks:
+        mine = Mine(orebody.estimate, walls, economics, settings, pit.pushback)
+        mine, kriging = mine.within_pushbacks() if study.pushbacks.shells else mine, None
+        if _is_multi_gaussian(study) and geology.deposit and geology.fitted:
+            kriging = MultiGaussian(
+                geology.deposit, study.kriging or KrigingSettings(), geology.fitted.scores
+            )
+        schedules = runner.run(
+            pit_schedule, mine, pit.ultimate, orebody, planning, kriging, evaluator, study.seed
+        )
+    else:
+        schedules = caves = runner.run(
+            cave_schedule, levels, orebody, planning, settings, evaluator, study.seed
+        )
+
+    if "hindsight" in wanted and orebody.realizations and risk.hindsight:
+        scenarios = hindsight_scenarios(orebody.realizations, risk.hindsight, prices)
+        bases, terms = (
+            [Basis.of(name, orebody, planning) for name in names],
+            (risk.tolerance, study.seed),
+        )
+        if study.pit:
+            first = schedules.plans[names[0]], bases[0]
+            known = runner.run(pit_hindsight, mine, scenarios, evaluator, first, *terms)
+        else:
+            known = runner.run(
+                cave_hindsight, levels.cave, caves, bases, scenarios, settings, evaluator, *terms
+            )
+        hindsight = known, scenarios
+    if "risk" in wanted:
+        held_out = HeldOut.of(geology.held_out, prices) if geology.held_out else None
+        sets = planning, held_out, hindsight, prices
+        runner.run(
+            score_plans,
+            schedules,
+            orebody,
+            *sets,
+            evaluator,
+            risk.tolerance,
+            settings.risk_aversion,
+        )
+    return schedules
+
+
+def _short_term(
+    study: Study,
+    inputs: Inputs,
+    geology: Geology,
+    wanted: list[str],
+    runner: Runner,
+    workers: Workers,
+) -> None:
+    orebody, settings, control, future = geology.orebody, study.short_term, study.ore_control, None
+    assert orebody is not None and settings is not None
+    cells = inputs.long_term.cells(orebody.estimate.grid) if inputs.long_term else None
+    face = face_of(orebody.estimate, settings, cells)
+    explored = FaceGrades(
+        {name: np.nan_to_num(face.blocks[name])[None] for name in study.grades}, 1
+    )
+    if orebody.realizations and geology.held_out is not None:
+        explored = FaceGrades.of(face, study.grades, orebody.realizations, geology.held_out)
+        if control and inputs.ore_control:
+            units = {name: grade.unit for name, grade in study.grades.items()}
+            where = inputs.ore_control, control.distance, control.nodes_per_block
+            future = runner.run(add_future_data, face, explored, units, *where, study.seed, workers)
+    if "short_term" in wanted:
+        runner.run(
+            short_term_schedule, face, settings, explored, future, inputs.records, study.seed
+        )

@@ -1,1 +1,0 @@
-"""The stages of a study. Each reads a context and writes its findings."""
