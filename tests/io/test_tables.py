@@ -43,6 +43,13 @@ def assert_clean(table):
     )
 
 
+@pytest.mark.parametrize("mark", ",;\t")
+def test_a_row_with_a_whole_number_and_empty_cells_is_no_gslib_header(mark, tmp_path):
+    text = "x,y,to,when\n2,5,,\n3,5,mill,1\n4,5,mill,2\n5,5,,\n".replace(",", mark)
+    table = read_table(saved(tmp_path, text))
+    assert table.numbers(table.find("x")).tolist() == [2, 3, 4, 5]
+
+
 def dm_file(columns, size):
     """A Datamine file with text, numbers and one constant field, by the format's description."""
 

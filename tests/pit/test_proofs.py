@@ -64,6 +64,20 @@ def test_what_benches_cannot_do_is_not_called_impossible(tmp_path):
     assert not caught.value.proven
 
 
+def test_what_a_stockpile_could_do_is_not_called_impossible(tmp_path):
+    limits = {"schedule__mining_capacity": [2000, 0], "destinations__mill__min_feed": 1000}
+    study = section_study([[1, 1]], [[[1, 1]]] * 3, destinations__mill__capacity=1000, **limits)
+    for surplus, words in ("dump", "proven impossible"), ("stockpile", "may exist.*stockpile"):
+        with pytest.raises(orecast.InfeasibleError, match=words):
+            orecast.run(study, tmp_path, settings={"risk.surplus": surplus})
+
+
+def test_a_proof_names_the_final_pit_that_it_rests_on(tmp_path):
+    study = section_study([[1, 0]], schedule__min_mining=1000, pushbacks={"shells": [15]})
+    with pytest.raises(orecast.InfeasibleError, match=r"impossible\. The final pit"):
+        orecast.run(study, tmp_path)
+
+
 def test_fixed_costs_are_outside_the_proof(tmp_path):
     plan = only_plan(section_study(LEAN_FLANKS, economics__fixed_cost=100), tmp_path)
     assert plan["gap"] == 0 and "optimal" not in first_screen(tmp_path)

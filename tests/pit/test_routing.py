@@ -38,6 +38,22 @@ def test_a_cut_off_among_equal_grades_does_not_dump_them_all(tmp_path):
     assert plan["held_out"]["npv"]["mean"] == pytest.approx(134_000) == plan["promised_npv"]
 
 
+def test_the_face_shares_close_grades_between_two_plants_as_planned(tmp_path):
+    grades = [[2, 1.9, 0.5]]
+    leach = {"cost": 5, "recovery": {"cu": 0.5}, "capacity": 2000}
+    plants = {"destinations__mill__capacity": 1000, "destinations__leach": leach}
+    study = section_study(grades, [grades] * 3, schedule__periods=1, **plants)
+    plan = orecast.run(study, tmp_path).summary["plans"]["estimate"]
+    assert plan["held_out"]["npv"]["mean"] == pytest.approx(80_000 + 42_500 + 7_500 - 6_000)
+
+
+def test_costs_that_ready_made_values_ignore_are_named(tmp_path):
+    study = section_study([[9]], blocks__value="cu", products=None, destinations=None)
+    del study["grades"]
+    summary = orecast.run(study, tmp_path).summary
+    assert summary["pit"]["value"] == 9 and "mining_cost does not change" in summary["warnings"][0]
+
+
 def test_waste_among_ready_made_values_is_not_called_ore(tmp_path):
     study = section_study([[-5], [9]], blocks__value="cu", products=None, destinations=None)
     del study["grades"]
@@ -60,8 +76,11 @@ def test_dilution_comes_from_the_waste_or_else_is_mined_and_paid_for(
     assert shell[["tonnes", "waste", "value"]].tolist() == pytest.approx([mined, dumped, value])
     assert results.table("outcomes").strip_ratio.item() == pytest.approx(dumped / (1080 * ore))
     rock, copper = results.table("mass_balance").select_dtypes("number").to_numpy()
-    assert rock == pytest.approx([2000, mined - 2000, dumped, 0, 1080 * ore, 9 * ore, 1071 * ore])
-    assert copper == pytest.approx([10 * ore, 0, ore, 0, 9 * ore, 9 * ore, 0])
+    outside, waste = (0, 820) if dumped else (360, 0)
+    assert rock == pytest.approx(
+        [2000, outside, 100 * ore, waste, 0, 1080 * ore, 9 * ore, 1071 * ore]
+    )
+    assert copper == pytest.approx([10 * ore, 0, ore, 0, 0, 9 * ore, 9 * ore, 0])
 
 
 def test_overbreak_takes_up_mining_capacity(tmp_path):

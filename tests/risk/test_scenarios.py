@@ -127,3 +127,14 @@ def test_a_payback_that_never_comes_counts_in_the_median(lean, payback, irr, tmp
     found = results.table("statistics").query("surplus == 'dump'").set_index("statistic").payback
     assert found["min"] == pytest.approx(1.5) and found[["mean", "max"]].isna().all()
     assert ("<td>never</td>" in (tmp_path / "report.html").read_text("utf-8")) == (payback is None)
+
+
+def test_hindsight_that_earns_less_is_not_sold_as_a_limit_on_drilling(tmp_path):
+    """With hindsight one whole block is fed. The plan digs two, and feeds one and a half."""
+    realizations = [[[2, 1]], [[1.9, 1]], [[2, 1]]]
+    settings = {"destinations__mill__capacity": 1500, "schedule__plans": ["estimate"]}
+    study = section_study([[2, 0]], realizations, risk__hindsight=True, **settings)
+    settings = {"schedule.periods": 1, "schedule.min_mining": 2000}
+    results = orecast.run(study, tmp_path, settings=settings)
+    assert results.summary["hindsight"]["value_of_information"]["value"] == pytest.approx(-15_000)
+    assert "less than the" in (tmp_path / "report.html").read_text("utf-8")

@@ -215,6 +215,17 @@ def test_ore_that_the_fleet_cannot_move_is_not_delivered(tmp_path):
     assert "the fleet moves 2,880 t" in repr(results) and "held-out grades" not in repr(results)
 
 
+@pytest.mark.parametrize("owned", [1, 2, 9])
+def test_the_trucks_needed_do_not_depend_on_those_owned(owned, tmp_path):
+    """A truck hauls 600 t of each period's 2,000."""
+    study = section_study([[1] * 4], pit=None, schedule=None, products=None, destinations=None)
+    trucks = {"t": {"count": owned, "payload": 2, "cycle": {"mean": 20}}}
+    fleet = {"hours": 100, "shovels": {"a": {"rate": 90}}, "trucks": trucks}
+    study["short_term"] = {"periods": 2, "fleet": fleet}
+    periods = orecast.run(study, tmp_path).table("short_term_periods")
+    assert set(periods.query("measure == 'trucks needed'")["mean"]) == {4}
+
+
 def test_windarling_east_wing_falls_in_the_predicted_intervals(data, tmp_path):
     from windarling import coverage
 

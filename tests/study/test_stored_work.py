@@ -103,6 +103,31 @@ def test_a_run_never_replaces_what_it_reads(tmp_path):
     assert orecast.open_results(tmp_path).summary == first.summary
 
 
+@pytest.mark.parametrize("moved", [False, True])
+def test_an_export_never_replaces_what_the_study_reads(moved, tmp_path):
+    study, source = section_study([[1]]), tmp_path / "data" / "blocks.csv"
+    source.parent.mkdir()
+    study["blocks"]["file"].to_csv(source, index=False)
+    study["blocks"]["file"] = str(source)
+    results = orecast.run(study, tmp_path / "out")
+    if moved:
+        source = source.parent.rename(tmp_path / "elsewhere") / source.name
+    else:
+        source.write_text("edited since")
+    before = source.read_bytes()
+    with pytest.raises(orecast.InputError, match="this export would replace"):
+        orecast.export(results, "csv", source.parent)
+    assert [each.read_bytes() for each in source.parent.iterdir()] == [before]
+
+
+def test_a_period_of_waste_hands_on_no_ore(tmp_path):
+    limits = {"destinations__mill__capacity": [0, 2000], "schedule__min_mining": [2000, 0]}
+    orecast.run(section_study([[1, 1, 0.1, 0.1]], **limits), tmp_path / "long")
+    periods = orecast.run(short_term(tmp_path / "long"), tmp_path).table("short_term_periods")
+    means = periods.groupby("measure")["mean"].max()
+    assert (means["ore"], means["mined"]) == pytest.approx((0, 1000))
+
+
 def test_until_says_what_it_replaces_and_the_stages_come_back(tmp_path):
     first = orecast.run(long_term(), tmp_path)
     with pytest.warns(UserWarning, match=r"replaces fuller results.*schedule, risk") as caught:

@@ -35,7 +35,8 @@ class Destination(Settings):
     recovery: dict[str, ShareByBlock]
     """For each product, a fraction: a number, a block column, or a table by rock type."""
     cutoff: dict[str, NonNegative] = {}
-    """The least in-place grade of a block that the plant takes. A block must also pay its way."""
+    """The least in-place grade of a block that the plant takes. A block above it must also pay its
+    way, unless `blend`, `min_feed` or `shortfall_cost` calls for it."""
     max_grade: dict[str, NonNegative] = {}
     """The greatest in-place grade of a block that the plant takes, as for a contaminant."""
     capacity: PerPeriod | None = None

@@ -89,7 +89,7 @@ class PushbackSettings(Settings):
     tonnes: Positive | None = None
     """Or the tonnage that each should have."""
     shells: Annotated[list[Count], Field(min_length=1)] | None = None
-    """Or the number of the last shell of each. The last one listed is the final pit."""
+    """Or the number of the last shell of each. The highest is the final pit."""
     basis: Literal["revenue", "risk", "expected"] = "revenue"
     """Which shells they are made from."""
     min_width: Positive | None = None

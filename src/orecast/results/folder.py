@@ -103,9 +103,11 @@ class Folder:
         known = {name.split("/")[0] for name in self._written()}
         for name in OWN_NAMES[:-1] if not self._moves.exists() else ():
             if (self.path / name).exists() and name not in known:
+                is_unlisted = summary.exists() and not self._manifest.exists()
                 raise InputError(
-                    f"{self.path} holds a {name} that no run put there, and it will not be "
-                    "replaced. Choose another --out."
+                    f"{self.path} holds a {name} that no run "
+                    + ("has listed in its .orecast folder" if is_unlisted else "put there")
+                    + ", and it will not be replaced. Remove it, or choose another --out."
                 )
 
     def _written(self) -> list[str]:

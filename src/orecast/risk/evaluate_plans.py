@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from orecast.core.arrays import Floats
-from orecast.core.errors import VerificationError
+from orecast.core.errors import InfeasibleError, VerificationError
 from orecast.core.model import BlockModel
 from orecast.core.plan import Plan
 from orecast.core.settings import Range
@@ -70,6 +70,16 @@ class Evaluator:
                 Outcomes.stack(each, scenarios.weight, scenarios.realization)
                 for each in zip(*chain.from_iterable(results), strict=True)
             ]
+
+    def qualified(self, error: InfeasibleError, note: str) -> InfeasibleError:
+        """The error with a note on how far its proof reaches. A stockpile might get round one."""
+        if not error.proven:
+            return error
+        plants = self.economics.plants.values()
+        if self.policy.surplus == "stockpile" and any(p.min_feed or p.capacity for p in plants):
+            note = "It would have to rely on the stockpile, which plans do not."
+            return InfeasibleError(error.misses, False, note)
+        return InfeasibleError(error.misses, True, note)
 
     def on_scenarios(self, plans: Iterable[Plan], scenarios: Scenarios) -> list[Outcomes]:
         """The outcomes of each plan."""

@@ -122,28 +122,36 @@ class Tables:
 
     def mass_balance(self, outcomes: Outcomes) -> pd.DataFrame:
         """The mean tonnes and metal from the ground to the product. In each row, in_place +
-        overbreak = dumped + left_in_stock + fed, and fed = product + tailings."""
+        outside_dilution = ore_lost + dumped + left_in_stock + fed, and fed = product + tailings."""
         economics, sold = self.economics, self.economics.products
         units = [sold[name].per if name in sold else "t" for name in self.grades]
         to_tonnes = np.array([1, *(MASS_FRACTION[economics.units[name]] for name in self.grades)])
         per_unit = np.array([1, *(TONNES[unit] for unit in units)])
-        in_place, stock, fed = (
+        recovered = outcomes.delivered.sum(axis=1)
+        diluted = recovered[:, 0].copy()
+        recovered[:, 0] /= 1 + economics.dilution
+        ore = recovered / economics.mining_recovery
+        lacking = diluted - recovered[:, 0] - (outcomes.rock[:, 0] - ore[:, 0])
+        lacking = rounded_off(lacking, diluted).clip(0)
+        outside = np.pad([outcomes.mean(lacking.sum(axis=1))], (0, len(units)))
+        in_place, lost, stock, fed = (
             outcomes.mean(each) * to_tonnes / per_unit
             for each in (
                 outcomes.rock.sum(axis=2),
+                (ore - recovered).sum(axis=2),
                 outcomes.stock[..., -1].sum(axis=1),
                 outcomes.fed.sum(axis=(1, 3)),
             )
         )
-        overbreak = np.pad([outcomes.mean(outcomes.overbreak.sum(axis=1))], (0, len(units)))
         made = dict(zip(sold, outcomes.mean(outcomes.product.sum(axis=2)), strict=True))
         product = np.array([0, *(made.get(name, 0) for name in self.grades)], float)
         product[0] = product @ per_unit
         columns = {"content": ["tonnes", *self.grades], "unit": ["t", *units]}
         return pd.DataFrame(columns).assign(
             in_place=in_place,
-            overbreak=overbreak,
-            dumped=rounded_off(in_place + overbreak - stock - fed, in_place),
+            outside_dilution=outside,
+            ore_lost=lost,
+            dumped=rounded_off(in_place + outside - lost - stock - fed, in_place),
             left_in_stock=stock,
             fed=fed,
             product=product,

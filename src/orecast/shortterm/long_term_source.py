@@ -107,8 +107,10 @@ class LongTermSource:
             theirs, ours = self.units["grades"].get(grade), units.get(grade)
             return level * (MASS_FRACTION[theirs] / MASS_FRACTION[ours] if theirs and ours else 1)
 
+        if not ore and (graded := [(name, unit) for name, unit in units.items() if unit]):
+            yield "cutoff", {graded[0][0]: 1 / MASS_FRACTION[graded[0][1]]}  # so none is ore
         # With several products the plan's cut-off is an equivalent grade, which no one grade has.
-        if "cutoffs" in self.results.table_names and len(self.units["products"]) == 1:
+        elif "cutoffs" in self.results.table_names and len(self.units["products"]) == 1:
             rows, (product,) = self.results.table("cutoffs"), self.units["products"]
             rows = rows[(rows.plan == self._plan) & (rows.period == self._period)]
             if len(rows):

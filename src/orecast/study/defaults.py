@@ -43,6 +43,10 @@ def completed(study: Study, inputs: Inputs) -> Study:
             )
     if study.has_mine and study.products and not study.economics.mining_cost:
         warn("economics.mining_cost is zero, so waste is mined for free.")
+    unused = ("mining_cost", "depth_cost", "dilution", "mining_recovery")
+    for key in unused if study.blocks and study.blocks.value else ():
+        if getattr(study.economics, key) != type(study.economics).model_fields[key].default:
+            warn(f"economics.{key} does not change the values of blocks.value, which are final.")
     if study.pit:
         slopes = (
             study.pit.slope.values() if isinstance(study.pit.slope, dict) else [study.pit.slope]

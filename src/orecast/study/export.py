@@ -1,5 +1,6 @@
 """Results for other programs."""
 
+import tempfile
 import tomllib
 from pathlib import Path
 
@@ -7,11 +8,13 @@ import numpy as np
 
 from orecast.core.errors import InputError, suggest
 from orecast.core.validation_errors import validated
+from orecast.pipeline.checksums import file_digest
 from orecast.pit.export import write_minelib
 from orecast.pit.scheduling.layout import Mine
 from orecast.pit.slopes.geometry import build_walls
 from orecast.results import exports
 from orecast.results.stored import Results, model_of, open_results, stored_study
+from orecast.study.file import with_files
 from orecast.study.schema import Study
 
 
@@ -31,6 +34,20 @@ def _minelib(results: Results, folder: Path) -> list[Path]:
 
 
 FORMATS = exports.FORMATS | {"minelib": _minelib}
+
+
+def _refuse_to_replace_inputs(results: Results, targets: list[Path]) -> None:
+    """An input is known by its place, or by its content if it has moved with the results."""
+    named: list[Path] = []
+    with_files(
+        tomllib.loads(stored_study(results)), lambda name: named.append(results.folder / name)
+    )
+    digests = {each["sha256"] for each in results.summary["inputs"]}
+    for path in filter(Path.is_file, targets):
+        if any(each.resolve() == path.resolve() for each in named) or file_digest(path) in digests:
+            raise InputError(
+                f"The study reads {path}, which this export would replace. Choose another --out."
+            )
 
 
 def export(results: Results | str | Path, format: str, out: str | Path | None = None) -> list[Path]:
@@ -62,9 +79,12 @@ def export(results: Results | str | Path, format: str, out: str | Path | None = 
         raise InputError("--out must be another folder than the results' own.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        return FORMATS[format.lower()](results, folder)
+        with tempfile.TemporaryDirectory(dir=folder) as aside:
+            written = FORMATS[format.lower()](results, Path(aside))
+            _refuse_to_replace_inputs(results, [folder / each.name for each in written])
+            return [each.replace(folder / each.name) for each in written]
     except OSError as error:
         raise InputError(
-            f"{error.filename or folder} cannot be written: {error.strerror}. Close any program "
+            f"{error.filename2 or folder} cannot be written: {error.strerror}. Close any program "
             "that has it open."
         ) from None

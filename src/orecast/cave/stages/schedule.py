@@ -84,7 +84,7 @@ def cave_schedule(
                 problem = draw_problem(footprint, cave.settings, economics, settings, basis)
                 verify = partial(_verified, evaluator, basis)
                 with in_hand.searching(name, partial(verify, problem)):
-                    made = _search(name, problem, cave.grid, effort, shown)
+                    made = _search(name, problem, cave.grid, effort, evaluator, shown)
             shown.append("objective", verify(problem, made), plan=name)
             in_hand.hold(name, made.plan)
             schedules.plans[name], schedules.layouts[name] = (
@@ -110,7 +110,9 @@ def _level_of(levels: Levels, basis: Basis) -> int:
     return level
 
 
-def _search(name: str, problem: DrawProblem, grid: Grid, effort: Effort, shown: Shown) -> CavePlan:
+def _search(
+    name: str, problem: DrawProblem, grid: Grid, effort: Effort, evaluator: Evaluator, shown: Shown
+) -> CavePlan:
     asked = problem.settings.advance
     advance: float | dict[float, float] = 0.0 if asked == "best" else asked
     if asked == "best" and len(problem.tonnes):
@@ -122,7 +124,7 @@ def _search(name: str, problem: DrawProblem, grid: Grid, effort: Effort, shown: 
     except InfeasibleError as error:
         floor = grid.corner[2] + problem.footprint.level * grid.block_size[2]
         note = f"The proof is for the {len(problem.tonnes)} columns on the level at {floor:g}."
-        raise InfeasibleError(error.misses, error.proven, note * error.proven) from None
+        raise evaluator.qualified(error, note) from None
 
 
 def _verified(

@@ -24,6 +24,8 @@ def read_gslib(content: bytes, name: str, dialect: Dialect) -> Table | None:
     rows = [line.split() for line in lines[start : start + 100] if line.strip()]
     if len(lines) < start or not all(names) or any(map(_all_numbers, names)):
         return None
+    if any(0 < lines[0].count(c) == lines[1].count(c) == lines[2].count(c) for c in ",;\t"):
+        return None  # a header and its first rows
     like_a_table = 1 < len(words) == len(re.split(r"[\s,;]+", lines[0].strip()))
     if like_a_table and not (
         rows and len(rows[0]) == len(names) and _all_numbers(" ".join(rows[0]))

@@ -72,18 +72,20 @@ def period_cutoffs(parcels: Valuation, period: Ints, destination: Ints, periods:
         for plant in [*np.flatnonzero(is_open[:, at - 1])] * (4 if len(is_open) > 1 else 1):
             others = np.delete(worth - levels[:, None], plant, axis=0).max(axis=0, initial=0)
             wanted = feed @ (destination[own] == plant + 1)
-            levels[plant] = _level_for(worth[plant] - others, feed, wanted)
+            levels[plant] = _level_for(worth[plant], others, feed, wanted)
         margin_cutoff[:, own] = levels[:, None]
     return margin_cutoff
 
 
-def _level_for(lead: Floats, feed: Floats, wanted: float) -> float:
-    """The cut-off nearest to zero that about `wanted` tonnes clear. Where the tonnes end among
-    blocks that are level with each other, all of those clear it."""
+def _level_for(worth: Floats, others: Floats, feed: Floats, wanted: float) -> float:
+    """The cut-off nearest to zero at which a plant wins about `wanted` tonnes from the best of the
+    `others`. Where the tonnes end among blocks that are level with each other, it wins them all."""
+    lead = worth - others
     order = np.argsort(-lead)[: np.isfinite(lead).sum()]
     taken = np.abs(np.append(0, np.cumsum(feed[order])) - wanted).argmin()
     high, low = np.concatenate([[np.inf], lead[order], [-np.inf]])[taken : taken + 2]
-    hair = HAIR * np.abs(lead[order]).max(initial=0)
+    # Wider than what Routing takes for a tie between two plants.
+    hair = HAIR * (np.abs(lead[order]).max(initial=0) + 4 * others.max(initial=0))
     if low <= 0 < high:
         return 0.0
     return float(low + hair if low > 0 and high - low > 2 * hair else high - hair)

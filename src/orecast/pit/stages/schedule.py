@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from orecast.core.arrays import Floats, Mask
-from orecast.core.errors import VerificationError
+from orecast.core.errors import InfeasibleError, VerificationError
 from orecast.core.messages import assume, progress, warn
 from orecast.core.plan import Plan
 from orecast.core.settings import per_period
@@ -48,10 +48,14 @@ def pit_schedule(
     effort = settings.search(seed, evaluator.workers.stop)
 
     def search(planner: PitPlanner, basis: Basis, shown: Shown) -> PitPlan:
-        if basis.charges_variation:
+        try:
+            if not basis.charges_variation:
+                return planner.plan(effort, settings.risk_aversion if basis.scenarios else 0)
             variation = variation_of(orebody, next(iter(mine.economics.products)), multi_gaussian)
             return variance_plan(planner, variation, planning, evaluator, effort, shown)
-        return planner.plan(effort, settings.risk_aversion if basis.scenarios else 0)
+        except InfeasibleError as error:
+            note = "The final pit of pushbacks.shells is one of the limits." * mine.has_final_pit
+            raise evaluator.qualified(error, note) from None
 
     with PlanInHand(mine.model.grid, mine.economics) as in_hand:
         for name in settings.plans or []:

@@ -60,15 +60,18 @@ def _paired_differences(content: Content) -> Iterator[Card]:
 def _hindsight(content: Content) -> Iterator[Card]:
     money, summary = content.currency, content.summary
     if information := summary.get("hindsight", {}).get("value_of_information"):
+        worth = information["value"]
         yield Card(
             "The value of perfect information",
             "Planned with each realization known beforehand, the mean NPV is "
             f"{amount(summary['hindsight']['npv']['mean'], money)}. That is "
-            f"{amount(information['value'], money)} more than the "
+            f"{amount(abs(worth), money)} {'less' if worth < 0 else 'more'} than the "
             f"{plan_name(information['against'])} plan earns on the same realizations (95% "
-            f"interval {amount(information['low'], money)} to "
-            f"{amount(information['high'], money)}). Within the gaps of these searches, more "
-            "drilling cannot add more to this mine.",
+            f"interval of the gain {amount(information['low'], money)} to "
+            f"{amount(information['high'], money)}). "
+            + ("So it says nothing of" if worth < 0 else "It is a guide to")
+            + " the most that drilling could add. A plan with hindsight keeps every limit, while "
+            "the other may miss a limit on a realization, or feed a part of its surplus.",
             {
                 "": shown(
                     _mean_and_extremes(content.rows("outcomes", plan="hindsight")),

@@ -186,19 +186,20 @@ def total_cards(content: Content) -> Iterator[Card]:
 
 def _mass_balance(content: Content) -> Card:
     where, tables = "promise" if content.scored_on == "none" else content.scored_on, {}
-    names = ("in_place", "overbreak", "dumped", "left_in_stock", "fed", "product", "tailings")
+    names = ("in_place", "outside_dilution", "ore_lost", "dumped", "left_in_stock", "fed")
     for name in content.plans:
         if len(rows := content.rows("mass_balance", plan=name, realizations=where)):
             labels = rows.content.mask(rows.index == rows.index[0], "Rock") + " (" + rows.unit + ")"
             columns: Columns = {"content": ("", str)} | {
                 key: (key.replace("_", " ").capitalize(), number)
-                for key in names
+                for key in (*names, "product", "tailings")
                 if rows[key].any()
             }
             tables[plan_name(name)] = shown(rows.assign(content=labels), columns)
     text = (
-        "From the ground to the product. What is mined is dumped, left in stock or fed, and what "
-        "is fed becomes product or tailings. The dump takes waste, lost ore and any surplus."
+        "The rock in place, with any dilution from outside the plan's blocks, is lost in mining, "
+        "dumped, left in stock or fed. What is fed becomes product or tailings. The dump takes "
+        "waste and any surplus."
     )
     return Card("Where the tonnes and the metal go", text, tables, wide=True)
 

@@ -73,6 +73,16 @@ def _rosters(
     )
 
 
+def _trucks_lacking(problem: ShortTermProblem, schedule: Schedule, delivery: Delivery) -> Floats:
+    """By (scenario, period), how many more average trucks would haul all that can be dug."""
+    face, fleet, periods = problem.face, problem.fleet, problem.settings.periods
+    scheduled = np.zeros((periods + 1, len(face.sectors)))
+    np.add.at(scheduled, (schedule.period, face.sector), face.blocks.tonnes)
+    dug = np.minimum(scheduled[:periods], _digging_capacity(problem, schedule).sum(axis=2))
+    by_one = (fleet.hours[..., None] * fleet.payload[:, None] / fleet.cycle).mean(axis=2)
+    return np.nan_to_num(ratio((dug - delivery.hauled.sum(axis=2)).clip(0), by_one)).sum(axis=2)
+
+
 def _measures(
     problem: ShortTermProblem, schedule: Schedule, delivery: Delivery
 ) -> dict[str, tuple[Floats, Target]]:
@@ -82,7 +92,9 @@ def _measures(
     free = {
         "shovel utilisation": ratio(mined, _digging_capacity(problem, schedule).sum(axis=(2, 3))),
         "truck utilisation": hours.sum(axis=2) / fleet.hours.sum(axis=2),
-        "trucks needed": np.ceil((hours / fleet.hours).sum(axis=2) - 1e-6),
+        "trucks needed": np.ceil(
+            (hours / fleet.hours).sum(axis=2) + _trucks_lacking(problem, schedule, delivery) - 1e-6
+        ),
         "cumulative cash cost": delivery.cost(CASH_TERMS).cumsum(axis=2),
         "cumulative cost with penalties": delivery.cost().cumsum(axis=2),
     }
