@@ -130,8 +130,8 @@ def simulate_categories(
     """Sequential indicator simulation. `start` is by (node, realization) and holds the data."""
     # Two categories have the same indicator variogram, and so the same weights.
     for nodes, near, weights in path.steps(models[:1] if len(models) == 2 else models, most):
-        luck = random.random((len(nodes), start.shape[1]), np.float32)
-        _draw_categories(nodes, near, weights, shares.astype(np.float32), luck, start)
+        uniforms = random.random((len(nodes), start.shape[1]), np.float32)
+        _draw_categories(nodes, near, weights, shares.astype(np.float32), uniforms, start)
     return start
 
 
@@ -206,7 +206,7 @@ def _draw_gaussian(nodes: Ints, near: Ints, weights: Floats, values: Floats) -> 
 
 @kernel
 def _draw_categories(
-    nodes: Ints, near: Ints, weights: Floats, shares: Floats, luck: Floats, values: Ints
+    nodes: Ints, near: Ints, weights: Floats, shares: Floats, uniforms: Floats, values: Ints
 ) -> None:
     chance = np.empty((len(shares), values.shape[1]), np.float32)
     for index, node in enumerate(nodes):
@@ -223,6 +223,6 @@ def _draw_categories(
                 total += min(max(chance[category, realization], 0), 1)
                 chance[category, realization] = total
             category = 0
-            while chance[category, realization] < luck[index, realization] * total * 0.999999:
+            while chance[category, realization] < uniforms[index, realization] * total * 0.999999:
                 category += 1
             values[node, realization] = category
