@@ -95,7 +95,7 @@ def solve(problem: Problem, effort: Effort, relaxation: Relaxation | None = None
 
 def _checked_exactly(problem: Problem, found: Solution, budget: Budget) -> Solution:
     """Let HiGHS finish a tiny problem, or rescue a small one whose limits were not met."""
-    tiny = problem.value.size <= TINY and problem.width_penalty is None and found.gap > 1e-9
+    tiny = problem.allowed.sum() <= TINY and problem.width_penalty is None and found.gap > 1e-9
     lumpy = problem.value.size <= FEW and problem.width_penalty is None and found.gap > 0.04
     if budget.stop.is_set() or not (
         tiny or lumpy or (not found.feasible and problem.value.size <= SMALL)
