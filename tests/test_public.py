@@ -86,6 +86,12 @@ def test_commands_keep_their_flags(name):
     assert set(FLAGS[name].split()) <= {flag for each in command.params for flag in each.opts}
 
 
+def test_init_takes_columns_and_a_length_unit():
+    assert {"columns", "length_unit"} <= inspect.signature(orecast.init).parameters.keys()
+    command = typer.main.get_command(app).commands["init"]
+    assert {"--column", "--length-unit"} <= {flag for each in command.params for flag in each.opts}
+
+
 def test_no_study_key_is_lost():
     pinned = Path(__file__).with_name("study_keys.txt").read_text().split()
     assert len(pinned) > 200

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from orecast.steps.planning import Evaluation, Schedule, evaluate, schedule
     from orecast.steps.realizations import Realizations
     from orecast.study.demo import demo
-    from orecast.study.draft import init
+    from orecast.study.drafting.draft import init
     from orecast.study.export import export
     from orecast.study.run import check, run
 
@@ -59,7 +59,7 @@ _HOMES = {
     "steps.planning": "Evaluation Schedule evaluate schedule",
     "steps.realizations": "Realizations",
     "study.demo": "demo",
-    "study.draft": "init",
+    "study.drafting.draft": "init",
     "study.export": "export",
     "study.run": "check run",
 }

@@ -85,7 +85,7 @@ def test_sub_blocks_and_reblocking_keep_tonnes_and_metal(tmp_path):
     assert coarse.grid.count == (2, 5, 2) and coarse.blocks.tonnes @ coarse.blocks[
         "au"
     ] == pytest.approx(1200 + 2000 * AU[1:].sum())
-    assert coarse.tables["reconciliation"].on_grid.tolist() == pytest.approx(
+    assert coarse.tables["reconciliation"].on_grid.tolist()[:2] == pytest.approx(
         [240_400, 1200 + 2000 * AU[1:].sum()]
     )
 

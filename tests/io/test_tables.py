@@ -4,6 +4,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+from formats import CLEAN, ESRI, GSLIB, SURFER, SURPAC, dm_file
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -13,18 +14,8 @@ from orecast.io.reader import read_table
 from orecast.io.shapes import read_outlines, read_surface
 
 pytestmark = pytest.mark.filterwarnings("ignore")
-CLEAN = (
-    "BHID,East,North,Elev,Au\n007,1234.5,-99,10,0.25\n1E3,2345.25,20,11,-99\nÅ 2,3456,30,12,1.5\n"
-)
 SEMI = CLEAN.replace(",", ";").replace(".", ",")
 HEAD, BODY = CLEAN.split("\n", 1)
-GSLIB = "A title\n3\nx\ny\nAu\n1 2 0.5\n3 4 -999\n"
-SURPAC = (
-    "pit,1-Jan-26,,\n0,0,0,0,0,0,0\n1,20,10,5,\n1,20,30,5,\n1,40,30,7,a\n1,20,10,5,\n0,0,0,0,\n"
-    "0, 0.000, 0.000, 0.000, END\n"
-)
-ESRI = "ncols 2\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize 10\nNODATA_value -9999\n3 -9999\n1 2\n"
-SURFER = "DSAA\n2 2\n5 15\n5 15\n1 3\n1 2\n3 1.70141e38\n"
 
 
 def saved(folder, content, name="table.csv"):
@@ -48,33 +39,6 @@ def test_a_row_with_a_whole_number_and_empty_cells_is_no_gslib_header(mark, tmp_
     text = "x,y,to,when\n2,5,,\n3,5,mill,1\n4,5,mill,2\n5,5,,\n".replace(",", mark)
     table = read_table(saved(tmp_path, text))
     assert table.numbers(table.find("x")).tolist() == [2, 3, 4, 5]
-
-
-def dm_file(columns, size):
-    """A Datamine file with text, numbers and one constant field, by the format's description."""
-
-    def word(value):
-        return (
-            value.encode("cp1252").ljust(4).ljust(size)
-            if isinstance(value, str)
-            else np.array(value, f"<f{size}").tobytes()
-        )
-
-    fields = [("BHID", "A", 1, 1, ""), ("BHID", "A", 2, 2, "")] + [
-        (name, "N", at + 3, 1, 0) for at, name in enumerate(list(columns)[1:])
-    ]
-    rows = [
-        word(hole[:4]) + word(hole[4:]) + b"".join(map(word, rest))
-        for hole, *rest in zip(*columns.values(), strict=True)
-    ]
-    per_page = 508 // len(fields)
-    pages = [b"".join(rows[at : at + per_page]) for at in range(0, len(rows), per_page)]
-    header = b" " * size * 24 + b"".join(
-        map(word, [0, len(fields) + 1, 1 + len(pages), (len(rows) - 1) % per_page + 1])
-    )
-    for name, kind, place, part, default in [*fields, ("NX", "N", 0, 1, 7)]:
-        header += b"".join(map(word, [name[:4], name[4:], kind, place, part, 0, default]))
-    return b"".join(page.ljust(512 * size, b"\0") for page in [header, *pages])
 
 
 @pytest.mark.parametrize(
@@ -180,12 +144,12 @@ def test_inspect(tmp_path):
 
 def test_surfaces_and_outlines_from_grids_strings_and_drawings(tmp_path):
     for content in (ESRI, SURFER):
-        assert read_surface(saved(tmp_path, content), "").points.tolist() == [
+        assert read_surface(read_table(saved(tmp_path, content)), "").points.tolist() == [
             [5, 5, 1],
             [5, 15, 3],
             [15, 5, 2],
         ]
-    assert read_outlines(saved(tmp_path, SURPAC), "")[0].tolist() == [
+    assert read_outlines(read_table(saved(tmp_path, SURPAC)), "")[0].tolist() == [
         [10, 20],
         [30, 20],
         [30, 40],
@@ -197,13 +161,15 @@ def test_surfaces_and_outlines_from_grids_strings_and_drawings(tmp_path):
     )
     drawing.modelspace().add_3dface([(20, 0, 1), (30, 0, 2), (30, 9, 3)])
     drawing.saveas(tmp_path / "ground.dxf")
-    assert read_surface(tmp_path / "ground.dxf", "").at(np.array([[9.0, 0], [25, 0]])).tolist() == [
+    assert read_surface(read_table(tmp_path / "ground.dxf"), "").at(
+        np.array([[9.0, 0], [25, 0]])
+    ).tolist() == [
         4,
         1.5,
     ]
-    assert [each[:3].tolist() for each in read_outlines(tmp_path / "ground.dxf", "")] == [
-        [[0, 0], [9, 0], [9, 9]]
-    ]
+    assert [
+        each[:3].tolist() for each in read_outlines(read_table(tmp_path / "ground.dxf"), "")
+    ] == [[[0, 0], [9, 0], [9, 9]]]
 
 
 @pytest.mark.parametrize(

@@ -112,7 +112,12 @@ def test_a_study_file_from_windows(tmp_path, encoding):
 
 def test_init_leaves_only_prices_costs_and_capacities(tmp_path):
     copper_blocks().to_csv(tmp_path / "model.csv", index=False)
-    assert command("init", tmp_path / "model.csv", "--out", tmp_path / "draft.toml").exit_code == 0
+    assert (
+        command(
+            "init", tmp_path / "model.csv", "--out", tmp_path / "draft.toml", "--length-unit", "m"
+        ).exit_code
+        == 0
+    )
     assert command("check", tmp_path / "draft.toml").stderr.endswith(
         f"fill in {', '.join(BLANKS)}.\n"
     )
@@ -133,7 +138,7 @@ def test_init_from_drillholes(tmp_path):
     for name, table in tables.items():
         table.to_csv(tmp_path / f"{name}.csv", index=False)
     (tmp_path / "draft.toml").write_text(
-        orecast.init([tmp_path / f"{name}.csv" for name in tables], tmp_path)
+        orecast.init([tmp_path / f"{name}.csv" for name in tables], tmp_path, length_unit="m")
     )
     assert orecast.check(tmp_path / "draft.toml", settings=BLANKS)["samples"] == 4 * len(collars)
 

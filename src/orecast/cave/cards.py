@@ -105,7 +105,7 @@ def _levels(content: Content) -> Iterator[Card]:
     elevation = f"Elevation of the level ({content.length})"
     for what, title, unit in (
         ("profit", "Discounted profit", content.currency),
-        ("tonnes", "Rock drawn", "t"),
+        ("tonnes", "Rock drawn", content.mass),
     ):
         charts = {}
         for kind, label in (("net", "Whole columns"), ("ore", "Ore blocks alone")):

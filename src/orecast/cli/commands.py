@@ -129,13 +129,21 @@ def init(
         Path | None,
         typer.Option(metavar="STUDY", help="A new file to write. By default it is printed."),
     ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ROLE=NAME", help="A column that is not recognised, as in from=Top."),
+    ] = None,
+    length_unit: Annotated[
+        str | None, typer.Option(help="m or ft, where the files do not show it.")
+    ] = None,
 ) -> None:
     """Draft a commented study from your own files."""
     with reporting(compiles=False):
         from orecast.core.errors import InputError
-        from orecast.study.draft import init
+        from orecast.study.drafting.draft import init
 
-        text = init(files, out.parent if out else ".")
+        columns = dict(each.partition("=")[::2] for each in column or [])
+        text = init(files, out.parent if out else ".", columns=columns, length_unit=length_unit)
         if out is None:
             print(text, end="")
             return

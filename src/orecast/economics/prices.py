@@ -2,7 +2,6 @@
 weight."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from orecast.core.errors import InputError
 from orecast.core.messages import assume, warn
 from orecast.core.settings import per_period
 from orecast.economics.settings import Economics
-from orecast.io.reader import read_table
 from orecast.io.table import Table
 
 WEIGHTS = ("weight", "probability")
@@ -49,9 +47,9 @@ class PricePaths:
         return PricePaths(names, prices / weight[:, None, None], weight)
 
 
-def read_price_scenarios(path: Path, economics: Economics, periods: int) -> PricePaths:
+def read_price_scenarios(table: Table, economics: Economics, periods: int) -> PricePaths:
     """The scenarios of a file. A scenario's last price repeats."""
-    table, key = read_table(path), "risk.prices"
+    key = "risk.prices"
     scenario = table.text(table.column("scenario", key))
     table.refuse(
         scenario.codes < 0, table.column("scenario", key), "but each row needs a scenario."
@@ -63,7 +61,7 @@ def read_price_scenarios(path: Path, economics: Economics, periods: int) -> Pric
     ]
     for at, name in enumerate(economics.products):
         if given and name not in given:
-            assume(f"{path.name} has no column for {name}, whose price stays the study's.")
+            assume(f"{table.name} has no column for {name}, whose price stays the study's.")
             continue
         column = table.column(name, key)
         values = table.numbers(column, complete=True)
@@ -73,18 +71,19 @@ def read_price_scenarios(path: Path, economics: Economics, periods: int) -> Pric
             rows = rows[np.argsort(period[rows])]
             if not np.array_equal(period[rows], np.arange(1, len(rows) + 1)):
                 raise InputError(
-                    f'{path.name}: scenario "{label}" must have one row for each period, from 1 on.'
+                    f'{table.name}: scenario "{label}" must have one row for each period, from 1 '
+                    "on."
                 )
             prices[code, :, at] = per_period(values[rows].tolist(), periods)
     used = {name.casefold() for name in ("scenario", "period", *economics.products)}
     weights = [name for name in table.names if name.casefold() in set(WEIGHTS) - used]
     if unused := [name for name in table.names if name.casefold() not in {*used, *WEIGHTS}]:
         warn(
-            f"{path.name} has columns that are not used: {', '.join(unused)}. Prices are named "
+            f"{table.name} has columns that are not used: {', '.join(unused)}. Prices are named "
             'after their products, and the weights of the scenarios "weight".'
         )
     if weights[1:]:
-        raise InputError(f'{path.name} has both "{weights[0]}" and "{weights[1]}". Keep one.')
+        raise InputError(f'{table.name} has both "{weights[0]}" and "{weights[1]}". Keep one.')
     names = np.array([str(each) for each in scenario.categories])
     weight = (
         _weights(table, weights[0], np.asarray(scenario.codes)) if weights else np.ones(len(names))

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from orecast.core.arrays import Floats, Mask
 from orecast.core.errors import suggest
 from orecast.core.settings import NonNegative, PerPeriod, Range, Settings, Share, per_period
-from orecast.core.units import GradeUnit, MassUnit
+from orecast.core.units import GradeUnit, MassUnit, RockUnit
 
 CostByBlock = NonNegative | str | dict[str, NonNegative]
 ShareByBlock = Share | str | dict[str, Share]
@@ -86,6 +86,7 @@ class Economics(Terms):
 
     units: dict[str, GradeUnit] = {}
     """The unit of each grade."""
+    mass_unit: RockUnit = "t"
     products: dict[str, Product] = {}
     destinations: dict[str, Destination] = {}
     value_column: str | None = None

@@ -32,6 +32,7 @@ class Valuation:
             for at, (grade, product) in enumerate(economics.products.items()):
                 recovery = by_block(plant.recovery.get(grade, 0), model, f"{key}.recovery.{grade}")
                 units = MASS_FRACTION[economics.units[grade]] / TONNES[product.per]
+                units *= TONNES[economics.mass_unit]
                 self.product[index, at] = self.metal(grade) * recovery * units
             for grade, least in plant.cutoff.items():
                 self.accepted[index] &= model[grade] >= least

@@ -7,17 +7,18 @@ from pydantic import Field, model_validator
 from orecast.core.grid import Grid
 from orecast.core.limits import MAX_BLOCKS
 from orecast.core.settings import Count, Positive, Settings, Share
-from orecast.core.units import GradeUnit, LengthUnit
+from orecast.core.units import METRES, TONNES, GradeUnit, LengthUnit, RockUnit
 from orecast.geology.settings import KrigingSettings, Parts, SimulationSettings
 from orecast.geology.variograms.model import Variogram
-from orecast.io.table import Dialect
+from orecast.io.dialect import Dialect, SectionDialect
+from orecast.io.study_files import StudyFiles
 
 VALUE = "value"
 """The block column of ready-made values."""
 Density = Annotated[float, Field(gt=0, le=25)]
 
 
-class SamplesFile(Dialect):
+class SamplesFile(SectionDialect):
     """Point samples or composites."""
 
     file: str
@@ -33,9 +34,10 @@ class SamplesFile(Dialect):
 
 
 Role = Literal["hole", "x", "y", "z", "from", "to", "depth", "azimuth", "dip"]
+HoleTable = Literal["collars", "surveys", "assays", "lithology"]
 
 
-class DrillholeFiles(Dialect):
+class DrillholeFiles(SectionDialect):
     """Raw drillhole tables, which are desurveyed and composited."""
 
     collars: str
@@ -48,24 +50,30 @@ class DrillholeFiles(Dialect):
     """A table of hole, from, to and the rock type. By default that is among the assays."""
     columns: dict[Role, str] = {}
     """The names of any of those columns that are not usual ones."""
+    sheets: dict[HoleTable, str] = {}
+    """The sheet of each table in a workbook. By default the one that has its columns."""
     composite_length: Positive | None = None
     """By default the median length of the assays."""
     min_coverage: Share = 0.5
     """A composite gets a grade if this fraction of `composite_length` is assayed."""
-    dip_down: Literal["negative", "positive"] | None = None
-    """The sign of a dip that points down. By default that of at least 80% of the holes."""
+    dip_down: Literal["negative", "positive", "either"] | None = None
+    """The sign of a dip that points down. By default that of at least 80% of the holes. With
+    "either", every dip does."""
+    dip_from: Literal["horizontal", "vertical"] | None = None
+    """With "vertical", 0 is straight down and 90 is flat. By default "horizontal"."""
     overlaps: Literal["first", "last", "mean", "refuse"] = "first"
     """Which of two overlapping intervals holds, by their order in the file."""
     negative_assays: Literal["half", "zero", "missing"] | None = None
     """What a negative assay, a detection limit, becomes. By default half the limit, but one
     too large to be a limit is refused."""
-    unassayed: Literal["ignore", "zero"] = "ignore"
-    """Whether a length without an assay is left out of its composite, or counts as barren."""
+    unassayed: Literal["ignore", "zero", "zero_whole_hole"] = "ignore"
+    """Whether a length without an assay is left out of its composite, or counts as barren. "zero"
+    holds from a hole's first interval to its last, and "zero_whole_hole" from collar to end."""
     far_collars: Literal["drop", "keep"] = "drop"
     """Collars over ten times as far from the middle as four fifths of the others."""
 
 
-class BlocksFile(Dialect):
+class BlocksFile(SectionDialect):
     """A block model made in another program."""
 
     file: str
@@ -86,6 +94,11 @@ class BlocksFile(Dialect):
     """A column of ready-made block values, in place of grades and economics."""
     rock_type: str | None = None
     """The column of rock types. Beside samples, it fixes the domains."""
+    absent: Literal["air", "waste"] = "air"
+    """What the blocks are that the file leaves out. Waste has `grid.density`, up to the ground."""
+    cut_by_topography: bool | None = None
+    """Whether a block that the ground passes through loses the part above it. By default it does,
+    unless the file's tonnes already allow for that."""
     reblock: Parts | None = None
     """Join this many blocks along x, y and z into one."""
     held_out: Annotated[int, Field(ge=0)] | None = None
@@ -128,6 +141,9 @@ class GridSettings(Settings):
     """For a block model file: degrees clockwise about the corner."""
     length_unit: LengthUnit = "m"
     """The unit of every coordinate and length in the study."""
+    mass_unit: RockUnit | None = None
+    """With "st", every tonnage in the study and its results, and every cost per tonne, is in short
+    tons. Densities stay in t/m3. By default "t"."""
     topography: float | str | None = None
     """An elevation, or a file with a surface. By default the top of the grid."""
     density: Density | dict[str, Density] | None = None
@@ -153,6 +169,15 @@ class GridSettings(Settings):
         if self.corner and self.block_size and self.count:
             return Grid(self.corner, self.block_size, self.count, self.rotation)
         return None
+
+    @property
+    def mass(self) -> RockUnit:
+        """The unit of every tonnage."""
+        return self.mass_unit or "t"
+
+    def block_mass(self, grid: Grid) -> float:
+        """That of a block at 1 t/m3."""
+        return grid.block_volume * METRES[self.length_unit] ** 3 / TONNES[self.mass]
 
 
 class Formation(Settings):
@@ -186,6 +211,7 @@ class GeologySections(Settings):
     drillholes: DrillholeFiles | None = None
     samples: SamplesFile | None = None
     blocks: BlocksFile | None = None
+    files: dict[str, Dialect] = {}
     rock_types: RockTypes | None = None
     grades: dict[str, Grade] = {}
     grid: GridSettings = GridSettings()
@@ -197,3 +223,8 @@ class GeologySections(Settings):
     def has_samples(self) -> bool:
         """Whether grades are to be estimated here."""
         return self.samples is not None or self.drillholes is not None
+
+    @property
+    def reader(self) -> StudyFiles:
+        """Reads any of the study's files under its rules."""
+        return StudyFiles(self.files, self.grid.length_unit)

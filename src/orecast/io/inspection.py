@@ -1,13 +1,16 @@
 """Show how a file is understood."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from orecast.core.validation_errors import validated
 from orecast.io.columns import role_of
+from orecast.io.dialect import Dialect
 from orecast.io.reader import read_table
-from orecast.io.table import Dialect, Table
+from orecast.io.table import Table
 
 _PLACES = ("x", "y", "z", "i", "j", "k", "dip", "azimuth")
 
@@ -54,7 +57,7 @@ def inspect(file: str | Path, **dialect: Any) -> dict[str, Any]:
     file : path
         Any that a study can name.
     **dialect
-        `missing`, `encoding`, `decimal` and `sheet`, as beside a file in a study.
+        `missing`, `encoding`, `decimal`, `sheet` and the other keys of a study's [files].
 
     Returns
     -------
@@ -67,9 +70,9 @@ def inspect(file: str | Path, **dialect: Any) -> dict[str, Any]:
     >>> inspect("samples.csv")["columns"]["cu"]
     {'missing': 0, 'min': 0.5, 'mean': 1.0, 'max': 1.5}
     """
-    table = read_table(Path(file), Dialect(**dialect))
+    table = read_table(Path(file), validated(Dialect, dialect, "inspect"))
     columns = {}
     for at, name in enumerate(table.names):
-        own = Table(table.name, table.data.select([at]), table.place, table.dialect)
+        own = replace(table, data=table.data.select([at]))
         columns[name if name not in columns else f"{name} ({at + 1})"] = describe_column(own, name)
     return {"rows": len(table), "columns": columns}

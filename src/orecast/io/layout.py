@@ -3,8 +3,9 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from orecast.core.errors import InputError
 from orecast.io.columns import role_of
 from orecast.io.numbers import BLANKS, marks_that_fit
 
@@ -12,7 +13,7 @@ COMMENT = ("#", "//", "!")
 _VULCAN = ("variable descriptions:", "variable types:", "variable defaults:")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|-|%|°|m|ft|met(er|re)s?|feet|deg(rees)?|pp[mb]|pct|percent|t|kg|tonnes"
-    r"|\S+/\S+|units?|text|string|float|double|int(eger)?",
+    r"|st|opt|gpt|\S+/\S+|units?|text|string|float|double|int(eger)?",
     re.IGNORECASE,
 )
 
@@ -24,6 +25,8 @@ class Layout:
     names: list[str]
     header: int
     start: int
+    units: dict[str, str] = field(default_factory=dict)
+    """By name, what a row of units says."""
 
 
 def is_comment(first_cell: str) -> bool:
@@ -32,12 +35,17 @@ def is_comment(first_cell: str) -> bool:
     return word.startswith(COMMENT) and not re.match(r"#(\w*\d|N/A)\S*($|[,;\t|])", word)
 
 
-def find_layout(rows: Sequence[Sequence[str]]) -> Layout | None:
+def find_layout(rows: Sequence[Sequence[str]], given: list[str] | None = None) -> Layout | None:
     """The layout of rows of cells, or None if no row can be the header of those below it."""
     rows = [[cell.strip() for cell in row] for row in rows]
     content = [at for at, row in enumerate(rows) if any(row) and not is_comment(row[0])]
     if not content:
         return None
+    if given:
+        fits = [
+            at for at in content if len(rows[at]) >= len(given) and not any(rows[at][len(given) :])
+        ]
+        return Layout(given, -1, content[0]) if 2 * len(fits) > len(content) else None
     body = [rows[at] for at in content[len(content) // 2 :]]
     width = Counter(map(len, body)).most_common(1)[0][0]
     body = [row for row in body if len(row) == width]
@@ -86,7 +94,20 @@ def find_layout(rows: Sequence[Sequence[str]]) -> Layout | None:
     start = next(
         (at for at in lead if not (wordy(rows[at]) and _is_label(rows[at], numeric))), start
     )
-    return Layout(_names(rows[header], width), header, start)
+    names, near = (
+        _names(rows[header], width),
+        [*rows[max(header - 1, 0) : header], *rows[header + 1 : start]],
+    )
+    units = next((row for row in near if _is_units(row)), [])
+    return Layout(names, header, start, dict(zip(names, units, strict=False)))
+
+
+def no_header(name: str) -> InputError:
+    """The error for a file in which no layout is found."""
+    return InputError(
+        f"{name} has no header that fits its rows. It needs one line of column names, then rows "
+        f'with as many cells. If it has no header, name every column in files."{name}".header.'
+    )
 
 
 def _mostly_numbers(cells: Sequence[str]) -> bool:

@@ -14,8 +14,8 @@ BLANKS = ["", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "nd", "ns",
 _SPACER = "[ '\u00a0\u202f\u2009\u2019]"
 _EXPONENT = r"([eEdD][-+]?\d+)?"
 _FORMS = {
-    ".": rf"^[-+]?((\d+|\d{{1,3}}((,|{_SPACER})\d{{3}})+)(\.\d*)?|\.\d+){_EXPONENT}$",
-    ",": rf"^[-+]?((\d+|\d{{1,3}}((\.|{_SPACER})\d{{3}})+)(,\d*)?|,\d+){_EXPONENT}$",
+    ".": rf"^[-+]?((\d+|[1-9]\d{{0,2}}((,|{_SPACER})\d{{3}})+)(\.\d*)?|\.\d+){_EXPONENT}$",
+    ",": rf"^[-+]?((\d+|[1-9]\d{{0,2}}((\.|{_SPACER})\d{{3}})+)(,\d*)?|,\d+){_EXPONENT}$",
 }
 # These read as a number under both marks, with values a thousand times apart.
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -28,10 +28,7 @@ def marks_that_fit(cell: str) -> set[str]:
     ({','}, set())
     """
     word = cell.strip().lstrip("<").replace("\u2212", "-")
-    fits = {mark for mark, form in _FORMS.items() if re.match(form, word, re.ASCII)}
-    if len(fits) == 2 and re.match(r"[-+]?0[.,]", word):
-        return {"," if "," in word else "."}
-    return fits
+    return {mark for mark, form in _FORMS.items() if re.match(form, word, re.ASCII)}
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
@@ -43,6 +40,12 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 def is_ambiguous(cell: str) -> bool:
     """Whether a comma could be a decimal mark or a thousands separator."""
     return "," in cell and bool(_EITHER.fullmatch(cell.strip()))
+
+
+def looks_grouped(column: pa.ChunkedArray, mark: str) -> Mask:
+    """The cells that the other mark would make a thousand times smaller."""
+    form = rf"^\s*[-+]?[1-9]\d{{0,2}}[{'.' if mark == ',' else ','}]\d{{3}}\s*$"
+    return np.asarray(pc.match_substring_regex(column, form).fill_null(False).to_numpy())
 
 
 def quick_numbers(column: pa.ChunkedArray) -> Floats | None:

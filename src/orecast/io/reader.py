@@ -1,18 +1,21 @@
 """The one door through which every table comes in."""
 
+import re
 import zipfile
 from io import BytesIO
 from pathlib import Path
 
 from orecast.core.errors import InputError, OrecastError
 from orecast.core.limits import MAX_FILE_BYTES
+from orecast.core.messages import assume
+from orecast.io.dialect import Dialect
 from orecast.io.files import as_utf8, read_bytes
-from orecast.io.formats import datamine, drawings, omf, rasters
+from orecast.io.formats import datamine, drawings, meshes, omf, rasters
 from orecast.io.formats.delimited import read_delimited
 from orecast.io.formats.gslib import read_gslib
 from orecast.io.formats.parquet import read_parquet
 from orecast.io.formats.workbook import read_workbook
-from orecast.io.table import Dialect, Table
+from orecast.io.table import Table
 
 _EXPORT_CSV = "Export it as CSV with the centroids and sizes of the blocks"
 _BY_CONTENT = {
@@ -40,10 +43,7 @@ def read_table(path: Path, dialect: Dialect | None = None, surface: bool = False
 
     From a file that holds several things, the block model is taken, or else the `surface`.
     """
-    name, content = path.name, read_bytes(path)
-    dialect = (
-        Dialect(**dialect.model_dump(include=set(Dialect.model_fields))) if dialect else Dialect()
-    )
+    name, content, dialect = path.name, read_bytes(path), dialect or Dialect()
     for mark, what in _BY_CONTENT.items():
         if content.startswith(mark) and b"\0" in content[:4096] + b"\0" * (mark == b"%PDF"):
             raise InputError(f"{name} is {what}.")
@@ -68,9 +68,16 @@ def read_table(path: Path, dialect: Dialect | None = None, surface: bool = False
     text = as_utf8(content, name, dialect.encoding)
     if not text[:4096].strip() and not text.strip():
         raise InputError(f"{name} is empty.")
+    if re.match(rb"(?i)(\s*%.*\n)*(\s*NAME\s*:.*\n)?\s*TYPE\s*:\s*(UPIT|CPIT|PCPSP)", text[:4096]):
+        raise InputError(f"{name} is a MineLib instance. Solve it with: orecast minelib {name}")
+    if dialect.header or dialect.delimiter:
+        return read_delimited(text, name, dialect)
     for reader in (drawings.read_dxf, drawings.read_surpac, rasters.read_raster, read_gslib):
         if (table := reader(text, name, dialect)) is not None:
             return table
+    if surface and re.match(rb"\s*([-+.\d]+[ \t,;]+){2}[-+.\d]+[ \t]*[\r\n]", text[:200]):
+        assume(f"{name} has no header, and its three columns are taken as x, y and z.")
+        dialect = dialect.model_copy(update={"header": ["x", "y", "z"]})
     return read_delimited(text, name, dialect)
 
 
@@ -105,4 +112,5 @@ def _read_binary(content: bytes, name: str, dialect: Dialect, surface: bool) -> 
         return read_workbook(content, name, dialect)
     if content.startswith(b"AutoCAD Binary DXF"):
         raise InputError(f"{name} is a binary DXF. Save it as ASCII DXF.")
-    return datamine.read_dm(content, name, dialect)
+    mesh = meshes.read_mesh(content, name, dialect)
+    return datamine.read_dm(content, name, dialect) if mesh is None else mesh

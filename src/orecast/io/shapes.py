@@ -1,56 +1,150 @@
 """Surfaces and outlines, from any table of points."""
 
-from pathlib import Path
-
 import numpy as np
+from scipy.spatial import KDTree
 
-from orecast.core.arrays import Floats
-from orecast.core.errors import InputError
-from orecast.core.messages import warn
+from orecast.core.arrays import Floats, Mask
+from orecast.core.errors import InputError, suggest
+from orecast.core.messages import assume, warn
 from orecast.core.surface import Surface
 from orecast.io.grids.vendors import stated_geometry
-from orecast.io.reader import read_table
-from orecast.io.table import Table
+from orecast.io.table import MISSING_CODES, Table
+
+DEEPEST = -8000
+"""No ground that is mined from lies lower, so an elevation below this is a code."""
 
 
-def _coordinates(table: Table, axes: str, key: str) -> Floats:
-    names = [table.require(axis, None, f"the header of the file of {key}") for axis in axes]
-    return np.column_stack([table.numbers(name, complete=True) for name in names])
+def _on_layers(table: Table, key: str) -> Table:
+    """The rows on the layers that are asked for, or else on those that are switched on."""
+    wanted = table.dialect.layer
+    if not (column := table.require("layer") if wanted else table.find("layer")):
+        return table
+    layers = table.text(column)
+    by_case = {name.lower(): name for name in layers.categories}
+    used = [wanted] if isinstance(wanted, str) else wanted or []
+    for name in (each for each in used if each.lower() not in by_case):
+        raise InputError(
+            f'{table.key("layer")}: no layer is "{name}". {suggest(name, by_case.values())}'
+        )
+    hidden = by_case.keys() & {name.lower() for name in table.header.get("hidden", ())}
+    if not wanted:
+        hidden = hidden if hidden < by_case.keys() else set()
+        used = [name for own, name in by_case.items() if own not in hidden]
+        if hidden:
+            warn(
+                f"{key}: {', '.join(by_case[each] for each in sorted(hidden))} of {table.name} is "
+                f"switched off, and is not used. Choose the layers in {table.key('layer')}."
+            )
+        if used[1:]:
+            assume(f"{key} joins the layers {', '.join(used[:9])}. {table.key('layer')} chooses.")
+    chosen = layers.isin([by_case[name.lower()] for name in used]) | (not wanted and layers.isna())
+    return table.part(np.flatnonzero(chosen))
 
 
-def read_surface(path: Path, key: str) -> Surface:
+def read_surface(table: Table, key: str) -> Surface:
     """A surface through a file's points, or through the one column of a GSLIB grid."""
-    table = read_table(path, surface=True)
+    table = _on_layers(table, key)
     grid = stated_geometry(table).grid if len(table.names) == 1 else None
     if grid is not None and grid.size == len(table):
-        points = np.column_stack([grid.centroids()[:, :2], table.measurements(table.names[0])])
+        name, plan = table.names[0], grid.centroids()[:, :2]
     else:
-        points = _coordinates(table, "xyz", key)
-    points = np.unique(points[~np.isnan(points[:, 2])], axis=0)
-    highest = np.append((np.diff(points[:, :2], axis=0) != 0).any(axis=1), True)[: len(points)]
-    if not len(points):
-        raise InputError(f"{key}: {path.name} holds no elevations.")
+        name = table.require("z")
+        plan = np.column_stack([table.lengths(table.require(axis)) for axis in "xy"])
+    points, raw = np.column_stack([plan, table.lengths(name, False)]), table.numbers(name)
+    coded = np.isnan(raw) | (raw < DEEPEST) | np.isin(raw, table.dialect.missing)
+    # -99 and -999 may be true elevations, but not far below all the others.
+    usual = np.isin(raw, MISSING_CODES)
+    coded |= usual & (raw < raw[~coded & ~usual].min(initial=np.inf) - 50)
+    if coded.all():
+        raise InputError(f"{key}: {table.name} holds no elevations.")
+    level = raw[~coded & (raw != 0)]
+    unset = (raw == 0) & (len(level) > (raw == 0).sum() and level.min() > max(50, np.ptp(level)))
+    for rows, what in (
+        (coded, "have no elevation, or a code for none"),
+        (unset, "lie at zero, far below the rest, as if drawn without elevations"),
+        (_underground(table, points, ~coded & ~unset), "are collars far below their neighbours"),
+    ):
+        if rows.any():
+            warn(f"{key}: points of {table.name} {what}, and are left out: {table.where(rows)}.")
+            coded = coded | rows
+    points, row = np.unique(points[~coded], axis=0, return_index=True)
+    highest = np.append((np.diff(points[:, :2], axis=0) != 0).any(axis=1), True)
     if not highest.all():
         warn(
-            f"{key}: {path.name} has {(~highest).sum():,} points straight below others. The "
+            f"{key}: {table.name} has {(~highest).sum():,} points straight below others. The "
             "highest holds."
+        )
+    spiked = np.flatnonzero(~coded)[row[highest][_spikes(points[highest])]]
+    if len(spiked):
+        warn(
+            f"{key}: {table.name} has spikes, far above or below all around them, at "
+            f"{table.where(np.isin(np.arange(len(table)), spiked))}. They add or remove rock: "
+            "correct them, or remove those points."
         )
     return Surface(points[highest])
 
 
-def read_outlines(path: Path, key: str) -> list[Floats]:
+def _neighbours(points: Floats, count: int) -> tuple[Floats, Floats]:
+    """By (point, neighbour), the distance in plan and how much higher the neighbour is."""
+    ranks = list(range(2, min(count + 1, len(points)) + 1))
+    apart, near = KDTree(points[:, :2]).query(points[:, :2], ranks, workers=-1)
+    return apart, points[near, 2] - points[:, 2:]
+
+
+def _underground(table: Table, points: Floats, known: Mask) -> Mask:
+    """In a table of collars, those that others stand over more steeply than a hillside does."""
+    found = np.zeros(len(points), bool)
+    if table.has("hole") and known.sum() > 3:
+        apart, rise = _neighbours(points[known], 48)
+        found[known] = (rise > 20 + apart).sum(axis=1) >= 2
+    return found
+
+
+def _spikes(points: Floats) -> Mask:
+    if len(points) < 6:
+        return np.zeros(len(points), bool)
+    apart, rise = _neighbours(points, 8)
+    clear = np.maximum(rise.min(axis=1), -rise.max(axis=1))
+    return np.asarray(clear > np.maximum(10 + apart.mean(axis=1), 3 * np.ptp(rise, axis=1)))
+
+
+def read_outlines(table: Table, key: str) -> list[Floats]:
     """The polygons of a file, as rows of x and y: a drawing's closed lines, or a table's points in
-    order."""
-    table = read_table(path, surface=True)
-    points, column = _coordinates(table, "xy", key), table.find("shape")
+    order. A polygon also ends where it returns to its first point."""
+    table = _on_layers(table, key)
+    points = np.column_stack([table.lengths(table.require(axis)) for axis in "xy"])
+    column = table.find("shape")
     shape = np.asarray(table.text(column).codes) if column else np.zeros(len(table), int)
     closed = table.numbers("closed") > 0 if "closed" in table.names else np.ones(len(table), bool)
     if not closed.all():
         warn(
-            f"{key}: {len(set(shape[~closed]))} open lines or faces of {path.name} are no "
+            f"{key}: {len(set(shape[~closed]))} open lines or faces of {table.name} are no "
             "outlines, and are not used."
         )
-    outlines = [points[shape == each] for each in np.unique(shape[closed])]
+    outlines = [ring for each in np.unique(shape[closed]) for ring in _rings(points[shape == each])]
     if not outlines or min(map(len, outlines)) < 3:
-        raise InputError(f"{key}: {path.name} needs closed outlines of at least three points each.")
+        raise InputError(
+            f"{key}: {table.name} needs closed outlines of at least three points each."
+        )
+    if any(map(_crosses_itself, outlines)):
+        warn(
+            f"{key}: an outline of {table.name} crosses itself. Put its points in order or, if it "
+            f"is several, name the column that numbers them in {table.key('columns.shape')}."
+        )
     return outlines
+
+
+def _rings(points: Floats) -> list[Floats]:
+    rings = []
+    while len(back := np.flatnonzero((points[3:-3] == points[0]).all(axis=1))):
+        rings.append(points[: back[0] + 4])
+        points = points[back[0] + 4 :]
+    return [*rings, points]
+
+
+def _crosses_itself(ring: Floats) -> bool:
+    start = (ring - ring[0])[:: len(ring) // 1500 + 1] @ [1, 1j]
+    along = np.roll(start, -1) - start
+    side = (along.conj()[:, None] * (start - start[:, None])).imag
+    straddles = side * np.roll(side, -1, axis=1) < -1e-12 * np.abs(along).max() ** 4
+    return bool((straddles & straddles.T).any())

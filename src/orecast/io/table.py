@@ -3,8 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal, SupportsInt
+from dataclasses import dataclass, field, replace
+from typing import Any, SupportsInt
 
 import numpy as np
 import pyarrow as pa
@@ -13,26 +13,16 @@ import pyarrow.compute as pc
 from orecast.core.arrays import Floats, Ints, Mask
 from orecast.core.errors import InputError, suggest
 from orecast.core.messages import assume, warn
-from orecast.core.settings import Settings
-from orecast.io import columns, numbers
+from orecast.io import columns, lab_words, numbers
+from orecast.io.dialect import Dialect
+from orecast.io.stated_units import LENGTH, Scale, agree, unit_in
 
 MISSING_CODES = (-99.0, -999.0, -9999.0, -99999.0, -999999.0, -999.25, -999.99, -9966699.0)
 HUGE = 1e20
 """Programs write "absent" as 1e21, 1E31 or -1e30. No measurement is this large."""
+PROJECT = "Convert them to a grid in metres or feet, such as UTM."
+_DEGREES = re.compile(r"(long?|longitude?|lat|latitude?)(\W.*|_.*)?", re.IGNORECASE)
 _TOTAL = re.compile(r"((grand )?totals?|sum|average|mean):?", re.IGNORECASE)
-
-
-class Dialect(Settings):
-    """What a file does not say about itself."""
-
-    missing: list[float] = []
-    """Codes that mean "not measured" in a grade. -99, -999, -9966699 and 1E31 always do."""
-    encoding: str | None = None
-    """The code page of a text file that is not Unicode, such as "cp1251"."""
-    decimal: Literal[".", ","] | None = None
-    """The decimal mark, where the numbers leave it in doubt."""
-    sheet: str | None = None
-    """The sheet of a workbook, or the element of an OMF file, when there are several."""
 
 
 @dataclass
@@ -45,7 +35,10 @@ class Table:
     """Where in the file a row is, for messages."""
     dialect: Dialect = field(default_factory=Dialect)
     header: dict[str, Any] = field(default_factory=dict)
-    """What the file says of its grid: count, corner, block_size, rotation."""
+    """What the file says of itself: its grid's count, corner, block_size and rotation, and by
+    column its `units`, the units of its cell `formats` and its decimal `marks`."""
+    length_unit: str | None = None
+    """The study's, to which lengths are converted."""
 
     def __len__(self) -> int:
         return int(self.data.num_rows)
@@ -73,7 +66,11 @@ class Table:
             return self.place(int(np.arange(len(self))[rows][row]))
 
         data = self.data[rows] if isinstance(rows, slice) else self.data.take(rows)
-        return Table(self.name, data, place, self.dialect, self.header)
+        return replace(self, data=data, place=place)
+
+    def key(self, rule: str) -> str:
+        """The study key of one of this file's rules."""
+        return f'files."{self.header.get("file", self.name)}".{rule}'
 
     def error(self, row: SupportsInt, text: str) -> InputError:
         """An error at one row."""
@@ -91,18 +88,28 @@ class Table:
 
     def find(self, role: str, given: str | None = None, key: str = "") -> str | None:
         """The column that the study names, else the one that usually plays the role, if any."""
+        if given is None and role in self.dialect.columns:
+            given, key = self.dialect.columns[role], self.key(f"columns.{role}")  # type: ignore[index]
         if given is not None:
             return self.column(given, key)
-        found = columns.candidates(role, self.names)
+        taken = {name.casefold() for name in self.dialect.columns.values()}
+        found = columns.candidates(role, [n for n in self.names if n.casefold() not in taken])
         if found and (found[0].lower() != role or found[1:]):
             others = f" (not {', '.join(found[1:])})" if found[1:] else ""
             assume(f'{self.name}: "{found[0]}" is taken as {role.replace("_", " ")}{others}.')
         return self.column(found[0], key) if found else None
 
-    def require(self, role: str, given: str | None, key: str) -> str:
+    def has(self, *roles: str) -> bool:
+        """Whether a column is known for each role."""
+        return all(r in self.dialect.columns or columns.candidates(r, self.names) for r in roles)
+
+    def require(self, role: str, given: str | None = None, key: str = "") -> str:
         """As `find`, for a column that must be there."""
         found = self.find(role, given, key)
         if found is None:
+            if role in ("x", "y") and any(map(_DEGREES.fullmatch, self.names)):
+                raise InputError(f"{self.name} gives longitude and latitude. {PROJECT}")
+            key = key or self.key(f"columns.{role}")
             raise InputError(
                 f"{self.name} has no column known as {role}. Name it in {key}. "
                 + suggest(role, self.names)
@@ -126,7 +133,7 @@ class Table:
     def parse(self, name: str) -> tuple[Floats, Mask]:
         """A column as numbers, with blanks as NaN, and which cells are neither."""
         column = self.data[name]
-        mark: str | None = self.dialect.decimal
+        mark: str | None = self.header.get("marks", {}).get(name, self.dialect.decimal)
         is_text = pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
         if not (is_text and mark == ",") and (quick := numbers.quick_numbers(column)) is not None:
             return quick, np.isinf(quick)
@@ -138,20 +145,34 @@ class Table:
                 raise self.error(
                     pc.index(column, cell).as_py(),
                     f'in "{name}", the comma of "{cell}" could be a decimal mark or a thousands '
-                    'separator. Give decimal = "," or decimal = "." beside the file\'s name.',
+                    f'separator. Give {self.key("decimal")} = "," or ".".',
                 )
-        values, bad = numbers.careful_numbers(column, mark or ".")
-        return values, bad | np.isinf(values)
+        values, bad = numbers.careful_numbers(column, mark := mark or ".")
+        stray = np.zeros(len(bad), bool)
+        if bad.any():  # a cell that is a number under the other mark alone
+            others, still = numbers.careful_numbers(column, "," if mark == "." else ".")
+            values[stray := bad & ~still] = others[bad & ~still]
+            if stray.any():
+                assume(
+                    f'{self.name}: {stray.sum():,} cells of "{name}" have the other decimal mark.'
+                )
+        grouped = numbers.looks_grouped(column, mark)
+        rest = np.abs(values[~grouped & ~np.isnan(values)])
+        if stray.any() or (len(rest) and np.quantile(rest, 0.99) < 100 and (rest % 1).any()):
+            why = "which may be a thousand times less. Write it with the mark of the other cells."
+            self.refuse(grouped, name, why)
+        return values, (bad & ~stray) | np.isinf(values)
 
-    def numbers(self, name: str, complete: bool = False) -> Floats:
+    def numbers(
+        self, name: str, complete: bool = False, mend: str = "Correct it or empty it."
+    ) -> Floats:
         """A column of numbers, such as coordinates. Blanks are NaN, or an error if `complete`."""
         values, bad = self.parse(name)
         if bad.any():
             cell = str(self.data[name][int(bad.argmax())])[:40]
             raise self.error(
                 bad.argmax(),
-                f'"{cell}" in column "{name}" is not a number{_others(bad)}. Correct it or empty '
-                "it.",
+                f'"{cell}" in column "{name}" is not a number{_others(bad)}. {mend}',
             )
         huge = np.abs(values) >= HUGE
         if huge.any():
@@ -166,6 +187,70 @@ class Table:
     def measurements(self, name: str) -> Floats:
         """A column of grades or the like, with every code for "not measured" as NaN."""
         return self.without_codes(self.numbers(name), name)
+
+    def assays(self, name: str) -> tuple[Floats, Mask, Mask]:
+        """As `measurements`, with a laboratory's words. Also which cells are under a limit, and are
+        taken as half of it, and which are over one."""
+        none, column = np.zeros(len(self), bool), self.data[name]
+        if numbers.quick_numbers(column) is not None:
+            return self.measurements(name), none, none
+        text, meant = pc.utf8_trim_whitespace(pc.cast(column, pa.string())), []
+        for word in text.filter(pc.match_substring_regex(text, r"^\D+$")).unique()[:99].to_pylist():
+            if known := lab_words.meaning(word, self.dialect.words):
+                meant.append((rows := pc.equal(text, word).fill_null(False).to_numpy(), known[0]))
+                text = pc.if_else(rows, None, text)
+                said = f'{self.name}: "{word}" in "{name}" is taken as '
+                said += f"{'not measured' if np.isnan(known[0]) else f'{known[0]:g}'}"
+                mend = f" Say what it means in {self.key('words')}." * known[1]
+                (warn if known[1] else assume)(f"{said}, in {rows.sum():,} rows.{mend}")
+        under, over = (pc.starts_with(text, sign).fill_null(False).to_numpy() for sign in "<>")
+        bare = pa.table({name: pc.replace_substring_regex(text, r"^[<>]=?\s*", "")})
+        mend = f"Correct it, or say what it means in {self.key('words')}."
+        values = self.without_codes(replace(self, data=bare).numbers(name, mend=mend), name)
+        values[under] /= 2
+        for rows, value in meant:
+            values[rows] = value
+        return values, under, over
+
+    def unit(self, name: str, scale: Scale) -> tuple[str | None, bool]:
+        """A column's unit, and whether that is sure or only its header's word."""
+        given = {self.column(k, self.key("units")): u for k, u in self.dialect.units.items()}
+        if sure := given.get(name) or self.header.get("formats", {}).get(name):
+            if sure not in scale:
+                raise InputError(f'{self.key("units")}: "{name}" needs one of {", ".join(scale)}.')
+            return sure, True
+        said = unit_in(self.header.get("units", {}).get(name, ""), scale) or unit_in(name, scale)
+        if scale is LENGTH and self.dialect.length_unit:
+            return said or self.dialect.length_unit, True
+        return said, False
+
+    def factor(self, name: str, scale: Scale, wanted: str | None, key: str) -> float:
+        """What turns a column into the unit that `key` asks for. A header's clash is refused."""
+        unit, is_sure = self.unit(name, scale)
+        if unit is None or wanted is None or (not is_sure and agree(unit, wanted, scale)):
+            return 1.0
+        if not is_sure:
+            rule = f'units = {{ "{name}" = "{unit}" }}'
+            rule = self.key(f'length_unit = "{unit}"' if scale is LENGTH else rule)
+            raise InputError(
+                f'{self.name}: "{name}" is in {unit}, but the study has {key} = "{wanted}". Set '
+                f'that to "{unit}", or have the file converted with {rule}.'
+            )
+        if scale[unit] != scale[wanted]:
+            assume(f'{self.name}: "{name}" is converted from {unit} to {wanted}.')
+        return scale[unit] / scale[wanted]
+
+    def lengths(self, name: str, complete: bool = True) -> Floats:
+        """A column of coordinates or depths, in the study's unit."""
+        factor = self.factor(name, LENGTH, self.length_unit, "grid.length_unit")
+        return (
+            self.numbers(name, complete) * factor if factor != 1 else self.numbers(name, complete)
+        )
+
+    def where(self, rows: Mask) -> str:
+        """The first few of some rows, for a message."""
+        first, more = np.flatnonzero(rows)[:3], int(rows.sum()) - 3
+        return ", ".join(map(self.place, first.tolist())) + f" and {more:,} more" * (more > 0)
 
     def without_codes(self, values: Floats, name: str) -> Floats:
         """Turn the declared and the usual codes for "not measured" into NaN, in place."""

@@ -41,6 +41,11 @@ class Content:
         """The unit of length."""
         return str(self.summary["units"]["length"])
 
+    @property
+    def mass(self) -> str:
+        """The unit of tonnages."""
+        return str(self.summary["units"].get("mass", "t"))
+
     def graded(self, label: str) -> str:
         """A grade's name, perhaps within a rock type, with its unit."""
         unit = self.summary["units"]["grades"].get(label.split(" in ")[0])

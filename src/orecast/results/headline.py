@@ -47,7 +47,7 @@ def headline(summary: Mapping[str, Any], most_plans: int | None = None) -> list[
             f"{summary['units']['length']}."
         )
     if pit:
-        size = f"{pit['blocks']:,} blocks and {amount(pit['tonnes'], 't')}"
+        size = f"{pit['blocks']:,} blocks and {amount(pit['tonnes'], _mass(summary))}"
         sentences.append(
             pit.get("why_empty")
             or f"The ultimate pit holds {size}, worth {amount(pit['value'], money)} before "
@@ -125,11 +125,11 @@ def short_term_headline(summary: Mapping[str, Any]) -> list[str]:
     cash = judged["cash_cost"]
     has_unseen_grades = summary.get("realizations", {}).get("held_out")
     where = f"held-out {'grades and ' * bool(has_unseen_grades)}fleet scenarios"
-    digs = f"It digs {size['blocks']:,} blocks and {amount(size['tonnes'], 't')} at most"
+    digs = f"It digs {size['blocks']:,} blocks and {amount(size['tonnes'], _mass(summary))} at most"
     if "moved" in judged:
         digs = (
-            f"It schedules {amount(judged['scheduled'], 't')}, of which the fleet moves "
-            f"{amount(judged['moved'], 't')} on average"
+            f"It schedules {amount(judged['scheduled'], _mass(summary))}, of which the fleet moves "
+            f"{amount(judged['moved'], _mass(summary))} on average"
         )
     return [
         f"{verdict} On {where} its costs and penalties are {saving}. {SAME_SET}",
@@ -138,3 +138,7 @@ def short_term_headline(summary: Mapping[str, Any]) -> list[str]:
         f"faces add {amount(judged['cost']['mean'] - cash['mean'], money)} in penalties, which "
         "are not cash.",
     ]
+
+
+def _mass(summary: Mapping[str, Any]) -> str:
+    return str(summary["units"].get("mass", "t"))

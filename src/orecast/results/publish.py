@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +18,7 @@ from orecast.results.folder import FORMAT, Folder, link_tree
 from orecast.results.store import STORE
 
 _EMPTY_IF_ZERO = ("shell", "pushback", "period_", "likeliest_period")
+_RESULT_NAMES = r"(period|destination|drawn)_|(in_pit|shell|pushback|off_limits|d[xyz]|azimuth)$"
 
 
 def plain(value: Any) -> Any:
@@ -65,6 +67,18 @@ def block_table(
             columns[name] = pd.Categorical.from_codes(values[cells] - 1, destinations)
         elif name.startswith(_EMPTY_IF_ZERO) and values.dtype.kind == "i":
             columns[name] = pd.arrays.IntegerArray(values[cells], values[cells] == 0)
+    return pd.DataFrame(columns, copy=False)
+
+
+def with_own_columns(
+    blocks: pd.DataFrame, model: BlockModel, own: Iterable[tuple[str, Any]]
+) -> pd.DataFrame:
+    """With the user's other columns last. One with the name of a result gets "given_" before it."""
+    columns = dict(blocks.items())
+    for name, values in own:
+        while name in columns or re.match(_RESULT_NAMES, name):
+            name = f"given_{name}"
+        columns[name] = values[model.tonnes > 0]
     return pd.DataFrame(columns, copy=False)
 
 

@@ -55,7 +55,8 @@ def score_plans(
         if overbreak := float(promise.mean(promise.overbreak.sum(axis=1))):
             assume(
                 f"The {name} plan digs too little waste for its dilution. The other "
-                f"{overbreak:,.0f} t are overbreak, mined at {economics.overbreak_cost:,.6g} a "
+                f"{overbreak:,.0f} {economics.mass_unit} are overbreak, mined at "
+                f"{economics.overbreak_cost:,.6g} a "
                 "tonne."
             )
     if planning is None:

@@ -123,10 +123,10 @@ class Tables:
     def mass_balance(self, outcomes: Outcomes) -> pd.DataFrame:
         """The mean tonnes and metal from the ground to the product. In each row, in_place +
         outside_dilution = ore_lost + dumped + left_in_stock + fed, and fed = product + tailings."""
-        economics, sold = self.economics, self.economics.products
-        units = [sold[name].per if name in sold else "t" for name in self.grades]
+        economics, sold, rock = self.economics, self.economics.products, self.economics.mass_unit
+        units = [sold[name].per if name in sold else rock for name in self.grades]
         to_tonnes = np.array([1, *(MASS_FRACTION[economics.units[name]] for name in self.grades)])
-        per_unit = np.array([1, *(TONNES[unit] for unit in units)])
+        per_unit = np.array([1, *(TONNES[unit] / TONNES[rock] for unit in units)])
         recovered = outcomes.delivered.sum(axis=1)
         diluted = recovered[:, 0].copy()
         recovered[:, 0] /= 1 + economics.dilution
@@ -146,7 +146,7 @@ class Tables:
         made = dict(zip(sold, outcomes.mean(outcomes.product.sum(axis=2)), strict=True))
         product = np.array([0, *(made.get(name, 0) for name in self.grades)], float)
         product[0] = product @ per_unit
-        columns = {"content": ["tonnes", *self.grades], "unit": ["t", *units]}
+        columns = {"content": ["tonnes", *self.grades], "unit": [rock, *units]}
         return pd.DataFrame(columns).assign(
             in_place=in_place,
             outside_dilution=outside,

@@ -90,7 +90,11 @@ def _axis(content: Content, measure: str) -> tuple[str, str, float]:
         return content.graded(measure.removesuffix(" grade")), "", 1
     if measure.endswith("utilisation"):
         return "Utilisation (%)", "", 100
-    known = {"ore": ("Ore", "t"), "mined": ("Rock moved", "t"), "trucks needed": ("Trucks", "")}
+    known = {
+        "ore": ("Ore", content.mass),
+        "mined": ("Rock moved", content.mass),
+        "trucks needed": ("Trucks", ""),
+    }
     return *known.get(measure, ("Cost", content.currency)), 1
 
 
@@ -146,7 +150,7 @@ def _rosters(content: Content) -> Iterator[Card]:
         rows = content.rows("shovel_roster", plan=name)
         rows = rows.assign(
             task=[
-                f"sector {r.sector}, {amount(r.tonnes, 't')}"
+                f"sector {r.sector}, {amount(r.tonnes, content.mass)}"
                 if r.working
                 else f"parked in {r.sector}"
                 for r in rows.itertuples()
@@ -174,7 +178,7 @@ def _rosters(content: Content) -> Iterator[Card]:
                 "period": ("Period", str),
                 "sector": ("Sector", str),
                 "size": ("Blocks", str),
-                "sum": ("Rock", "t"),
+                "sum": ("Rock", content.mass),
             },
         )
     yield Card("Shovel roster", "", rosters)

@@ -15,6 +15,7 @@ from orecast.core.messages import assume, warn
 from orecast.core.model import BlockModel
 from orecast.core.units import MASS_FRACTION
 from orecast.economics.settings import WASTE
+from orecast.geology.reading.reconciliation import Account
 from orecast.results.store import open_layers
 from orecast.results.stored import (
     model_of,
@@ -52,7 +53,7 @@ class LongTermSource:
             )
         self._study = tomllib.loads(stored_study(self.results))
         self.grid, self.units = self.results.grid, summary["units"]
-        self.reconciliation: list[tuple[str, float, float]] = []
+        self.reconciliation: list[Account] = []
         self.digest = results_digest(self.results)
         layers = open_layers(stored_realizations(self.results)) if "realizations" in summary else {}
         self.realizations: dict[str, list[Callable[[], Floats]]] = {
@@ -91,8 +92,9 @@ class LongTermSource:
         planned = float(self._blocks.tonnes.sum())
         if abs(tonnes - planned) > 0.01 * planned:
             warn(
-                f"Period {self._period} of the long-term plan digs {planned:,.0f} t, and this "
-                f"study has {tonnes:,.0f} t there. Check its grid, density and short_term.blocks."
+                f"Period {self._period} of the long-term plan digs {planned:,.0f} "
+                f"{self.units.get('mass', 't')}, and this "
+                f"study has {tonnes:,.0f} there. Check its grid, density and short_term.blocks."
             )
 
     def targets(self, periods: int, units: Mapping[str, str | None]) -> Iterator[tuple[str, Any]]:

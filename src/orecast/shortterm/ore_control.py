@@ -35,8 +35,8 @@ def read_ore_control(
     """The exploration samples are the study's own, unless a file of them is named."""
 
     def read(file: str) -> Samples:
-        own = spec.model_copy(update={"file": file})
-        return data.in_grid_dimensions(read_samples(own, grades, None, "ore_control"))
+        table = data.files.table(file, spec)
+        return data.in_grid_dimensions(read_samples(table, spec, grades, None, "ore_control"))
 
     blastholes = read(spec.file)
     exploration = read(spec.exploration) if spec.exploration else data.all_samples

@@ -1,14 +1,12 @@
 """The blocks, sectors and fleet records of a short-term study."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
 from orecast.core.arrays import Ints
 from orecast.core.errors import InputError, suggest
 from orecast.core.model import BlockModel
-from orecast.io.reader import read_table
+from orecast.io.study_files import StudyFiles
 from orecast.shortterm.fleet import Records, truck_names
 from orecast.shortterm.problem import Face
 from orecast.shortterm.settings import Fleet, ShortTermSettings
@@ -50,11 +48,11 @@ def face_of(model: BlockModel, settings: ShortTermSettings, cells: Ints | None) 
     return face
 
 
-def read_records(fleet: Fleet) -> Records:
+def read_records(fleet: Fleet, files: StudyFiles) -> Records:
     """The fleet's past availabilities and cycle times."""
     if fleet.records is None:
         return {}
-    table, key, records = read_table(Path(fleet.records)), "short_term.fleet.records", {}
+    table, key, records = files.table(fleet.records), "short_term.fleet.records", {}
     unit = table.text(table.column("unit", key))
     known = {*fleet.shovels, *np.ravel(truck_names(fleet)).tolist()}
     table.refuse(

@@ -78,9 +78,7 @@ def fit_variogram(samples: pd.DataFrame, grade: str, **hints: Any) -> dict[str, 
     True
     """
     given = validated(Grade, {"variogram": hints}, "fit_variogram")
-    read = read_samples(
-        SamplesFile(file=""), {grade: given}, None, table=table_of("samples", samples)
-    )
+    read = read_samples(table_of("samples", samples), SamplesFile(file=""), {grade: given}, None)
     assayed = merge_duplicates(read.take(~np.isnan(read.grades[grade])))
     with single_threaded_algebra:
         fit = Domain(None, assayed, {grade: Variable(given.variogram)}).grade_fit(grade)

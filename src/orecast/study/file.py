@@ -154,7 +154,7 @@ def load_study(
                 "numbers a decimal point, and a key may be given only once."
             ) from None
     for key, value in (settings or {}).items():
-        put(raw, key, value)
+        put(raw, key, _tables_copied(value) if isinstance(value, Mapping) else value)
     raw = json.loads(json.dumps(raw, default=lambda value: _as_plain(value, frames)))
     if blanks := [key for key, value in flattened(raw).items() if value == UNFILLED]:
         raise InputError(f"{name}: fill in {', '.join(blanks)}.")

@@ -1,16 +1,18 @@
 """Everything that a study reads, checked before anything is computed."""
 
-from pathlib import Path
 from typing import Any
 
+from orecast.core.errors import InputError, suggest
 from orecast.economics.prices import PricePaths, read_price_scenarios
 from orecast.geology.reading.block_file import BlockInput
 from orecast.geology.reading.data import GeologyData
+from orecast.io.study_files import is_named
 from orecast.io.table import Table
 from orecast.pit.slopes.geometry import barred_cells
 from orecast.shortterm.long_term_source import LongTermSource
 from orecast.shortterm.ore_control import read_ore_control
 from orecast.shortterm.reading import read_records
+from orecast.study.file import files_of
 from orecast.study.preflight import preflight
 from orecast.study.schema import Study
 
@@ -22,6 +24,9 @@ class Inputs:
         self, study: Study, long_term: LongTermSource | None = None, table: Table | None = None
     ) -> None:
         self.long_term = long_term
+        for name in (n for n in study.files if not any(is_named(p, n) for p in files_of(study))):
+            hint = suggest(name, [each.name for each in files_of(study)])
+            raise InputError(f'files."{name}": the study reads no such file. {hint}')
         source = BlockInput(study, bool(study.products), table) if study.blocks else None
         self.geology = data = GeologyData(
             study,
@@ -29,15 +34,15 @@ class Inputs:
             *_block_columns(study),
             table,
         )
-        self.barred = barred_cells(data.grid, study.pit) if study.pit else None
+        self.barred = barred_cells(data.grid, study.pit, data.files) if study.pit else None
         self.prices: PricePaths | None = None
         if study.risk.prices and study.schedule:
-            path, periods = Path(study.risk.prices), study.schedule.periods
-            self.prices = read_price_scenarios(path, study.full_economics, periods)
+            prices, periods = data.files.table(study.risk.prices), study.schedule.periods
+            self.prices = read_price_scenarios(prices, study.full_economics, periods)
         self.ore_control = study.ore_control and read_ore_control(
             study.ore_control, study.grades, data
         )
-        self.records = read_records(study.short_term.fleet) if study.short_term else {}
+        self.records = read_records(study.short_term.fleet, data.files) if study.short_term else {}
         preflight(study, data, long_term, self.records)
 
 

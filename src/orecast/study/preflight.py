@@ -46,6 +46,7 @@ def preflight(
     )
     assert model is not None
     if study.pit:
+        data.warn_of_cover()
         build_walls(model, study.pit)
     if study.cave:
         require_fit(study.cave, data.grid)

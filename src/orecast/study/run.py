@@ -14,12 +14,13 @@ from orecast.core.errors import InputError, Interrupted, suggest
 from orecast.core.messages import Messages, listening, progress, warn
 from orecast.core.threads import single_threaded_algebra, using_threads
 from orecast.economics.settings import WASTE
+from orecast.geology.reading.block_file import BlockInput
 from orecast.pipeline.runner import Runner
 from orecast.pipeline.stage import Shown
 from orecast.pipeline.workers import Cluster, Workers
 from orecast.results.content import Content
 from orecast.results.folder import Folder
-from orecast.results.publish import block_table, gathered, publish
+from orecast.results.publish import block_table, gathered, publish, with_own_columns
 from orecast.results.stored import Results, open_results
 from orecast.risk.interruption import PlanInHand
 from orecast.shortterm.long_term_source import LongTermSource
@@ -58,9 +59,11 @@ def read(written: Study) -> tuple[Study, Inputs, Needs]:
             grades = {
                 name: {"unit": unit} if unit else {} for name, unit in units["grades"].items()
             }
-            written = with_settings(
-                written, [("grades", grades), ("grid.length_unit", units["length"])]
-            )
+            mass = written.grid.mass_unit or units.get("mass", "t")
+            own = {"grades": grades, "grid.length_unit": units["length"], "grid.mass_unit": mass}
+            written = with_settings(written, own.items())
+        if long_term and (mass := long_term.units.get("mass", "t")) != written.grid.mass:
+            raise InputError(f'The long-term plan is in {mass}. Set grid.mass_unit = "{mass}".')
         inputs = Inputs(written, long_term)
         study = completed(written, inputs)
     return study, inputs, needs_of(study, inputs.geology.grid, inputs.geology.own_realizations)
@@ -206,6 +209,7 @@ def _shown_by_the_study(
         "units": {
             "currency": study.economics.currency,
             "length": study.grid.length_unit,
+            "mass": study.grid.mass,
             "grades": {name: grade.unit for name, grade in study.grades.items()},
             "products": {name: product.per for name, product in study.products.items()},
         },
@@ -220,6 +224,8 @@ def _write(folder: Folder, study: Study, inputs: Inputs, geology: Geology, whole
     if model := geology.orebody.estimate if geology.orebody else given:
         destinations = [WASTE, *study.full_economics.plants]
         blocks = block_table(model, given.columns if given else (), whole.blocks, destinations)
+        if isinstance(source := inputs.geology.source, BlockInput):
+            blocks = with_own_columns(blocks, model, source.other_columns())
     content = Content(
         whole.summary,
         whole.tables,

@@ -56,6 +56,7 @@ class Study(GeologySections, _Heading):
         return Economics(
             **dict(self.economics),
             units={name: grade.unit for name, grade in self.grades.items() if grade.unit},
+            mass_unit=self.grid.mass,
             products=self.products,
             destinations=self.destinations,
             value_column=VALUE if self.blocks and self.blocks.value else None,

@@ -29,9 +29,9 @@ def _samples(content: Content) -> Iterator[Card]:
             "Each has a rule. tables/finding_rows.csv lists every row.",
         ),
         (
-            "Reconciliation of the block model",
+            "From the files to the model",
             "reconciliation",
-            "Before and after its rows were put on the grid.",
+            "What each file holds, how much of it reaches the model, and why they differ.",
         ),
         ("Samples", "samples", "The cell size is that of the declustering."),
     ):
@@ -47,7 +47,7 @@ def _samples(content: Content) -> Iterator[Card]:
 def _grade_tonnage(content: Content) -> Iterator[Card]:
     for grade in content.summary["units"]["grades"]:
         for measure, title, unit in (
-            ("tonnes", "Tonnes above cut-off", "t"),
+            ("tonnes", "Tonnes above cut-off", content.mass),
             ("grade", f"Mean of {content.graded(grade)} above cut-off", ""),
         ):
             if len(rows := content.rows("grade_tonnage", grade=grade, measure=measure)):

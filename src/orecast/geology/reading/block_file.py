@@ -4,45 +4,30 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fnmatch import fnmatch
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from orecast.core.arrays import Floats, Ints
+from orecast.core.arrays import Floats, Ints, Mask
 from orecast.core.errors import InputError
 from orecast.core.grid import Grid
 from orecast.core.messages import assume, warn
-from orecast.core.model import ROCK, BlockModel, by_block
-from orecast.core.units import METRES, highest_grade
+from orecast.core.model import ROCK, BlockModel
+from orecast.geology.reading.block_tonnes import piece_tonnes
+from orecast.geology.reading.grades import grade_values
+from orecast.geology.reading.reconciliation import Account
 from orecast.geology.sections import VALUE, GeologySections
+from orecast.io.columns import candidates
 from orecast.io.files import matching_files, natural
 from orecast.io.grids.blocks import place_blocks
+from orecast.io.grids.carried import carried_columns
 from orecast.io.grids.placement import Placement, refuse_duplicates
-from orecast.io.reader import read_table
+from orecast.io.stated_units import GRADE
 from orecast.io.table import Table
 
 
-def grade_values(table: Table, column: str, unit: str | None, estimates: bool = False) -> Floats:
-    """A column of grades, within physical limits. Slightly negative `estimates` become zero."""
-    values = table.measurements(column)
-    if estimates and (below := (values < 0) & (values % 1 != 0)).any():
-        warn(f'{table.name}: {below.sum():,} negative values of "{column}" are set to zero.')
-        values[below] = 0
-    table.refuse(
-        values < 0,
-        column,
-        "and a grade cannot be negative. If that means not measured, list it in `missing`.",
-    )
-    table.refuse(
-        values > highest_grade(unit),
-        column,
-        f"which is more than all of the rock in {unit}. Check the grade's unit.",
-    )
-    return values
-
-
-def _copies(table: Table, placement: Placement) -> list[Ints | slice]:
+def _copies(table: Table, placement: Placement, has_levels: bool) -> list[Ints | slice]:
     """The rows of each realization that a file stacks, or of its one model."""
     if placement.is_plain and len(table) > len(np.unique(placement.cell)):
         if column := table.find("realization"):
@@ -54,8 +39,33 @@ def _copies(table: Table, placement: Placement) -> list[Ints | slice]:
             and len(table) % size == 0
             and (placement.cell.reshape(-1, size) == placement.cell[:size]).all()
         ):
+            if not has_levels and (table.has("x") or table.has("i")):
+                _refuse_benches(table, size)
+            assume(
+                f"{table.name} is taken as {len(table) // size} realizations, one after another."
+            )
             return [slice(start, start + size) for start in range(0, len(table), size)]
+        if not has_levels:
+            raise InputError(
+                f"{table.name} has several blocks at one x and y, and no column known as z. Name "
+                "it in blocks.z, or remove the duplicates."
+            )
     return [slice(None)]
+
+
+def _refuse_benches(table: Table, size: int) -> None:
+    """Copies of one bench that a column tells apart are benches, unless it just counts them."""
+    mend = (
+        "Name it in blocks.z or, if it numbers realizations, in "
+        f"{table.key('columns.realization')}."
+    )
+    for name in table.names:
+        values = table.parse(name)[0].reshape(-1, size)
+        if (values == values[:, :1]).all() and len(set(values[:, 0])) == len(values):
+            text = f'{table.name} has no column known as z, and "{name}" may be one. {mend}'
+            if values[0, 0] not in (0, 1) or (np.diff(values[:, 0]) != 1).any():
+                raise InputError(text)
+            warn(text)
 
 
 @dataclass(frozen=True)
@@ -63,17 +73,26 @@ class RealizationColumn:
     """One realization of a grade in a table, which is turned into numbers when it is called for."""
 
     table: Table
+    grade: str
     unit: str | None
     placement: Placement
     tonnes: Floats
+    is_rock: Mask
+    ore_fraction: Floats | None
 
     def __call__(self) -> Floats:
         """The grade of each cell."""
         placement, table = self.placement, self.table
         if placement.is_plain:
             placement, table = Placement(placement.grid, placement.cell), table.part(placement.row)
-        values = grade_values(table, table.names[0], self.unit, True)
-        return np.nan_to_num(placement.mean(values, self.tonnes))
+        values = grade_values(table, table.names[0], self.grade, self.unit, True)
+        values = placement.mean(values, self.tonnes)
+        if (np.isnan(values) & self.is_rock).any():
+            warn(
+                f"Realizations of {self.grade} have blanks in blocks of rock, which count as "
+                "having none."
+            )
+        return np.nan_to_num(values if self.ore_fraction is None else values * self.ore_fraction)
 
 
 class BlockInput:
@@ -83,13 +102,15 @@ class BlockInput:
         self, study: GeologySections, needs_tonnes: bool, table: Table | None = None
     ) -> None:
         assert study.blocks is not None
-        self._study, self._spec, self._needs_tonnes = study, study.blocks, needs_tonnes
-        self._table = table or read_table(Path(study.blocks.file), study.blocks)
+        self._study, self._spec = study, study.blocks
+        self._table = table or study.reader.table(study.blocks.file, study.blocks)
         self._grid, self._copies = self._place(self._table, study.grid.grid)
         self._placement = self._copies[0]
         self.grid = self._placement.grid
-        self._tonnes = self._piece_tonnes()
-        self.reconciliation: list[tuple[str, float, float]] = []
+        self._tonnes = piece_tonnes(self._table, self._placement, study, needs_tonnes)
+        self._ore = self._ore_fraction()
+        self._used: set[str] = set()
+        self.reconciliation: list[Account] = []
         self.realizations: dict[str, list[Callable[[], Floats]]] = {
             name: found for name in study.grades if (found := list(self._readers(name)))
         }
@@ -104,8 +125,10 @@ class BlockInput:
         """The grid of a file, and the placement of each model in it."""
         spec = self._spec
         named = {"x": spec.x, "y": spec.y, "z": spec.z} if table is self._table else {}
-        whole = place_blocks(table, grid, named, spec.first_index)
-        rows = _copies(table, whole)
+        whole = place_blocks(
+            table, grid, named, spec.first_index, self._study.grid.rotation or None
+        )
+        rows = _copies(table, whole, bool(named.get("z")) or table.has("z") or table.has("k"))
         copies = (
             [Placement(whole.grid, whole.cell[own], own) for own in rows] if rows[1:] else [whole]
         )
@@ -115,53 +138,31 @@ class BlockInput:
             each.coarsened(spec.reblock) if spec.reblock else each for each in copies
         ]
 
-    def _piece_tonnes(self) -> Floats:
+    def _ore_fraction(self) -> Floats | None:
+        """By row, the share of the block that its grades are of, if the study names a column."""
         table = self._table
-        spec = self._spec
-        placement = self._placement
-        settings = self._study.grid
-        volume = self.grid.block_volume * METRES[settings.length_unit] ** 3 * placement.of_cell
-        decided = spec.tonnes or spec.density or settings.density
-        tonnes = (
-            table.find("tonnes", spec.tonnes, "blocks.tonnes")
-            if spec.tonnes or not decided
-            else None
-        )
-        density = (
-            table.find("density", spec.density, "blocks.density")
-            if spec.density or not (decided or tonnes)
-            else None
-        )
-        if column := tonnes or density:
-            values = table.measurements(column)
-            table.refuse(values < 0, column, "but cannot be negative.")
-            table.refuse(
-                (values > 25) & (tonnes is None), column, "too much for a density in t/m3."
-            )
-            if not decided:
-                assume(f'{table.name}: block tonnes come from the column "{column}".')
-            if np.isnan(values).any():
+        if "ore_fraction" not in table.dialect.columns:
+            for name in candidates("ore_fraction", table.names)[:1]:
                 warn(
-                    f'{table.name}: {np.isnan(values).sum():,} blocks have no "{column}", and '
-                    "are taken as air."
+                    f'{table.name}: "{name}" is not used, so grades count for whole blocks. If '
+                    "they "
+                    f"are of the ore alone, name it in {table.key('columns.ore_fraction')}."
                 )
-            return np.nan_to_num(values)[placement.row] * (placement.of_row if tonnes else volume)
-        if settings.density is None:
-            if self._needs_tonnes:
-                raise InputError(
-                    "Block tonnes are unknown. Give blocks.tonnes, blocks.density or grid.density."
-                )
-            assume("No tonnes or density are given, so a cubic metre counts as one tonne.")
-        rock = (
-            {ROCK: table.text(table.column(spec.rock_type, "blocks.rock_type"))}
-            if spec.rock_type
-            else {}
+            return None
+        share = table.numbers(column := table.require("ore_fraction"), complete=True)
+        table.refuse((share < 0) | (share > 100), column, "but must be a fraction or a per cent.")
+        in_percent = share.max() > 1 or table.unit(column, GRADE) == ("%", True)
+        assume(
+            f'Grades are diluted to whole blocks by "{column}", a '
+            f"{'per cent' if in_percent else 'fraction'}."
         )
-        rows = BlockModel(self.grid, np.ones(len(table)), rock)
-        return by_block(settings.density or 1.0, rows, "grid.density")[placement.row] * volume
+        return share / 100 if in_percent else share
 
     def _readers(self, name: str) -> Iterator[Callable[[], Floats]]:
         grade, key = self._study.grades[name], f"grades.{name}"
+        if grade.realizations or grade.realization_files or self._copies[1:]:
+            is_rock = self._placement.total(self._tonnes) > 0
+            ore = self._ore if self._ore is None else self._placement.mean(self._ore, self._tonnes)
 
         def reader(table: Table, column: str, placement: Placement) -> RealizationColumn:
             # Another file's sub-blocks borrow the tonnes of the model's.
@@ -171,8 +172,11 @@ class BlockInput:
                     f"{table.name} must list the same blocks in the same order as "
                     f"{self._table.name}."
                 )
-            own = replace(table, data=table.data.select([column]))
-            return RealizationColumn(own, grade.unit, placement, self._tonnes)
+            units = {k: u for k, u in table.dialect.units.items() if k.lower() == column.lower()}
+            dialect = table.dialect.model_copy(update={"units": units})
+            own = replace(table, data=table.data.select([column]), dialect=dialect)
+            self._used.add(column)
+            return RealizationColumn(own, name, grade.unit, placement, self._tonnes, is_rock, ore)
 
         if grade.realizations:
             found = [
@@ -194,7 +198,7 @@ class BlockInput:
             )
         elif grade.realization_files:
             for path in matching_files(grade.realization_files):
-                table = read_table(path, self._spec)
+                table = self._study.reader.table(path, self._spec)
                 column = (
                     table.names[0]
                     if len(table.names) == 1
@@ -207,6 +211,10 @@ class BlockInput:
             column = self._table.column(grade.column or name, f"{key}.column")
             yield from (reader(self._table, column, each) for each in self._copies)
 
+    def _column(self, name: str, key: str) -> str:
+        self._used.add(column := self._table.column(name, key))
+        return column
+
     def model(self, numbers: dict[str, str], texts: dict[str, str]) -> BlockModel:
         """The model with its grades, and further columns given with the keys that name them."""
         table, placement, study, columns = self._table, self._placement, self._study, {}
@@ -217,34 +225,42 @@ class BlockInput:
             if name not in self.realizations or (
                 separate and wanted in map(str.casefold, table.names) and not self._copies[1:]
             ):
-                values = grade_values(
-                    table,
-                    table.column(grade.column or name, f"grades.{name}.column"),
-                    grade.unit,
-                    True,
-                )
+                column = self._column(grade.column or name, f"grades.{name}.column")
+                values = grade_values(table, column, name, grade.unit, True)
+                values = values if self._ore is None else values * self._ore
                 columns[name] = np.where(tonnes > 0, placement.mean(values, self._tonnes), 0)
                 if lacking := np.isnan(columns[name]).sum():
                     warn(
                         f"{table.name}: {lacking:,} blocks have no {name}, and count as having "
-                        "none."
+                        f"none. They weigh {tonnes @ np.isnan(columns[name]):,.0f} "
+                        f"{study.grid.mass}."
                     )
                 before = np.nan_to_num(values)[placement.row] @ self._tonnes
-                self.reconciliation.append(
-                    (f"{name} x tonnes", before, np.nan_to_num(columns[name]) @ tonnes)
-                )
+                self.reconciliation.append(Account(f"{name} x tonnes", before, np.nan, table.name))
             if grade.sd:
-                values = grade_values(table, table.column(grade.sd, f"grades.{name}.sd"), None)
+                values = grade_values(
+                    table, self._column(grade.sd, f"grades.{name}.sd"), name, grade.unit
+                )
                 columns[f"{name}_sd"] = np.nan_to_num(placement.mean(values, self._tonnes))
-        self.reconciliation.insert(0, ("tonnes", self._tonnes.sum(), tonnes.sum()))
-        if placement.is_plain:
-            self.reconciliation.clear()
+        self.reconciliation.insert(0, Account("tonnes", self._tonnes.sum(), np.nan, table.name))
+        rows, why = len(table) // len(self._copies), "Some are air, or are joined into blocks."
+        self.reconciliation.append(Account("block rows", rows, np.nan, table.name, why))
+        for name, each in self.realizations.items():
+            self.reconciliation.append(Account(f"realizations of {name}", len(each), len(each), ""))
+        if not placement.is_plain:
+            assume(
+                "The rows of the block model are regularised by volume, and their grades "
+                "averaged by mass."
+            )
         if self._spec.value:
-            values = table.numbers(table.column(self._spec.value, "blocks.value"), complete=True)
+            values = table.numbers(self._column(self._spec.value, "blocks.value"), complete=True)
             columns[VALUE] = placement.total(values[placement.row] * placement.of_row)
         for name, key in numbers.items():
-            column = table.column(name, key)
+            column = self._column(name, key)
             values = table.measurements(column)
+            unit, is_sure = table.unit(column, GRADE) if ".recovery." in key else (None, False)
+            if unit == "%" and (is_sure or (values > 1).any()):
+                values = values / 100
             rock = np.zeros(len(table), bool)
             rock[np.arange(len(table))[placement.row][self._tonnes > 0]] = True
             table.refuse(
@@ -257,9 +273,15 @@ class BlockInput:
             )
             columns[name] = placement.mean(values, self._tonnes)
         for name, key in texts.items():
-            words = table.text(table.column(name, key))
+            words = table.text(self._column(name, key))
             codes = placement.majority(np.asarray(words.codes), self._tonnes)
             columns[ROCK if key == "blocks.rock_type" else name] = pd.Categorical.from_codes(
                 codes, words.categories
             )
         return BlockModel(self.grid, tonnes, columns)
+
+    def other_columns(self) -> Iterator[tuple[str, Any]]:
+        """The file's columns that the study does not use, on the grid."""
+        spec = self._spec
+        used = {*self._used, *filter(None, [spec.x, spec.y, spec.z, spec.tonnes])}
+        return carried_columns(self._table, self._placement, self._tonnes, used)

@@ -12,13 +12,16 @@ from scipy.spatial import KDTree
 from orecast.core.arrays import Floats
 from orecast.core.errors import InputError
 from orecast.core.grid import Grid
-from orecast.core.messages import assume, warn
+from orecast.core.messages import warn
 from orecast.core.model import ROCK, BlockModel
 from orecast.core.samples import Samples
-from orecast.core.surface import Surface, block_shares
+from orecast.core.surface import Surface
 from orecast.geology.deposit import Deposit
+from orecast.geology.drillholes.collars import Holes
 from orecast.geology.drillholes.intervals import Drillholes
 from orecast.geology.ground import Ground, surface_of_holes
+from orecast.geology.reading.block_tonnes import HEAVIEST, LIGHTEST, under_the_ground
+from orecast.geology.reading.reconciliation import Account, reconciliation
 from orecast.geology.reading.rock_settings import block_masses, variables_of
 from orecast.geology.reading.samples import (
     capped,
@@ -27,7 +30,7 @@ from orecast.geology.reading.samples import (
     read_samples,
     require_overlap,
 )
-from orecast.geology.sections import GeologySections
+from orecast.geology.sections import BlocksFile, GeologySections
 from orecast.geology.settings import KrigingSettings
 from orecast.io.shapes import read_surface
 from orecast.io.table import Table
@@ -38,10 +41,24 @@ class BlockSource(Protocol):
 
     grid: Grid
     realizations: dict[str, list[Callable[[], Floats]]]
-    reconciliation: list[tuple[str, float, float]]
+    reconciliation: list[Account]
 
     def model(self, numbers: dict[str, str], texts: dict[str, str]) -> BlockModel:
         """The model with its grades, and further columns given with the keys that name them."""
+
+
+def _on_the_grid(account: Account, model: BlockModel) -> Account:
+    """A block file's account, closed on the model that is planned."""
+    if account.quantity == "block rows":
+        return account._replace(on_grid=int(np.count_nonzero(model.tonnes)))
+    if not account.quantity.endswith("tonnes"):
+        return account
+    grade = account.quantity.removesuffix("tonnes").removesuffix(" x ")
+    total = np.nan_to_num(model[grade]) @ model.tonnes if grade else model.tonnes.sum()
+    why = (
+        "grid.topography removes rock." if total < account.in_file else "blocks.absent adds waste."
+    )
+    return account._replace(on_grid=total, why=why)
 
 
 class GeologyData:
@@ -57,11 +74,14 @@ class GeologyData:
         table: Table | None = None,
     ) -> None:
         self._study, self.source = study, source
+        self.files = study.reader
+        self._accounts: list[Account] = []
         self.tables: dict[str, pd.DataFrame] = {}
         grid = source.grid if source else study.grid.grid
         assert grid is not None
         self.grid: Grid = grid
         self.topography = self._surface(study.grid.topography, "grid.topography")
+        self._collars = np.zeros((0, 3))
         self.blocks = self._read_blocks(numbers or {}, texts or {})
         self.all_samples = self.samples = self._read_samples(table) if study.has_samples else None
         formation = study.formation
@@ -77,7 +97,62 @@ class GeologyData:
             )
         if self.samples is not None:
             search = (study.kriging or KrigingSettings()).search
-            self.samples = near_the_grid(self.samples, grid, search)
+            self._check_against_the_ground(self.samples)
+            before, self.samples = len(self.samples), near_the_grid(self.samples, grid, search)
+            rock = self.samples.rock
+            used = len(self.samples) - (0 if rock is None else int((rock.codes < 0).sum()))
+            why = "Some lie far from the grid, or have no rock type."
+            self._accounts.append(Account("samples used", before, used, "", why))
+        if self._accounts:
+            self.tables["reconciliation"] = reconciliation(self._accounts)
+        densities = study.grid.density
+        for each in (
+            densities.values() if isinstance(densities, dict) else filter(None, [densities])
+        ):
+            if not LIGHTEST <= each <= HEAVIEST:
+                warn(f"grid.density is in t/m3, in any study, and no rock has {each:g}.")
+
+    def _check_against_the_ground(self, samples: Samples) -> None:
+        if self.topography is None or self.grid.is_flat:
+            return
+        inside = np.flatnonzero(self.grid.locate(self._at_the_floor(samples.points)) >= 0)
+        above = samples.points[inside, 2] - self.topography.at(samples.points[inside])
+        if (high := above > self.grid.block_size[2]).sum() > 0.005 * len(inside):
+            x, y, z = samples.points[inside[above.argmax()]]
+            mend = ' If dips have both signs, set drillholes.dip_down = "either".'
+            warn(
+                f"{high.sum():,} of {len(samples):,} samples lie in the air, up to "
+                f"{above.max():,.0f} above grid.topography (at {x:,.0f}, {y:,.0f}, {z:,.0f}). They "
+                "are used, which is right only if that rock has been mined."
+                + mend
+                * bool(self._study.drillholes)
+            )
+
+    def _at_the_floor(self, points: Floats) -> Floats:
+        return np.column_stack([points[:, :2], np.full(len(points), self.grid.axis(2)[0])])
+
+    def warn_of_cover(self) -> None:
+        """A pit pays nothing for rock above the grid. Without a topography, samples show it."""
+        grid, settings, ground = self.grid, self._study.grid, self.topography
+        if ground is None and self.all_samples is not None and not grid.is_flat:
+            points = np.vstack([self.all_samples.points, self._collars])
+            column = grid.locate(self._at_the_floor(points))
+            tops = pd.DataFrame(points)[column >= 0].groupby(column[column >= 0]).max().to_numpy()
+            ground = Surface(tops) if len(tops) else None
+        if ground is None or grid.is_flat:
+            return
+        cover = np.maximum(ground.over(grid) - grid.far_corner[2], 0) / grid.block_size[2]
+        if cover.mean() > 0.1:
+            density = settings.density if isinstance(settings.density, float) else 2.7
+            warn(
+                f"The ground lies up to {cover.max() * grid.block_size[2]:,.0f} above the top of "
+                "the "
+                f"grid. About {cover.sum() * density * settings.block_mass(grid):,.0f} "
+                f"{settings.mass} of cover are left out, so the pit's value is too high. Give "
+                f"[grid] {grid.count[2] + int(np.ceil(cover.max()))} levels"
+                + ', and set blocks.absent = "waste"' * (self.samples is None)
+                + "."
+            )
 
     @property
     def own_realizations(self) -> int:
@@ -95,7 +170,7 @@ class GeologyData:
                     "samples.hole."
                 )
             return surface_of_holes(samples, "top" if key.endswith("top") else "base")
-        surface = read_surface(Path(setting), key)
+        surface = read_surface(self._surface_table(setting), key)
         corners = self.grid.centroids(np.array([0, self.grid.size - 1]))
         low, high = surface.points[:, :2].min(axis=0), surface.points[:, :2].max(axis=0)
         if (high < corners[:, :2].min(axis=0)).any() or (low > corners[:, :2].max(axis=0)).any():
@@ -112,6 +187,13 @@ class GeologyData:
             )
         return surface
 
+    def _surface_table(self, file: str) -> Table:
+        """The collars serve as a surface under the rules of the drillholes."""
+        holes = self._study.drillholes
+        if holes and file == holes.collars and not self.files.dialect(Path(file)).sheet:
+            return Holes(holes, self.files).table
+        return self.files.table(file, surface=True)
+
     def _read_blocks(self, numbers: dict[str, str], texts: dict[str, str]) -> BlockModel | None:
         study = self._study
         if self.source is None:
@@ -125,19 +207,11 @@ class GeologyData:
         model = self.source.model(numbers, texts | ({rock: "blocks.rock_type"} if rock else {}))
         if rock in texts:
             model = model.with_columns({str(rock): model[ROCK]})
-        if self.source.reconciliation:
-            self.tables["reconciliation"] = pd.DataFrame(
-                self.source.reconciliation, columns=["quantity", "in_file", "on_grid"]
-            )
-            assume(
-                "The rows of the block model are regularised by volume, and their grades "
-                "averaged by mass."
-            )
-        if self.topography is not None and not study.has_samples:
-            fine = self.grid.refined((3, 3, 1))
-            below = block_shares(self.grid, fine, -np.inf, self.topography.over(fine))
-            cut = {"value": model["value"] * below} if study.blocks and study.blocks.value else {}
-            model = model.with_columns({"tonnes": model.tonnes * below, **cut})
+        if study.blocks and not study.has_samples:
+            model = under_the_ground(model, self.topography, study.blocks, study.grid)
+        elif self.topography is not None and not study.has_samples:
+            model = under_the_ground(model, self.topography, BlocksFile(file=""), study.grid)
+        self._accounts += (_on_the_grid(each, model) for each in self.source.reconciliation)
         if not model.tonnes.any():
             raise InputError(
                 "The block model holds no rock. Check its tonnes, and grid.topography."
@@ -152,16 +226,30 @@ class GeologyData:
             None if fixed and study.rock_types and not study.rock_types.column else study.rock_types
         )
         if study.drillholes:
-            holes = Drillholes(study.drillholes)
+            holes = Drillholes(study.drillholes, self.files)
             samples, lengths = holes.composites(study.grades, rock_types)
             self.tables |= holes.tables
+            self._accounts += holes.accounts
+            self._collars = holes.collars
         else:
             assert study.samples is not None
-            samples, lengths = (
-                read_samples(study.samples, study.grades, rock_types, table=table),
-                None,
+            table = table or self.files.table(study.samples.file, study.samples)
+            samples, lengths = read_samples(table, study.samples, study.grades, rock_types), None
+            self._accounts += (
+                Account(
+                    f"samples of {name}",
+                    len(table),
+                    (~np.isnan(each)).sum(),
+                    table.name,
+                    "Some are blank.",
+                )
+                for name, each in samples.grades.items()
             )
+        uncapped, weights = samples, 1 if lengths is None else lengths
         samples, self.tables["capping"] = capped(samples, study.grades, lengths)
+        for name in self.tables["capping"].grade:
+            before, after = (np.nansum(each.grades[name] * weights) for each in (uncapped, samples))
+            self._accounts.append(Account(f"{name} under its cap", before, after, "", "Capping."))
         if study.drillholes:
             logged = {} if samples.rock is None else {ROCK: samples.rock}
             columns = {

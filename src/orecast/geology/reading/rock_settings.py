@@ -6,7 +6,7 @@ import numpy as np
 
 from orecast.core.errors import InputError, suggest
 from orecast.core.grid import Grid
-from orecast.core.units import METRES, highest_grade
+from orecast.core.units import highest_grade
 from orecast.geology.domain import Variable
 from orecast.geology.sections import GeologySections
 
@@ -31,7 +31,7 @@ def block_masses(
         raise InputError(
             f'grid.density has no entry for the rock type "{rock}". Add it, or add "rest".'
         )
-    volume = grid.block_volume * METRES[study.grid.length_unit] ** 3
+    volume = study.grid.block_mass(grid)
     waste = (
         study.grid.waste_density
         or densities.get("rest")

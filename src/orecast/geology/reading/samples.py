@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,29 +13,36 @@ from orecast.core.grid import Grid
 from orecast.core.messages import assume, warn
 from orecast.core.samples import Samples
 from orecast.geology.kriging.search import Search
-from orecast.geology.reading.block_file import grade_values
+from orecast.geology.reading.grades import grade_values
 from orecast.geology.sections import Grade, RockTypes, SamplesFile
-from orecast.io.reader import read_table
+from orecast.io.coordinates import refuse_degrees
 from orecast.io.table import Table
 
 PLENTY = 300
 
 
 def read_samples(
+    table: Table,
     spec: SamplesFile,
     grades: Mapping[str, Grade],
     rock_types: RockTypes | None,
     key: str = "samples",
-    table: Table | None = None,
 ) -> Samples:
-    """The samples of the file, or of a `table` in its place, before capping."""
-    table = table or read_table(Path(spec.file), spec)
+    """The samples of a table, before capping."""
     names = [table.require(axis, getattr(spec, axis), f"{key}.{axis}") for axis in "xy"]
     z, hole = table.find("z", spec.z, f"{key}.z"), table.find("hole", spec.hole, f"{key}.hole")
-    columns = [table.numbers(name, complete=True) for name in [*names, *filter(None, [z])]]
+    columns = [table.lengths(name) for name in [*names, *filter(None, [z])]]
+    points = np.column_stack([*columns, np.zeros(len(table))][:3])
+    refuse_degrees(table, points)
+    if (places := len(np.unique(points, axis=0))) < 0.6 * len(table) and len(table) > 10:
+        warn(
+            f"{table.name}: its {len(table):,} samples lie at only {places:,} places, and are "
+            f"averaged there. Name their elevations in {key}.z or, if the rows are intervals with "
+            "their collar's coordinates, give the file as collars and assays in [drillholes]."
+        )
     values = {
         name: grade_values(
-            table, table.column(grade.column or name, f"grades.{name}.column"), grade.unit
+            table, table.column(grade.column or name, f"grades.{name}.column"), name, grade.unit
         )
         for name, grade in grades.items()
     }
@@ -53,7 +59,7 @@ def read_samples(
             table.text(table.require("rock_type", rock_types.column, "rock_types.column")),
             rock_types,
         )
-    return Samples(np.column_stack([*columns, np.zeros(len(table))][:3]), values, holes, rock)
+    return Samples(points, values, holes, rock)
 
 
 def grouped(logged: Any, settings: RockTypes) -> Any:

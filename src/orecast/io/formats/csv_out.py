@@ -1,9 +1,14 @@
 """Write tables as CSV in which users' text cannot become a spreadsheet formula."""
 
+import re
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import csv
 
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
@@ -40,14 +45,37 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
         csv.write_csv(pa.table(columns), out, csv.WriteOptions(include_header=False))
 
 
+def _quoted_columns(content: bytes, data: pa.Table) -> Iterator[str]:
+    """Those that were written as text, and were read as something else."""
+    octets = np.frombuffer(content, np.uint8)
+    ends, quotes = (np.flatnonzero(octets == ord(mark)) for mark in '\n"')
+    ends = ends[np.searchsorted(quotes, ends) % 2 == 0]
+    for at, column in enumerate(data.columns if len(ends) == len(data) + 1 else []):
+        if not pa.types.is_string(column.type) and column.null_count < len(column):
+            row = pc.index(column.is_valid(), True).as_py()
+            line = re.sub(rb'"[^"]*"', b'"', content[ends[row] : ends[row + 1]])
+            if b'"' in line.split(b",")[at]:
+                yield data.column_names[at]
+
+
+def _is_plain(word: pa.Scalar) -> bool:
+    """Whether a word is written just as its number would be. The code 010 is not."""
+    return bool(re.fullmatch(r"|True|False|(0|[1-9]\d{0,14})(\.\d*[1-9])?", str(word)))
+
+
 def read_own_csv(content: bytes) -> pd.DataFrame:
-    """Read back what `write_csv` wrote."""
-    options = csv.ConvertOptions(null_values=[""], strings_can_be_null=False)
-    frame = (
-        csv.read_csv(pa.BufferReader(content), convert_options=options)
-        .to_pandas()
-        .rename(columns=from_text)
-    )
+    """Read back what `write_csv` wrote. Codes that a number would change stay text."""
+
+    def read(**options: Any) -> pa.Table:
+        converted = csv.ConvertOptions(null_values=[""], strings_can_be_null=False, **options)
+        return csv.read_csv(pa.BufferReader(content), convert_options=converted)
+
+    data = read()
+    if names := list(_quoted_columns(content, data)):
+        text = read(include_columns=names, column_types=dict.fromkeys(names, pa.string()))
+        for name in (name for name in names if not all(map(_is_plain, text[name].unique()))):
+            data = data.set_column(data.column_names.index(name), name, text[name])
+    frame = data.to_pandas().rename(columns=from_text)
     for name, column in frame.items():
         if column.isna().all():
             frame[name] = column.astype(float)

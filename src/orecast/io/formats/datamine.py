@@ -11,7 +11,8 @@ import numpy as np
 import pyarrow as pa
 
 from orecast.core.errors import InputError
-from orecast.io.table import Dialect, Table
+from orecast.io.dialect import Dialect
+from orecast.io.table import Table
 
 PAGE, USABLE, FIELDS_FROM = 512, 508, 28
 
@@ -91,5 +92,9 @@ def _table(content: bytes, size: int, name: str, dialect: Dialect) -> Table:
                 np.where(np.abs(values) < 1e-29, 0, values), mask=~(np.abs(values) < 1e29)
             )
     return Table(
-        name, pa.table(columns), lambda row: f"record {row + 1}", dialect, {"defaults": defaults}
+        name,
+        pa.table(columns),
+        lambda row: f"record {row + 1}",
+        dialect,
+        {"defaults": defaults, "single": size == 4},
     )

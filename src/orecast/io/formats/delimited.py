@@ -13,9 +13,10 @@ from pyarrow import csv as arrow_csv
 
 from orecast.core.errors import InputError
 from orecast.core.messages import assume
-from orecast.io.layout import Layout, find_layout, is_comment
+from orecast.io.dialect import Dialect
+from orecast.io.layout import Layout, find_layout, is_comment, no_header
 from orecast.io.numbers import decimal_mark
-from orecast.io.table import Dialect, Table
+from orecast.io.table import Table
 
 SPACES = " "
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
@@ -32,7 +33,7 @@ def opening_lines(content: bytes, count: int = _OPENING_LINES) -> tuple[list[str
 def read_delimited(content: bytes, name: str, dialect: Dialect) -> Table:
     """A table from UTF-8 text. Every column is kept as text."""
     lines, offsets = opening_lines(content)
-    delimiter, layout = _sniff(lines, name)
+    delimiter, layout = _sniff(lines, name, dialect)
     skipped = [line for line in lines[layout.header + 1 : layout.start] if line.strip(" \t,;|")]
     if labels := [line for line in skipped if not is_comment(line)]:
         assume(f'{name}: "{labels[0][:50]}" under the header is taken as labels, not as data.')
@@ -40,7 +41,7 @@ def read_delimited(content: bytes, name: str, dialect: Dialect) -> Table:
     dialect = dialect.model_copy(update={"decimal": dialect.decimal or decimal_mark(cells)})
     body = Body(content, offsets[layout.start], layout.start + 1, delimiter)
     table = body.table(name, layout.names, dialect)
-    table.header["remarks"] = lines[: layout.header]
+    table.header.update(remarks=lines[: max(layout.header, 0)], units=layout.units)
     return table
 
 
@@ -53,20 +54,24 @@ def _split(line: str, delimiter: str) -> list[str]:
         return [line]
 
 
-def _sniff(lines: list[str], name: str) -> tuple[str, Layout]:
-    """The first delimiter under which the lines make a table of several columns."""
+def _sniff(lines: list[str], name: str, dialect: Dialect) -> tuple[str, Layout]:
+    """The delimiter under which the most lines make a table of several columns."""
     alone = None
-    for delimiter in _DELIMITERS:
-        layout = find_layout([_split(line, delimiter) for line in lines])
+    found: list[tuple[int, str, Layout]] = []
+    for delimiter in [dialect.delimiter] if dialect.delimiter else _DELIMITERS:
+        if delimiter == SPACES and found:
+            break
+        rows = [_split(line, delimiter) for line in lines]
+        layout = find_layout(rows, dialect.header)
         if layout and len(layout.names) > 1:
-            return delimiter, layout
-        if layout and not any(mark in layout.names[0] for mark in _DELIMITERS[:-1]):
+            fitting = sum(len(row) == len(layout.names) for row in rows[max(layout.header, 0) :])
+            found.append((fitting, delimiter, layout))
+        elif layout and not any(mark in layout.names[0] for mark in _DELIMITERS[:-1]):
             alone = alone or (delimiter, layout)
+    if found:
+        return max(found, key=lambda each: each[0])[1:]
     if alone is None or not re.search(r"[^\W\d_]", alone[1].names[0]):
-        raise InputError(
-            f"{name} has no header that fits its rows. It needs one line of column names, then "
-            "rows with as many cells, split by commas, semicolons, tabs or spaces."
-        )
+        raise no_header(name)
     return alone
 
 

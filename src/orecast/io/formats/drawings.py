@@ -13,7 +13,8 @@ from orecast.core.arrays import Floats
 from orecast.core.errors import InputError
 from orecast.core.extras import extra
 from orecast.core.messages import warn
-from orecast.io.table import Dialect, Table
+from orecast.io.dialect import Dialect
+from orecast.io.table import Table
 
 
 def _points_table(shapes: list[Floats], closed: list[bool], name: str, dialect: Dialect) -> Table:
@@ -34,21 +35,23 @@ def read_dxf(content: bytes, name: str, dialect: Dialect) -> Table | None:
         return None
     recover = extra("ezdxf.recover", "exchange", f"Reading {name}")
     try:
+        drawing = recover.read(BytesIO(content))[0]
+        hidden = {each.dxf.name for each in drawing.layers if each.is_off() or each.is_frozen()}
         found = [
-            each
-            for each in _dxf_shapes(recover.read(BytesIO(content))[0].modelspace(), name)
-            if len(each[0])
+            (np.array(points, float), closed, entity.dxf.layer)
+            for entity in drawing.modelspace()
+            for points, closed in _dxf_shapes([entity], name)
+            if len(points)
         ]
     except Exception as error:  # the library has many errors for a damaged file
         raise InputError(
             f"{name} is a damaged DXF ({str(error)[:100]}). Export it again."
         ) from None
-    return _points_table(
-        [np.array(points, float) for points, _ in found],
-        [closed for _, closed in found],
-        name,
-        dialect,
-    )
+    table = _points_table([each[0] for each in found], [each[1] for each in found], name, dialect)
+    layers = np.repeat([each[2] for each in found], [len(each[0]) for each in found])
+    table.data = table.data.append_column("layer", pa.array(layers))
+    table.header["hidden"] = hidden
+    return table
 
 
 def _dxf_shapes(entities: Any, name: str) -> Iterator[tuple[list[Any], bool]]:

@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from orecast.io.dialect import Dialect
 from orecast.io.formats.delimited import SPACES, Body, opening_lines
 from orecast.io.numbers import decimal_mark, marks_that_fit
-from orecast.io.table import Dialect, Table
+from orecast.io.table import Table
 
 
 def read_gslib(content: bytes, name: str, dialect: Dialect) -> Table | None:

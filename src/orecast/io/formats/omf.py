@@ -14,7 +14,8 @@ from orecast.core.arrays import Floats
 from orecast.core.errors import InputError, suggest
 from orecast.core.extras import extra
 from orecast.core.grid import Grid
-from orecast.io.table import Dialect, Table
+from orecast.io.dialect import Dialect
+from orecast.io.table import Table
 
 MARK = b"\x84\x83\x82\x81"
 

@@ -5,7 +5,8 @@ from pyarrow import parquet
 
 from orecast.core.errors import InputError
 from orecast.core.limits import MAX_FILE_BYTES
-from orecast.io.table import Dialect, Table
+from orecast.io.dialect import Dialect
+from orecast.io.table import Table
 
 
 def read_parquet(content: bytes, name: str, dialect: Dialect) -> Table:

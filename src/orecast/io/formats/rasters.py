@@ -6,7 +6,8 @@ import numpy as np
 import pyarrow as pa
 
 from orecast.core.errors import InputError
-from orecast.io.table import HUGE, Dialect, Table
+from orecast.io.dialect import Dialect
+from orecast.io.table import HUGE, Table
 
 
 def read_raster(content: bytes, name: str, dialect: Dialect) -> Table | None:

@@ -1,6 +1,6 @@
 """Excel workbooks."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from io import BytesIO
 from pathlib import Path
 
@@ -10,18 +10,27 @@ import pyarrow as pa
 from orecast.core.errors import InputError, suggest
 from orecast.core.extras import extra
 from orecast.core.messages import warn
-from orecast.io.layout import find_layout, is_comment
+from orecast.io.dialect import Dialect
+from orecast.io.formats.cell_formats import percent_cells
+from orecast.io.layout import find_layout, is_comment, no_header
 from orecast.io.numbers import decimal_mark
-from orecast.io.table import Dialect, Table
+from orecast.io.table import Table
 
 MOST_ROWS = 1_048_575
 
 
+class SeveralSheetsError(InputError):
+    """A workbook of which one sheet must be chosen."""
+
+    def __init__(self, text: str, sheets: Sequence[str] = ()) -> None:
+        super().__init__(text)
+        self.sheets = sheets
+
+
 def read_workbook(content: bytes, name: str, dialect: Dialect) -> Table:
-    """The named sheet, or the only one that holds anything."""
-    book = extra("python_calamine", "exchange", f"Reading {name}").CalamineWorkbook.from_filelike(
-        BytesIO(content)
-    )
+    """The named sheet, or the only one that holds anything. Per cents are read as shown."""
+    calamine = extra("python_calamine", "exchange", f"Reading {name}")
+    book = calamine.CalamineWorkbook.from_filelike(BytesIO(content))
     if dialect.sheet is not None and dialect.sheet not in book.sheet_names:
         raise InputError(
             f'{name} has no sheet "{dialect.sheet}". {suggest(dialect.sheet, book.sheet_names)}'
@@ -32,32 +41,34 @@ def read_workbook(content: bytes, name: str, dialect: Dialect) -> Table:
     }
     sheets = {each: sheet for each, sheet in sheets.items() if sheet.height > 1}
     if len(sheets) != 1:
-        raise InputError(
-            f"{name} has {len(sheets)} sheets with data. Name one in `sheet`. {suggest('', sheets)}"
-        )
-    cells = next(iter(sheets.values())).to_python(skip_empty_area=False)
-    # Numbers typed as text may have a decimal comma, and true numbers must then be written
-    # likewise.
-    mark = dialect.decimal or decimal_mark(
-        cell for row in cells[:300] for cell in row if isinstance(cell, str) and "," in cell
-    )
+        said = f'{name} has {len(sheets)} sheets with data. Name one in files."{name}".sheet.'
+        raise SeveralSheetsError(f"{said} {suggest('', sheets)}", list(sheets))
+    ((title, sheet),) = sheets.items()
+    cells, in_percent = sheet.to_python(skip_empty_area=False), set()
+    for row, at in percent_cells(content, title):
+        if row < len(cells) and at < len(cells[row]) and isinstance(cells[row][at], float):
+            cells[row][at] = float(f"{100 * cells[row][at]:.15g}")
+            in_percent.add(at)
+    # Numbers typed as text may have a decimal comma, and the true numbers of their column must
+    # then be written likewise.
+    marks = [
+        dialect.decimal or decimal_mark(c for c in own[:3000] if isinstance(c, str) and "," in c)
+        for own in zip(*cells, strict=True)
+    ]
 
-    def text(cell: object) -> str:
+    def text(cell: object, mark: str | None) -> str:
+        is_number = isinstance(cell, float)
         return (
             repr(cell).removesuffix(".0").replace(".", mark or ".")
-            if isinstance(cell, float)
+            if is_number
             else str(cell).strip()
         )
 
-    rows = [[text(cell) for cell in row] for row in cells]
+    rows = [list(map(text, row, marks)) for row in cells]
     left = min(next(at for at, cell in enumerate(row) if cell) for row in rows if any(row))
     rows = [row[left:] for row in rows]
-    layout = find_layout(rows[:300])
-    if layout is None:
-        raise InputError(
-            f"{name} has no header that fits its rows. It needs one row of column names above "
-            "the data."
-        )
+    if (layout := find_layout(rows[:300], dialect.header)) is None:
+        raise no_header(name)
     kept = [
         at for at in range(layout.start, len(rows)) if any(rows[at]) and not is_comment(rows[at][0])
     ]
@@ -65,10 +76,15 @@ def read_workbook(content: bytes, name: str, dialect: Dialect) -> Table:
         pa.array([rows[row][at] or None for row in kept], pa.string())
         for at in range(len(layout.names))
     ]
-    data = Table.named(pa.table(columns, names=layout.names), layout.names, name)
-    return Table(
-        name, data, lambda row: f"row {kept[row] + 1}", dialect.model_copy(update={"decimal": mark})
-    )
+    shown = name if len(book.sheet_names) == 1 else f"{name} [{title}]"
+    data = Table.named(pa.table(columns, names=layout.names), layout.names, shown)
+    header = {
+        "file": name,
+        "units": layout.units,
+        "marks": dict(zip(layout.names, marks[left:], strict=False)),
+        "formats": {each: "%" for at, each in enumerate(layout.names, left) if at in in_percent},
+    }
+    return Table(shown, data, lambda row: f"row {kept[row] + 1}", dialect, header)
 
 
 def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:

@@ -49,12 +49,16 @@ class Placement:
 
     def majority(self, codes: Ints, tonnes: Floats) -> Ints:
         """Each cell's code with the most tonnes, or -1."""
-        winner, most = np.full(self.grid.size, -1, codes.dtype), np.zeros(self.grid.size)
+        winner = np.full(self.grid.size, -1, codes.dtype)
         if self.is_plain:
             winner[self.cell] = codes[self.row]
-        for code in [] if self.is_plain else np.unique(codes):
-            mass = self.total(tonnes * (codes[self.row] == code))
-            winner[mass > most], most = code, np.maximum(most, mass)
+            return winner
+        kinds = int(codes.max()) + 2
+        pairs, pair = np.unique(self.cell * kinds + codes[self.row] + 1, return_inverse=True)
+        mass = np.bincount(pair, tonnes)
+        order = np.argsort(-mass, kind="stable")[: np.count_nonzero(mass)]
+        cells, first = np.unique(pairs[order] // kinds, return_index=True)
+        winner[cells] = pairs[order[first]] % kinds - 1
         return winner
 
     def coarsened(self, parts: list[int]) -> "Placement":
@@ -118,7 +122,10 @@ def by_overlap(table: Table, grid: Grid, centres: Floats, sizes: Floats) -> Plac
         edge[near] = np.rint(edge[near])
     if (outside := ((low < 0) | (high > grid.count)).any(axis=1)).any():
         raise table.error(
-            outside.argmax(), "this block reaches outside the [grid]. Enlarge the grid."
+            outside.argmax(),
+            f"this block reaches outside the grid with corner {list(grid.corner)} and count "
+            f"{list(grid.count)}. Give a larger [grid], or export the coordinates with more "
+            "digits.",
         )
     first = np.floor(low).astype(np.int64)
     spans = np.ceil(high).astype(np.int64) - first
@@ -136,7 +143,8 @@ def by_overlap(table: Table, grid: Grid, centres: Floats, sizes: Floats) -> Plac
 
 def infer_grid(table: Table, centres: Floats, sizes: Floats | None, rotation: float | None) -> Grid:
     """The smallest grid that holds the blocks. Its blocks are the largest, where they differ."""
-    rotation = _infer_rotation(centres) if rotation is None else rotation
+    if rotation is None:  # blocks of one size stand in rows, and blocks of several do not
+        rotation = _infer_rotation(centres if sizes is None else _commonest(centres, sizes))
     frame = Grid(centres[0].tolist(), (1, 1, 1), (1, 1, 1), rotation)
     local = frame.to_world(centres, -1)
     if sizes is None:
@@ -166,6 +174,13 @@ def infer_grid(table: Table, centres: Floats, sizes: Floats | None, rotation: fl
         )
     corner = frame.to_world((origin + first * size)[None])[0]
     return Grid(corner.round(9).tolist(), size.tolist(), count.astype(int).tolist(), rotation)
+
+
+def _commonest(centres: Floats, sizes: Floats) -> Floats:
+    """The blocks of the size in plan that covers the most ground."""
+    area = sizes[:, 0] * sizes[:, 1]
+    kinds, counts = np.unique(area[:: len(area) // 5000 + 1], return_counts=True)
+    return centres[area == kinds[(kinds * counts).argmax()]]
 
 
 def _step(values: Floats, noise: float) -> float:
@@ -219,7 +234,8 @@ def _infer_rotation(centres: Floats) -> float:
 def refuse_unplaced(table: Table) -> InputError:
     """The error for a file that says nothing of where its rows lie."""
     return InputError(
-        f"{table.name} has no columns known as x, y and z. Name them in blocks.x, blocks.y and "
+        f"{table.name} has no columns known as x, y and z, in metres or feet. Name them in "
+        "blocks.x, blocks.y and "
         "blocks.z or, if its rows are in grid order or have indices, give [grid] a corner, "
         "block_size and count."
     )

@@ -8,6 +8,7 @@ import numpy as np
 from orecast.core.arrays import Floats
 from orecast.core.errors import InputError
 from orecast.core.grid import Grid
+from orecast.core.units import METRES
 from orecast.io.table import Table
 
 
@@ -18,15 +19,35 @@ class Geometry:
     grid: Grid | None = None
     rotation: float | None = None
     frame: Grid | None = None
-    """Where coordinates are local: their origin in the world, and their rotation."""
+    """Where coordinates are local: a point in the world, and their rotation about it."""
+    origin: Floats | float = 0.0
+    """The local coordinates of that point."""
 
     def to_world(self, points: Floats) -> Floats:
         """World coordinates from the file's."""
-        return points if self.frame is None else self.frame.to_world(points + self.frame.corner)
+        frame = self.frame
+        return points if frame is None else frame.to_world(points - self.origin + frame.corner)
 
 
 def stated_geometry(table: Table) -> Geometry:
-    """From a table's header, remarks or constant fields."""
+    """From a table's header, remarks or constant fields, in the study's unit of length."""
+    stated, own = _as_written(table), table.dialect.length_unit
+    if own is None or table.length_unit in (None, own):
+        return stated
+    factor = METRES[own] / METRES[str(table.length_unit)]
+
+    def scaled(grid: Grid | None) -> Grid | None:
+        if grid is None:
+            return None
+        corner, size = ([factor * each for each in own] for own in (grid.corner, grid.block_size))
+        return Grid(corner, size, grid.count, grid.rotation)
+
+    return Geometry(
+        scaled(stated.grid), stated.rotation, scaled(stated.frame), factor * stated.origin
+    )
+
+
+def _as_written(table: Table) -> Geometry:
     header = table.header
     if header.get("tilted"):
         raise _tilted(table.name)
@@ -83,13 +104,13 @@ def _datamine(table: Table) -> Geometry:
     )
     increments = ("XINC", "YINC", "ZINC")
     if not count.all() or not fields.keys() >= set(increments):
-        return Geometry(None, float(angles.sum()), frame)
+        return Geometry(None, float(angles.sum()), frame, origin)
     # A binary file keeps the parent's size as the default of these fields; a text file has lost it.
     parents = table.header.get("defaults", {})
     size = [
         parents.get(name) or table.numbers(fields[name], complete=True).max() for name in increments
     ]
-    corner = Geometry(frame=frame).to_world(origin[None])[0]
+    corner = Geometry(frame=frame, origin=origin).to_world(origin[None])[0]
     return Geometry(
-        Grid(corner.tolist(), size, count.astype(int).tolist(), angles.sum()), None, frame
+        Grid(corner.tolist(), size, count.astype(int).tolist(), angles.sum()), None, frame, origin
     )

@@ -43,7 +43,7 @@ def _by_period(content: Content) -> Iterator[Card]:
             for part, rows in parts
         ]
         charts[plan_name(name)] = figure(
-            traces, "Period", "Rock mined", "t", barmode="stack", showlegend=True
+            traces, "Period", "Rock mined", content.mass, barmode="stack", showlegend=True
         )
         plants = content.each("cutoffs", "plant", plan=name).items()
         if traces := [

@@ -53,7 +53,7 @@ def _pit_by_pit(content: Content, basis: str, rows: pd.DataFrame) -> Figure:
         if column in rows
     ]
     axis = "n in grade - n x sd" if basis == "risk" else "Revenue factor"
-    tonnes = second_axis(f"Rock ({with_prefix(prefix, 't')})", overlaying=None)
+    tonnes = second_axis(f"Rock ({with_prefix(prefix, content.mass)})", overlaying=None)
     order = {"autorange": "reversed"} if basis == "risk" else {}
     return figure(
         traces,
@@ -69,8 +69,8 @@ def _pit_by_pit(content: Content, basis: str, rows: pd.DataFrame) -> Figure:
 
 def _contents_columns(content: Content) -> Columns:
     columns: Columns = {
-        "tonnes": ("Rock", "t"),
-        "ore": ("Ore", "t"),
+        "tonnes": ("Rock", content.mass),
+        "ore": ("Ore", content.mass),
         "strip_ratio": ("Strip ratio", number),
     }
     columns |= {
@@ -132,11 +132,14 @@ def _pits_of_realizations(content: Content, model: BlockModel) -> Iterator[Card]
         yield Card(
             "The size of each realization's own pit",
             "",
-            {"": histogram({"Pits": (pits.tonnes, GREEN)}, marks, "Rock in the pit", "t")},
+            {"": histogram({"Pits": (pits.tonnes, GREEN)}, marks, "Rock in the pit", content.mass)},
         )
         chance = np.where(model.tonnes > 0, 100 * blank_zeros(model["pit_probability"]), np.nan)
         yield slices(content, "Probability of being in the pit", chance, "Probability (%)")
-        columns: Columns = {"probability": ("In at least", percent), "tonnes": ("Rock", "t")}
+        columns: Columns = {
+            "probability": ("In at least", percent),
+            "tonnes": ("Rock", content.mass),
+        }
         columns |= {
             f"value_{key}": (f"Value, {key.capitalize()}", money) for key in ("mean", "p10", "p90")
         }
@@ -246,7 +249,7 @@ def _cost_of_width(content: Content) -> Iterator[Card]:
         columns: Columns = {
             "pushbacks": ("Pushbacks", str),
             "count": ("Count", str),
-            "tonnes": ("Rock", "t"),
+            "tonnes": ("Rock", content.mass),
             "value": ("Value", content.currency),
         }
         columns |= {

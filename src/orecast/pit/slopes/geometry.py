@@ -1,7 +1,6 @@
 """From a pit's settings to its walls, and the slopes that those really give."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from orecast.core.errors import InputError
 from orecast.core.grid import Grid
 from orecast.core.model import ROCK, BlockModel, by_block
 from orecast.io.shapes import read_outlines
+from orecast.io.study_files import StudyFiles
 from orecast.pit.settings import PitSettings, as_slope
 from orecast.pit.slopes.pattern import enough_benches
 from orecast.pit.slopes.walls import Walls
@@ -93,7 +93,7 @@ def steepest_wall(grid: Grid, pit: Mask, solid: Mask, depth: int) -> float:
     return steepest
 
 
-def barred_cells(grid: Grid, pit: PitSettings) -> Mask | None:
+def barred_cells(grid: Grid, pit: PitSettings, files: StudyFiles) -> Mask | None:
     """Those beyond the lease or within an exclusion, if there are any such outlines."""
     if pit.lease is None and not pit.exclusions:
         return None
@@ -101,7 +101,9 @@ def barred_cells(grid: Grid, pit: PitSettings) -> Mask | None:
     def inside(outline: str | list[tuple[float, float]], key: str) -> Mask:
         found = inside_outlines(
             grid,
-            read_outlines(Path(outline), key) if isinstance(outline, str) else [np.array(outline)],
+            read_outlines(files.table(outline, surface=True), key)
+            if isinstance(outline, str)
+            else [np.array(outline)],
         )
         if not found.any():
             raise InputError(f"{key} encloses no block. Check its coordinates against the grid's.")

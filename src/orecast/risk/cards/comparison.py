@@ -165,7 +165,7 @@ def _mean_and_extremes(rows: pd.DataFrame) -> pd.DataFrame:
 def _statistics_columns(content: Content) -> Columns:
     columns: Columns = {
         "statistic": ("", str),
-        "feed": ("Ore fed", "t"),
+        "feed": ("Ore fed", content.mass),
         "strip_ratio": ("Strip ratio", number),
     }
     for name, unit in content.summary["units"]["products"].items():
@@ -189,7 +189,7 @@ def _surplus_cards(content: Content) -> Iterator[Card]:
             "npv_p90": ("P90", money),
         }
         columns |= {
-            key: (key.replace("_", " ").capitalize(), "t")
+            key: (key.replace("_", " ").capitalize(), content.mass)
             for key in ("delivered", "fed", "dumped", "left_in_stock")
         }
         ways[plan_name(name)] = shown(rows, columns)

@@ -115,7 +115,7 @@ def _plant_cards(content: Content, plant: str, rows: pd.DataFrame) -> Iterator[C
         content,
         f"Ore for the {plant}",
         "As mined, before any surplus is dumped or stockpiled.",
-        ("Ore", "t"),
+        ("Ore", content.mass),
         measure="ore",
         plant=plant,
     )
@@ -141,7 +141,7 @@ def _plant_cards(content: Content, plant: str, rows: pd.DataFrame) -> Iterator[C
             content,
             f"Feed of the {plant}",
             "After surplus is handled.",
-            ("Feed", "t"),
+            ("Feed", content.mass),
             measure="feed",
             plant=plant,
         )
@@ -149,7 +149,7 @@ def _plant_cards(content: Content, plant: str, rows: pd.DataFrame) -> Iterator[C
         content,
         f"Stockpile of the {plant}",
         "At the end of each period.",
-        ("Stock", "t"),
+        ("Stock", content.mass),
         measure="stock",
         plant=plant,
     )
@@ -211,7 +211,7 @@ def _histograms(content: Content) -> Iterator[Card]:
     units, money = content.summary["units"], content.currency
     measures = {
         "npv": ("NPV", money),
-        "feed": ("Ore fed", "t"),
+        "feed": ("Ore fed", content.mass),
         "strip_ratio": ("Strip ratio (waste : ore)", ""),
     }
     measures |= {

@@ -61,7 +61,7 @@ def _with_targets(face: Face, settings: ShortTermSettings) -> ShortTermSettings:
     if settings.mined.min is not None or settings.mined.max is not None:
         return settings
     even = face.blocks.tonnes.sum() / settings.periods
-    assume(f"short_term.mined is taken as {even:,.0f} t a period, give or take {LEEWAY:.0%}.")
+    assume(f"short_term.mined is taken as {even:,.0f} a period, give or take {LEEWAY:.0%}.")
     return settings.model_copy(
         update={
             "mined": settings.mined.model_copy(

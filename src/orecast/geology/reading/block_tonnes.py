@@ -1,0 +1,171 @@
+"""The tonnes of a block model file, and how they meet the ground."""
+
+import numpy as np
+import pandas as pd
+
+from orecast.core.arrays import Floats
+from orecast.core.errors import InputError
+from orecast.core.messages import assume, warn
+from orecast.core.model import ROCK, BlockModel, by_block
+from orecast.core.surface import Surface, block_shares
+from orecast.geology.sections import VALUE, BlocksFile, GeologySections, GridSettings
+from orecast.io.columns import plain
+from orecast.io.grids.placement import Placement
+from orecast.io.stated_units import DENSITY, MASS
+from orecast.io.table import Table
+
+LIGHTEST, HEAVIEST = 0.5, 8.0
+"""In t/m3. Dry peat is about the one, and solid galena the other."""
+
+
+def piece_tonnes(
+    table: Table, placement: Placement, study: GeologySections, needs_tonnes: bool
+) -> Floats:
+    """Of each piece of a row: from a column of tonnes or densities, or from the study's density."""
+    spec, settings, named = study.blocks, study.grid, table.dialect.columns
+    assert spec is not None
+    volume = settings.block_mass(placement.grid) * placement.of_cell
+    tonnes, density = spec.tonnes or named.get("tonnes"), spec.density or named.get("density")
+    is_open = not (tonnes or density or settings.density)
+    if tonnes or is_open:
+        tonnes = table.find("tonnes", tonnes, "blocks.tonnes")
+    if density or (is_open and not tonnes):
+        density = table.find("density", density, "blocks.density")
+    if column := tonnes or density:
+        values = table.measurements(column)
+        table.refuse(values < 0, column, "but cannot be negative.")
+        if is_open:
+            assume(f'{table.name}: block tonnes come from the column "{column}".')
+        if (blank := np.isnan(values)).any():
+            warn(
+                f'{table.name}: {blank.sum():,} blocks have no "{column}", and are taken as air: '
+                f"{table.where(blank)}."
+            )
+        values = np.nan_to_num(values)
+        if tonnes:
+            pieces = values[placement.row] * placement.of_row * _ton(table, column, study)
+            _check_tonnes(table, column, pieces / volume, settings)
+            return pieces
+        values = values * DENSITY[table.unit(column, DENSITY)[0] or "t/m3"]
+        pieces = values[placement.row] * volume
+        _check_densities(table, column, values, pieces.sum() / (values.sum() or 1))
+        return pieces
+    if settings.density is None:
+        if needs_tonnes:
+            raise InputError(
+                "Block tonnes are unknown. Give blocks.tonnes, blocks.density or grid.density."
+            )
+        assume("No tonnes or density are given, so a cubic metre counts as one tonne.")
+    elif needs_tonnes and not settings.grid and set(placement.grid.block_size) == {1}:
+        warn(
+            f"{table.name}: its blocks are 1 x 1 x 1, so x, y and z look like indices. If they "
+            f"are, name them as i, j and k in {table.key('columns')}, and give [grid]."
+        )
+    rock = spec.rock_type and table.text(table.column(spec.rock_type, "blocks.rock_type"))
+    rows = BlockModel(placement.grid, np.ones(len(table)), {ROCK: rock} if spec.rock_type else {})
+    return by_block(settings.density or 1.0, rows, "grid.density")[placement.row] * volume
+
+
+def _ton(table: Table, column: str, study: GeologySections) -> float:
+    """What turns a column of masses into the study's unit."""
+    imperial = study.grid.length_unit == "ft" or any(
+        g.unit == "oz/st" for g in study.grades.values()
+    )
+    is_unsaid = not (study.grid.mass_unit or table.unit(column, MASS)[0])
+    if imperial and is_unsaid and plain(column) in ("tons", "ton"):
+        raise InputError(
+            f'{table.name}: "{column}" may be short tons or tonnes. Say which in grid.mass_unit, '
+            '"st" or "t". Costs and capacities are in that unit too.'
+        )
+    return table.factor(column, MASS, study.grid.mass, "grid.mass_unit")
+
+
+def _check_tonnes(table: Table, column: str, density: Floats, settings: GridSettings) -> None:
+    full = float(np.quantile(density[density > 0], 0.9)) if density.any() else 1.0
+    if not LIGHTEST <= full <= HEAVIEST:
+        warn(
+            f'{table.name}: by "{column}", a full block has a density of {full:.3g} t/m3, which no '
+            f'rock has. Check grid.length_unit ("{settings.length_unit}"), the size of the blocks, '
+            "and that the column holds all of each block's tonnes."
+        )
+
+
+def _check_densities(table: Table, column: str, values: Floats, block_mass: float) -> None:
+    units = ", ".join(f'"{each}"' for each in DENSITY)
+    mend = f"Correct it, or give the column's unit in {table.key('units')}: one of {units}."
+    table.refuse(values > 25, column, f"too much for a density in t/m3. {mend}")
+    odd = (values > 0) & ((values < LIGHTEST) | (values > HEAVIEST))
+    if 2 * odd.sum() > (values > 0).sum():
+        table.refuse(odd & (values < LIGHTEST), column, f"too little for a density in t/m3. {mend}")
+    if odd.any():
+        warn(
+            f'{table.name}: no rock has the "{column}" of {table.where(odd)}. Those blocks weigh '
+            f"about {values[odd].sum() * block_mass:,.0f}. {mend}"
+        )
+
+
+def under_the_ground(
+    model: BlockModel, ground: Surface | None, spec: BlocksFile, settings: GridSettings
+) -> BlockModel:
+    """The model without what lies above the ground, and with any waste that its file leaves out."""
+    below, absent = np.ones(len(model)), model.tonnes == 0
+    if ground is not None:
+        fine = model.grid.refined((3, 3, 1))
+        below = block_shares(model.grid, fine, -np.inf, ground.over(fine))
+        model = _cut(model, below, spec, settings.mass)
+    if spec.absent == "waste":
+        return _with_waste(model, below * absent, settings)
+    rock = (model.tonnes > 0).reshape(model.grid.shape)
+    covered = np.maximum.accumulate(rock[::-1])[::-1].ravel() if ground is None else below > 0.999
+    # Air under all the rock of its column lies outside the model, and no pit digs through it.
+    if (voids := absent & covered & np.maximum.accumulate(rock).ravel()).sum() > 0.002 * rock.sum():
+        tonnes = voids.sum() * np.median(model.tonnes[rock.ravel()])
+        warn(
+            f"{voids.sum():,} blocks above rock and below "
+            f"{'the ground' if ground else 'other rock'}"
+            f" are absent or weigh nothing, so about {tonnes:,.0f} "
+            f"{settings.mass} count as air and cost nothing to mine. If they are rock, set "
+            'blocks.absent = "waste".'
+        )
+    return model
+
+
+def _cut(model: BlockModel, below: Floats, spec: BlocksFile, unit: str) -> BlockModel:
+    rock, cuts = model.tonnes > 0, spec.cut_by_topography
+    partly, full = rock & (below > 0) & (below < 0.9), rock & (below == 1)
+    if cuts is None and partly.any() and full.any():
+        share = model.tonnes[partly] / np.median(model.tonnes[full])
+        cuts = bool(np.abs(share - 1).mean() <= np.abs(share - below[partly]).mean())
+        if not cuts:
+            assume(
+                "The tonnes of the blocks at the surface already allow for the air in them, and "
+                "are not cut again. blocks.cut_by_topography decides."
+            )
+    kept = 1.0 * (below > 0) if cuts is False else below
+    if lost := model.tonnes @ (1 - kept):
+        assume(
+            f"grid.topography removes {lost:,.0f} {unit} of the block model. If its tonnes already "
+            "allow for the ground, set blocks.cut_by_topography = false."
+        )
+    value = {VALUE: model[VALUE] * kept} if spec.value else {}
+    return model.with_columns({"tonnes": model.tonnes * kept, **value})
+
+
+def _with_waste(model: BlockModel, share: Floats, settings: GridSettings) -> BlockModel:
+    density = settings.waste_density or settings.density
+    density = density.get("rest") if isinstance(density, dict) else density
+    if density is None or VALUE in model.columns:
+        raise InputError(
+            'blocks.absent = "waste" needs grid.waste_density or grid.density, and grades in '
+            "place of blocks.value."
+        )
+    added, columns = share * density * settings.block_mass(model.grid), {}
+    for name, values in model.columns.items():
+        if isinstance(values, pd.Categorical):
+            values = values.set_categories([*dict.fromkeys([*values.categories, "absent"])])
+            values[added > 0] = "absent"
+        else:  # grades are zero already, and a cost is the file's mean
+            values = np.where((added > 0) & np.isnan(values), np.nanmean(values), values)
+        columns[name] = values
+    assume(f"The blocks that the file leaves out add {added.sum():,.0f} {settings.mass} of waste.")
+    return BlockModel(model.grid, model.tonnes + added, columns)
