@@ -174,7 +174,7 @@ def test_bad_arguments_are_named(samples, model, sets, plan):
         (lambda: sets[0].split(6), "below 6"),
         (
             lambda: orecast.evaluate(plan, model.isel(x=slice(1, None)), ECONOMICS),
-            "and the plan on",
+            "and not on",
         ),
         (lambda: orecast.evaluate(plan, model, ECONOMICS, surplus="sell"), "risk.surplus"),
         (lambda: orecast.krige(samples, GRID, VARIOGRAM), "must name each grade"),
@@ -189,3 +189,74 @@ def test_bad_arguments_are_named(samples, model, sets, plan):
     ):
         with pytest.raises(orecast.InputError, match=words):
             attempt()
+
+
+ONE_COLUMN = {"z": [5.0, 15.0], "y": [5.0], "x": [5.0]}
+PLAIN = {
+    "units": {"cu": "%"},
+    "discount_rate": 0,
+    "mining_cost": 2,
+    "products": {"cu": {"price": 5000, "per": "t"}},
+    "destinations": {"mill": {"cost": 20, "recovery": {"cu": 1}}},
+}
+
+
+def column(**variables):
+    """Two blocks, one above the other, with a value for each in each realization."""
+    dims = ("realization", "z", "y", "x")
+    own = {name: (dims, np.array(each, float)[..., None, None]) for name, each in variables.items()}
+    return xr.Dataset(own, ONE_COLUMN, {"block_size": [10, 10, 10]})
+
+
+def test_a_density_counts_in_its_own_realization():
+    model = column(cu=[[1, 1]] * 2, density=[[2, 2], [4, 4]])
+    plan = orecast.schedule(model, PLAIN, slope=45, periods=1)
+    assert orecast.evaluate(plan, model, PLAIN).npv.tolist() == pytest.approx([112_000, 224_000])
+    assert plan.periods["mill cut-off"].item() == 1
+
+
+def test_a_plan_is_run_only_as_made_and_on_its_own_ground():
+    whole, lower = (column(cu=[[1, 1]], tonnes=[[1000, top]]) for top in (1000, 0))
+    for made_on, run_on, words in (whole, lower, "lacks 1 of"), (lower, whole, "has 1 more"):
+        plan = orecast.schedule(made_on, PLAIN, slope=45, periods=2)
+        with pytest.raises(orecast.InputError, match=words):
+            orecast.evaluate(plan, run_on, PLAIN)
+    plan.blocks["period"] = 3
+    with pytest.raises(orecast.InputError, match="edited"):
+        orecast.evaluate(plan, lower, PLAIN)
+
+
+def test_held_out_realizations_stay_so_however_they_are_taken(samples, results):
+    made = orecast.simulate(samples, GRID, {"cu": VARIOGRAM}, 2, held_out=2, **GROUND)
+    taken = made.split(1)[1].data.isel(realization=[0])
+    for model in (made, made.split(3)[0], taken, results.realizations):
+        with pytest.raises(orecast.InputError, match="held out"):
+            orecast.schedule(model, ECONOMICS, slope=45, periods=1)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda s: orecast.krige(s, GRID, "cu", topography=14), "needs a density"),
+        (lambda s: orecast.krige(s, GRID, "cu", units="%"), "must be a dict"),
+        (lambda s: orecast.krige(s, GRID, "cu", units={"Cu": "%"}), 'Did you mean "cu"'),
+        (lambda s: orecast.krige(s, GRID, [VARIOGRAM]), "must name each grade"),
+        (lambda s: orecast.fit_variogram(s.assign(cu=1), "cu"), "does not vary"),
+        (
+            lambda s: orecast.schedule(s.assign(realization=1), PLAIN, slope=45, periods=1),
+            "one row",
+        ),
+        (
+            lambda s: orecast.schedule(
+                orecast.krige(s, GRID, {"cu": VARIOGRAM}, units={"cu": "ppm"}),
+                PLAIN,
+                slope=45,
+                periods=1,
+            ),
+            "cu in ppm",
+        ),
+    ],
+)
+def test_no_argument_is_dropped_in_silence(call, words, samples):
+    with pytest.raises(orecast.InputError, match=words):
+        call(samples)

@@ -18,7 +18,9 @@ from orecast.results.folder import FORMAT, Folder, link_tree
 from orecast.results.store import STORE
 
 _EMPTY_IF_ZERO = ("shell", "pushback", "period_", "likeliest_period")
-_RESULT_NAMES = r"(period|destination|drawn)_|(in_pit|shell|pushback|off_limits|d[xyz]|azimuth)$"
+_RESULT_NAMES = (
+    r"(period|destination|drawn)_|(in_pit|shell|pushback|off_limits|d[xyz]|azimuth|.*_kriged)$"
+)
 
 
 def plain(value: Any) -> Any:

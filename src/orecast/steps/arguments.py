@@ -28,6 +28,13 @@ def study_of(step: str, sections: Mapping[str, Any]) -> Study:
     return validated(Study, json.loads(json.dumps(sections, default=_as_plain)), step)
 
 
+def mapping(step: str, name: str, value: Any, example: str) -> dict[str, Any]:
+    """An argument that must be a dict."""
+    if not isinstance(value, Mapping):
+        raise InputError(f"{step}: {name} must be a dict, such as {example}.")
+    return dict(value)
+
+
 def grid_section(grid: Grid) -> dict[str, Any]:
     """A grid as a study gives it."""
     if not isinstance(grid, Grid):

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from orecast.core.errors import InputError
+from orecast.core.errors import InputError, suggest
 from orecast.core.grid import Grid
+from orecast.core.messages import warn
 from orecast.core.threads import single_threaded_algebra
 from orecast.core.validation_errors import validated
 from orecast.geology.deposit import merge_duplicates
@@ -17,7 +18,7 @@ from orecast.geology.reading.samples import read_samples
 from orecast.geology.sections import Grade, SamplesFile
 from orecast.pipeline.runner import Runner
 from orecast.pipeline.workers import Workers
-from orecast.steps.arguments import grid_section, study_of, table_of
+from orecast.steps.arguments import grid_section, mapping, study_of, table_of
 from orecast.steps.realizations import Realizations, as_dataset
 from orecast.study.defaults import completed
 from orecast.study.inputs import Inputs
@@ -37,9 +38,16 @@ def _modelled(
 ) -> tuple[Geology, Runner]:
     """Run the stages up to the kriging or the simulation, whichever is among the `sections`."""
     names = [variograms] if isinstance(variograms, str) else variograms
-    models = names if isinstance(names, Mapping) else dict.fromkeys(names)
+    is_listed = isinstance(names, Sequence) and all(isinstance(each, str) for each in names)
+    models = dict.fromkeys(names) if is_listed else names if isinstance(names, Mapping) else {}
     if not models or {"structures", "nugget"} & models.keys():
         raise InputError(f'{step}: variograms must name each grade, as in {{"cu": variogram}}.')
+    for name in mapping(step, "units", units, '{"cu": "%"}').keys() - models.keys():
+        raise InputError(f'{step}: units has "{name}", which is no grade. {suggest(name, models)}')
+    for name in models.keys() & {"search_pass", *(f"{each}_variance" for each in models)}:
+        raise InputError(f'{step}: "{name}" is the name of a result. Rename that column.')
+    if ground["topography"] is not None and ground["density"] is None:
+        raise InputError(f"{step}: topography needs a density, since the tonnes carry the ground.")
     grades = {
         name: {"variogram": each or {}, "unit": units.get(name)} for name, each in models.items()
     }
@@ -78,10 +86,22 @@ def fit_variogram(samples: pd.DataFrame, grade: str, **hints: Any) -> dict[str, 
     True
     """
     given = validated(Grade, {"variogram": hints}, "fit_variogram")
-    read = read_samples(table_of("samples", samples), SamplesFile(file=""), {grade: given}, None)
+    if not isinstance(grade, str):
+        raise InputError("fit_variogram: grade must be the name of one column.")
+    table = table_of("samples", samples)
+    read = read_samples(table, SamplesFile(file=""), {grade: given}, None)
+    if not table.has("z") and len(table.names) > 3:
+        warn("The samples have no column known as z, so the variogram is fitted in plan.")
     assayed = merge_duplicates(read.take(~np.isnan(read.grades[grade])))
+    if len(np.unique(assayed.grades[grade])) < 2:
+        raise InputError(f'fit_variogram: "{grade}" does not vary, and so has no variogram.')
     with single_threaded_algebra:
         fit = Domain(None, assayed, {grade: Variable(given.variogram)}).grade_fit(grade)
+    if given.variogram.nugget and not np.isclose(fit.model.nugget or 0, given.variogram.nugget):
+        warn(
+            "The nugget given is more than the samples allow, and is cut to "
+            f"{fit.model.nugget:.3g}."
+        )
     return fit.model.model_dump(exclude_none=True)
 
 
@@ -103,7 +123,7 @@ def krige(
         Composites, with columns x, y, z unless the grid is flat, perhaps hole, and the grades. A
         grade that was not measured is NaN.
     grid : Grid
-        The blocks, in metres.
+        The blocks, in metres and not rotated.
     variograms : dict or list
         By grade, its variogram as a study gives it, or None to have it fitted. A list of grades
         fits them all.
@@ -112,7 +132,7 @@ def krige(
     density : float, optional
         In t/m3. With it, the model has `tonnes`.
     topography : float, optional
-        The elevation of flat ground. By default the top of the grid.
+        The elevation of flat ground, with `density`. By default the top of the grid.
     **settings
         The keys of a study's [kriging]: `method`, `points_per_block` and `search`.
 
@@ -166,7 +186,7 @@ def simulate(
         The same arguments and seed give the same numbers.
     **settings
         Other keys of a study's [simulation], such as `nodes_per_block` and `method`. `held_out`
-        adds so many realizations, from the random streams that a study gives them.
+        adds so many that `schedule` refuses, from the random streams that a study gives them.
 
     Returns
     -------
@@ -187,4 +207,6 @@ def simulate(
     ].orebody
     assert made is not None and made.realizations is not None
     tonnes = {"tonnes": made.estimate.tonnes} if density else {}
-    return Realizations(as_dataset(grid, {**made.realizations.layers, **tonnes}, units or {}))
+    data = as_dataset(grid, {**made.realizations.layers, **tonnes}, units or {})
+    held_out = np.arange(data.sizes["realization"]) >= realizations
+    return Realizations(data.assign_coords(held_out=("realization", held_out)))

@@ -1,6 +1,7 @@
 """A block model or realizations from Python, checked as a study's block model file is."""
 
 from collections.abc import Mapping
+from dataclasses import astuple
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,7 +17,7 @@ from orecast.core.model import ROCK
 from orecast.core.units import MASS_FRACTION, highest_grade
 from orecast.geology.orebody import Orebody
 from orecast.io.columns import candidates
-from orecast.steps.arguments import grid_section, study_of, table_of
+from orecast.steps.arguments import grid_section, mapping, study_of, table_of
 from orecast.steps.realizations import AXES, Realizations, grid_of, in_grid_order
 from orecast.study.inputs import Inputs
 from orecast.study.schema import Study
@@ -41,14 +42,28 @@ def read_model(
         units = {
             str(name): each.attrs["units"] for name, each in data.items() if "units" in each.attrs
         }
-        grid, (frame, layers) = grid_of(data), _columns(data)
-    if not isinstance(economics, Mapping):
-        raise InputError(f"{step}: economics must be a dict, with products and destinations.")
-    terms, table = dict(economics), table_of("the model", frame)
-    own = {name: terms.pop(name, {}) for name in ("products", "destinations")}
-    units = {name: unit for name, unit in units.items() if unit in MASS_FRACTION} | terms.pop(
-        "units", {}
+        if grid and not all(map(np.allclose, astuple(grid_of(data)), astuple(grid))):
+            raise InputError(f"{step}: the model is on {grid_of(data)}, and not on {grid}.")
+        grid, (frame, layers) = grid_of(data), _columns(_with_tonnes(step, data))
+    elif not isinstance(model, pd.DataFrame) or "realization" in model:
+        raise InputError(
+            f"{step}: the model must be Realizations, an xarray Dataset, or a DataFrame with one "
+            "row for each block and no realization."
+        )
+    terms, table = (
+        mapping(step, "economics", economics, '{"products": ...}'),
+        table_of("the model", frame),
     )
+    own = {
+        name: mapping(step, name, terms.pop(name, {}), '{"NAME": {...}}')
+        for name in ("products", "destinations")
+    }
+    units = {name: unit for name, unit in units.items() if unit in MASS_FRACTION}
+    for name, unit in mapping(step, "units", terms.pop("units", {}), '{"cu": "%"}').items():
+        if MASS_FRACTION.get(units.setdefault(name, unit)) != MASS_FRACTION.get(unit):
+            raise InputError(
+                f"{step}: the model has {name} in {units[name]}, and economics in {unit}."
+            )
     for name in own["products"].keys() - units.keys():
         raise InputError(
             f'{step}: "{name}" has no unit. Add to economics, say, units={{"{name}": "%"}}.'
@@ -73,6 +88,23 @@ def read_model(
                 f'{step}: some realization of "{name}" is below zero, or above all the rock.'
             )
     return study, inputs, Orebody(mean, core.Realizations(mean, layers) if layers else None)
+
+
+def _with_tonnes(step: str, data: xr.Dataset) -> xr.Dataset:
+    """Densities that differ by realization become tonnes that do."""
+    names = list(map(str, data))
+    if candidates("tonnes", names):
+        return data
+    for name in candidates("density", names)[:1]:
+        if "realization" in data[name].dims:
+            return data.drop_vars(name).assign(tonnes=data[name] * grid_of(data).block_volume)
+        return data
+    if "planning" in data.attrs:
+        raise InputError(
+            f"{step}: a run's realizations have no tonnes. Assign those of its blocks, as "
+            "docs/python.md shows."
+        )
+    return data
 
 
 def _columns(data: xr.Dataset) -> tuple[pd.DataFrame, dict[str, Floats]]:

@@ -1,13 +1,15 @@
 """From a model to a pit plan, and from a plan to its risk."""
 
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from orecast.core.arrays import Floats
 from orecast.core.errors import InputError
 from orecast.core.grid import Grid
 from orecast.core.plan import Plan
@@ -39,8 +41,9 @@ class Schedule:
     ----------
     blocks : pandas.DataFrame
         Each block of rock: x, y, z, tonnes, pushback, period and destination, empty if unmined.
+        They are in the grid's order. `evaluate` refuses a plan whose blocks have been edited.
     periods : pandas.DataFrame
-        By period, the tonnes mined and fed, the grades, the products and the cash that it promises.
+        By period, the promised tonnes, grades, products and cash, and each plant's cut-off grade.
     npv : float
         On the model that it was made on, or the mean over the realizations.
     objective, bound, gap : float
@@ -59,6 +62,7 @@ class Schedule:
     _plan: Plan
     _study: Study
     _grid: Grid
+    _as_made: pd.DataFrame
 
     def __repr__(self) -> str:
         mined = self.blocks.tonnes[self.blocks.period.notna()].sum()
@@ -107,7 +111,8 @@ class Evaluation:
         )
 
     def _repr_html_(self) -> str:
-        return _as_html(self, self.outcomes.describe([0.1, 0.5, 0.9]).drop("count"))
+        summary = self.outcomes.describe([0.1, 0.5, 0.9]).drop("count")
+        return _as_html(self, summary if len(self.outcomes) > 1 else self.outcomes)
 
 
 def _as_html(result: object, table: pd.DataFrame) -> str:
@@ -171,15 +176,18 @@ def schedule(
     A plan that mines 4,000 t by period 2, for an NPV of 72.0 k $.
     It is proven within 0.00% of the best.
     """
-    if isinstance(model, Realizations) and model.is_held_out:
+    if isinstance(model, xr.Dataset) and "realization" in model.dims:
+        model = Realizations(model)
+    if isinstance(model, Realizations) and (held_out := int(model["held_out"].sum())):
         raise InputError(
-            "schedule: these realizations are held out, and no plan may be made on them."
+            f"schedule: {held_out} of these realizations are held out, and no plan may be made on "
+            "them. Take the others, as with split."
         )
     for key in settings.keys() & {"plans", "frontier", "variance"}:
         raise InputError(
             f"schedule makes one plan, and takes no `{key}`. A study compares several."
         )
-    is_uncertain = isinstance(model, Realizations) or "realization" in getattr(model, "dims", ())
+    is_uncertain = isinstance(model, Realizations)
     if settings.get("risk_aversion") and not is_uncertain:
         raise InputError("schedule: risk_aversion needs realizations.")
     name, runner = "stochastic" if is_uncertain else "estimate", Runner()
@@ -206,11 +214,21 @@ def schedule(
     blocks = block_table(orebody.estimate, (), wanted, [WASTE, *study.destinations])
     by_period = tables.by_period(outcomes, outcomes)
     by_period["measure"] = (by_period.plant + " " + by_period.measure).str.strip()
+    promised = by_period.pivot_table("mean", "period", "measure", sort=False)
+    for plant, own in shown.tables["cutoffs"].groupby("plant"):
+        promised[f"{plant} cut-off"] = own.set_index("period").cutoff
+    blocks = blocks.rename(columns=lambda column: column.removesuffix(f"_{name}"))
     return Schedule(
-        blocks.rename(columns=lambda column: column.removesuffix(f"_{name}")),
-        by_period.pivot_table("mean", "period", "measure", sort=False).rename_axis(columns=None),
+        blocks.copy(),
+        promised.rename_axis(columns=None),
         *(float(outcomes.mean(outcomes.npv)), plan.objective, plan.bound, plan.gap),
-        *(shown.summary["plans"][name]["bound_leaves_out"], plan, study, orebody.estimate.grid),
+        *(
+            shown.summary["plans"][name]["bound_leaves_out"],
+            plan,
+            study,
+            orebody.estimate.grid,
+            blocks,
+        ),
     )
 
 
@@ -229,6 +247,19 @@ def _outcomes(
     return evaluator.on_model(plan, orebody.estimate, as_planned), tables
 
 
+def _require_same_rock(plan: Schedule, tonnes: Floats) -> None:
+    """From the plan's floor upwards, a model must have rock just where the plan's own had."""
+    grid, (dug, rock) = plan._grid, np.zeros((2, len(tonnes)), bool)
+    rock[grid.locate(plan._as_made[["x", "y", "z"]].to_numpy())], dug[plan._plan.cell] = True, True
+    opened = np.maximum.accumulate(dug.reshape(grid.shape)).ravel()
+    lacking, more = (dug & (tonnes == 0)).sum(), (opened & ~rock & (tonnes > 0)).sum()
+    if lacking or more:
+        raise InputError(
+            f"evaluate: the model lacks {lacking:,} of the plan's blocks, and has {more:,} more "
+            "above them. Give it the grid and the ground that the plan was made on."
+        )
+
+
 def evaluate(
     plan: Schedule,
     model: Model,
@@ -243,7 +274,8 @@ def evaluate(
     ----------
     plan : Schedule
         From `schedule`. Each block keeps its period, and goes where the grade found and the plan's
-        cut-off send it, unless the plan was made with `destinations="fixed"`.
+        cut-off on margin a tonne send it, unless the plan was made with `destinations="fixed"`.
+        So even on its own model, it can earn a little more or less than `plan.npv`.
     model, economics
         As for `schedule`, on the plan's grid and with its destinations. Prices and costs may
         differ.
@@ -273,14 +305,16 @@ def evaluate(
     """
     if not isinstance(plan, Schedule):
         raise InputError("evaluate: plan must be what orecast.schedule returned.")
+    if not plan.blocks.reindex(columns=plan._as_made.columns).sort_index().equals(plan._as_made):
+        raise InputError(
+            "evaluate: plan.blocks has been edited, and only the plan as made can be run."
+        )
     made = as_raw(plan._study)
     sections = {"pit": {"slope": 45}, "schedule": made["schedule"]}
     sections["risk"] = {"surplus": surplus, "rehandling_cost": rehandling_cost}
     with single_threaded_algebra:
         study, _, orebody = read_model("evaluate", model, economics, plan._grid, sections)
-        grid = orebody.estimate.grid
-        if not all(map(np.allclose, astuple(grid), astuple(plan._grid))):
-            raise InputError(f"evaluate: the model is on {grid}, and the plan on {plan._grid}.")
+        _require_same_rock(plan, orebody.estimate.tonnes)
         if list(study.destinations) != list(made["destinations"]):
             raise InputError(
                 f"evaluate: the plan's destinations are {', '.join(made['destinations'])}, in "

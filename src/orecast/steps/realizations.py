@@ -67,7 +67,7 @@ class Realizations:
         Grades by (realization, z, y, x), with block centroids as x, y and z. `tonnes`, and anything
         that is certain, needs no realization.
     is_held_out : bool
-        Whether `schedule` must refuse them.
+        Whether `schedule` must refuse them all. It refuses any whose coordinate `held_out` is true.
 
     Examples
     --------
@@ -86,13 +86,23 @@ class Realizations:
             raise InputError('Realizations need an xarray Dataset with a dimension "realization".')
         if "realization" not in data.coords:
             data = data.assign_coords(realization=np.arange(data.sizes["realization"]) + 1)
-        self.data, self.is_held_out = in_grid_order(data), is_held_out
+        if is_held_out or "held_out" not in data.coords:
+            planning = 0 if is_held_out else data.attrs.get("planning", np.inf)  # as in a run's
+            numbers = (
+                data.realization.to_numpy()
+                if 0 < planning < np.inf
+                else np.ones(data.sizes["realization"])
+            )
+            data = data.assign_coords(held_out=("realization", numbers > planning))
+        self.data, self.is_held_out = in_grid_order(data), bool(data.held_out.all())
         self.grid = grid_of(self.data)
 
     def __len__(self) -> int:
         return int(self.data.sizes["realization"])
 
     def __getitem__(self, name: str) -> xr.DataArray:
+        if not isinstance(name, str):
+            raise InputError("Index realizations by a grade's name. For some, use data.isel().")
         return self.data[name]
 
     def split(self, planning: int) -> tuple["Realizations", "Realizations"]:
@@ -102,7 +112,7 @@ class Realizations:
         first, rest = (
             self.data.isel(realization=s) for s in (slice(planning), slice(planning, None))
         )
-        return Realizations(first, self.is_held_out), Realizations(rest, True)
+        return Realizations(first), Realizations(rest, True)
 
     def __repr__(self) -> str:
         grades = [str(name) for name, each in self.data.items() if "realization" in each.dims]
