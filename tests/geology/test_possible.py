@@ -19,7 +19,7 @@ def test_plain_files_draw_no_warning(tmp_path):
 
 def test_densities_that_no_rock_has(tmp_path):
     light, named = blocks().assign(sg=2.5 * 0.3048**3), {"blocks.density": "sg"}
-    with pytest.raises(InputError, match="too little for a density"):
+    with pytest.raises(InputError, match="which no density in t/m3 is"):
         read(tmp_path, light, named)
     model = read(tmp_path, light, named | {'files."m.csv".units.sg': "t/ft3"}).blocks
     assert model.tonnes.sum() == pytest.approx(60_000)
@@ -147,3 +147,32 @@ def test_unassayed_core_can_be_barren_from_collar_to_end(tmp_path):
     tables["collars"]["depth"] = 10
     grades = read(tmp_path, tables, {"drillholes.unassayed": "zero_whole_hole"}).samples.grades
     assert grades["cu"].tolist() == [0, 0, 1, 0, 0] * 9
+
+
+@pytest.mark.parametrize(("level", "tonnes"), [(112.5, 50_000), (110, 40_000), (107.5, 30_000)])
+@pytest.mark.parametrize("reblock", [[1, 1, 2], [2, 2, 3]])
+def test_the_ground_cuts_before_blocks_are_joined(level, tonnes, reblock, tmp_path):
+    settings = {"grid.topography": level, "blocks.reblock": reblock}
+    model = read(tmp_path, blocks().assign(cu=np.repeat([1, 1, 3], 16)), settings).blocks
+    metal = tonnes + 2 * max(tonnes - 40_000, 0)
+    assert (model.tonnes.sum(), model.tonnes @ model["cu"]) == pytest.approx((tonnes, metal))
+
+
+def test_waste_fills_and_dilutes_a_block_that_has_only_its_ore(tmp_path):
+    ore = blocks()[:16].assign(dx=10, dy=10, dz=1.25, cu=2, cu_1=4)
+    settings = GIVEN | {"grid.topography": 115, "grades.cu.realizations": "cu_*"}
+    found = read(tmp_path, ore, settings | {"blocks.absent": "waste"})
+    assert found.blocks.tonnes.tolist() == [1250] * 48
+    assert (found.blocks["cu"][0], found.source.realizations["cu"][0]()[0]) == (0.5, 1)
+
+
+@pytest.mark.parametrize("slope", [0, 0.1])
+@pytest.mark.parametrize("column", ["tonnes", "density"])
+def test_light_cover_is_not_taken_for_air(slope, column, tmp_path):
+    points = [
+        (x, y, 112.5 + slope * (x - 500_020)) for x in (5e5, 500_040) for y in (7e6, 7_000_040)
+    ]
+    file = save(tmp_path, "t.csv", pd.DataFrame(points, columns=list("xyz")))
+    model = blocks().assign(w=np.repeat([2.7, 2.7, 2.0], 16) * (500 if column == "tonnes" else 1))
+    found = read(tmp_path, model, {f"blocks.{column}": "w", "grid.topography": file})
+    assert found.blocks.tonnes.sum() == pytest.approx(43_200 + 8000)

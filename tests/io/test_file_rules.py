@@ -208,3 +208,41 @@ def test_blanks_in_realizations_are_named(tmp_path):
     model = blocks().assign(cu_1=1.0, cu_2=[np.nan] + [1] * 47)
     warned = run(tmp_path, model, {"grades.cu.realizations": "cu_*"}).summary["warnings"]
     assert any("Realizations of cu have blanks" in each for each in warned)
+
+
+def test_a_grades_unit_holds_for_its_realizations_and_sd(tmp_path):
+    model = blocks().assign(cu=9000, cu_1=8000, dev=20)
+    settings = {"grades.cu.realizations": "cu_*", "grades.cu.sd": "dev"}
+    found = read(tmp_path, model, settings | {'files."m.csv".units.cu': "ppm"})
+    first = found.blocks["cu"][0], found.source.realizations["cu"][0]()[0], found.blocks["cu_sd"][0]
+    assert first == pytest.approx((0.9, 0.8, 0.002))
+    assert "times the metal" in read(tmp_path, model.assign(cu=1, cu_1=0.01), settings).warnings
+
+
+@pytest.mark.parametrize("name", ["Cu_ppb_FA", "Cu ppm ICP61", "CUPPM"])
+def test_a_unit_within_a_laboratorys_header(name, tmp_path):
+    with pytest.raises(InputError, match="is in pp"):
+        read(tmp_path, blocks().rename(columns={"cu": name}), {"grades.cu.column": name})
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "unit"), [("density", 12.8148, "ft3/st"), ("tonnes", 1.25, "kt")]
+)
+def test_tonnage_factors_and_kilotonnes(column, value, unit, tmp_path):
+    settings = {f"blocks.{column}": "w", 'files."m.csv".units.w': unit}
+    assert read(tmp_path, blocks().assign(w=value), settings).blocks.tonnes[0] == pytest.approx(
+        1250, 1e-5
+    )
+
+
+def test_own_columns_where_blocks_are_joined(tmp_path):
+    model = blocks().assign(ag=[10.5, -99] * 24, s=[1.0, 4.0] * 24, volume=500)
+    first = run(tmp_path, model, {"blocks.reblock": [2, 1, 1]} | PIT).blocks.iloc[0]
+    assert (first.ag, first.s, first.volume) == (10.5, 2.5, 1000)
+
+
+def test_a_laboratorys_rows_of_units_and_limits(tmp_path):
+    tables = holes()
+    head, body = tables["assays"].assign(cu="<0.2%").to_csv(index=False).split("\n", 1)
+    tables["assays"] = f"{head}\nUNITS,m,m,%\nLOD,,,0.2\n{body}"
+    assert read(tmp_path, tables).samples.grades["cu"].tolist() == [0.1] * 45

@@ -6,7 +6,7 @@ GradeUnit = Literal["%", "fraction", "g/t", "ppm", "ppb", "oz/t", "oz/st"]
 MassUnit = Literal["t", "st", "kg", "lb", "g", "oz"]
 LengthUnit = Literal["m", "ft"]
 RockUnit = Literal["t", "st"]
-DensityUnit = Literal["t/m3", "kg/m3", "lb/ft3", "t/ft3", "st/ft3"]
+DensityUnit = Literal["t/m3", "kg/m3", "lb/ft3", "t/ft3", "st/ft3", "ft3/st"]
 
 TONNES: dict[str, float] = {
     "t": 1,

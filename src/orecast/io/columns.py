@@ -41,7 +41,7 @@ _USUAL = {
     "pendage inclinaison plongee",
     "tonnes": "tonnes tonnage tonn tons ton mass blocktonnes blocktons blockton tonelaje toneladas "
     "tonelagem massa",
-    "density": "density dens sg bulkdensity densidad densidade densite",
+    "density": "density dens sg bulkdensity densidad densidade densite bd tf tonnagefactor",
     "ore_fraction": "orefraction orefrac orepct orepercent oreproportion oreprop",
     "rock_type": "rocktype rock lithology lith litho domain lithcode rockcode litologia lito "
     "lithologie roca rocha roche",
@@ -59,7 +59,7 @@ def plain(name: str) -> str:
     ('easting', 'x', 'ate', 'sizex', 'sizeeast')
     """
     word = re.sub("^_(?=[^_])", "size", unicodedata.normalize("NFKD", name.strip().lower()))
-    bare = re.sub(r"[\s_]*[(\[](?![xyz].$).*[)\]]$|[\s_](m|ft|feet|deg|st)$", "", word)
+    bare = re.sub(r"[\s_]*[(\[](?![xyz].$).*[)\]]$|[\s_](m|ft|feet|deg|st|kt|(t|kg)_m3)$", "", word)
     return re.sub(r"[\W_]", "", bare)
 
 

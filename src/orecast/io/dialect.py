@@ -33,8 +33,10 @@ class Dialect(SectionDialect):
     columns: dict[Role, str] = {}
     """The column that plays each role, where its name is not a usual one."""
     length_unit: LengthUnit | None = None
-    """Of the file's coordinates and depths, which are converted to `grid.length_unit`."""
-    units: dict[str, GradeUnit | LengthUnit | RockUnit | DensityUnit] = {}
-    """The unit of a column, by its name. Its values are converted to the study's unit."""
+    """Of those coordinates and depths whose header gives none. All are converted to
+    `grid.length_unit`."""
+    units: dict[str, GradeUnit | LengthUnit | RockUnit | Literal["kt"] | DensityUnit] = {}
+    """The unit of a column, by its name or a pattern. Its values are converted to the study's unit.
+    A grade's unit also holds for its `sd` and `realizations` in that file."""
     words: dict[str, NonNegative | Literal["missing"]] = {}
     """What a laboratory's word stands for, as in `{ ND = 0.005, IS = "missing" }`."""

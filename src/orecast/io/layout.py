@@ -11,6 +11,7 @@ from orecast.io.numbers import BLANKS, marks_that_fit
 
 COMMENT = ("#", "//", "!")
 _VULCAN = ("variable descriptions:", "variable types:", "variable defaults:")
+_LIMITS = re.compile(r"l?lod|[lu]?dl|(lower |upper )?(detection|limit).*", re.IGNORECASE)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|-|%|°|m|ft|met(er|re)s?|feet|deg(rees)?|pp[mb]|pct|percent|t|kg|tonnes"
     r"|st|opt|gpt|\S+/\S+|units?|text|string|float|double|int(eger)?",
@@ -45,7 +46,13 @@ def find_layout(rows: Sequence[Sequence[str]], given: list[str] | None = None) -
         fits = [
             at for at in content if len(rows[at]) >= len(given) and not any(rows[at][len(given) :])
         ]
-        return Layout(given, -1, content[0]) if 2 * len(fits) > len(content) else None
+        first, second = (sum(map(bool, map(marks_that_fit, rows[at]))) for at in (content * 2)[:2])
+        header = content[0] if second and not first else -1  # the given names replace it
+        return (
+            Layout(given, header, max(header + 1, content[0]))
+            if 2 * len(fits) > len(content)
+            else None
+        )
     body = [rows[at] for at in content[len(content) // 2 :]]
     width = Counter(map(len, body)).most_common(1)[0][0]
     body = [row for row in body if len(row) == width]
@@ -57,7 +64,7 @@ def find_layout(rows: Sequence[Sequence[str]], given: list[str] | None = None) -
 
     def is_data(row: Sequence[str]) -> bool:
         numbers = sum(bool(marks_that_fit(row[at])) for at in numeric if at < len(row))
-        return len(row) >= filled and 2 * numbers >= len(numeric) and not _is_vulcan(row)
+        return len(row) >= filled and 2 * numbers >= len(numeric) and not _describes_columns(row)
 
     def names_all(row: Sequence[str]) -> bool:
         named = sum(map(bool, row[:filled]))
@@ -67,7 +74,7 @@ def find_layout(rows: Sequence[Sequence[str]], given: list[str] | None = None) -
         texts = sum(
             bool(row[at]) and not marks_that_fit(row[at]) for at in numeric if at < len(row)
         )
-        return fits and 2 * texts >= len(numeric) and not _is_vulcan(row)
+        return fits and 2 * texts >= len(numeric) and not _describes_columns(row)
 
     headers = [at for at in content if names_all(rows[at])][:1]
     if not numeric:
@@ -90,7 +97,7 @@ def find_layout(rows: Sequence[Sequence[str]], given: list[str] | None = None) -
         )
     header = max(headers, key=lambda at: (not _is_units(rows[at]), _known(rows[at]), at))
     # Only rows without a number may stand between the header and the data.
-    lead = (at for at in content if header < at < start and not _is_vulcan(rows[at]))
+    lead = (at for at in content if header < at < start and not _describes_columns(rows[at]))
     start = next(
         (at for at in lead if not (wordy(rows[at]) and _is_label(rows[at], numeric))), start
     )
@@ -106,7 +113,8 @@ def no_header(name: str) -> InputError:
     """The error for a file in which no layout is found."""
     return InputError(
         f"{name} has no header that fits its rows. It needs one line of column names, then rows "
-        f'with as many cells. If it has no header, name every column in files."{name}".header.'
+        "with as many cells. If it has no header, add one, or name every column in "
+        f'files."{name}".header.'
     )
 
 
@@ -115,8 +123,8 @@ def _mostly_numbers(cells: Sequence[str]) -> bool:
     return 2 * sum(bool(marks_that_fit(cell)) for cell in given) > len(given)
 
 
-def _is_vulcan(row: Sequence[str]) -> bool:
-    return row[0].lower().startswith(_VULCAN)
+def _describes_columns(row: Sequence[str]) -> bool:
+    return row[0].lower().startswith(_VULCAN) or bool(_LIMITS.fullmatch(row[0]) and not all(row))
 
 
 def _is_units(row: Sequence[str]) -> bool:

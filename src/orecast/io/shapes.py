@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from orecast.core.arrays import Floats, Mask
 from orecast.core.errors import InputError, suggest
-from orecast.core.messages import assume, warn
+from orecast.core.messages import warn
 from orecast.core.surface import Surface
 from orecast.io.grids.vendors import stated_geometry
 from orecast.io.table import MISSING_CODES, Table
@@ -36,7 +36,7 @@ def _on_layers(table: Table, key: str) -> Table:
                 f"switched off, and is not used. Choose the layers in {table.key('layer')}."
             )
         if used[1:]:
-            assume(f"{key} joins the layers {', '.join(used[:9])}. {table.key('layer')} chooses.")
+            warn(f"{key} joins the layers {', '.join(used[:9])}. {table.key('layer')} chooses.")
     chosen = layers.isin([by_case[name.lower()] for name in used]) | (not wanted and layers.isna())
     return table.part(np.flatnonzero(chosen))
 

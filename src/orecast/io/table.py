@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
 from typing import Any, SupportsInt
 
 import numpy as np
@@ -15,7 +16,7 @@ from orecast.core.errors import InputError, suggest
 from orecast.core.messages import assume, warn
 from orecast.io import columns, lab_words, numbers
 from orecast.io.dialect import Dialect
-from orecast.io.stated_units import LENGTH, Scale, agree, unit_in
+from orecast.io.stated_units import GRADE, LENGTH, Scale, agree, unit_in
 
 MISSING_CODES = (-99.0, -999.0, -9999.0, -99999.0, -999999.0, -999.25, -999.99, -9966699.0)
 HUGE = 1e20
@@ -67,6 +68,13 @@ class Table:
 
         data = self.data[rows] if isinstance(rows, slice) else self.data.take(rows)
         return replace(self, data=data, place=place)
+
+    def only(self, name: str, unit: str | None = None) -> "Table":
+        """One column, which is in `unit` unless it has a unit of its own."""
+        own, is_sure = self.unit(name, GRADE)
+        unit = own if is_sure else unit if own in (None, unit) else None
+        dialect = self.dialect.model_copy(update={"units": {name: unit} if unit else {}})
+        return replace(self, data=self.data.select([name]), dialect=dialect)
 
     def key(self, rule: str) -> str:
         """The study key of one of this file's rules."""
@@ -204,7 +212,9 @@ class Table:
                 mend = f" Say what it means in {self.key('words')}." * known[1]
                 (warn if known[1] else assume)(f"{said}, in {rows.sum():,} rows.{mend}")
         under, over = (pc.starts_with(text, sign).fill_null(False).to_numpy() for sign in "<>")
-        bare = pa.table({name: pc.replace_substring_regex(text, r"^[<>]=?\s*", "")})
+        bare = pa.table({name: pc.replace_substring_regex(text, r"^[<>]=?\s*|\s*%$", "")})
+        if pc.any(pc.ends_with(text, "%")).as_py():
+            self.header["formats"] = self.header.get("formats", {}) | {name: "%"}
         mend = f"Correct it, or say what it means in {self.key('words')}."
         values = self.without_codes(replace(self, data=bare).numbers(name, mend=mend), name)
         values[under] /= 2
@@ -214,7 +224,12 @@ class Table:
 
     def unit(self, name: str, scale: Scale) -> tuple[str | None, bool]:
         """A column's unit, and whether that is sure or only its header's word."""
-        given = {self.column(k, self.key("units")): u for k, u in self.dialect.units.items()}
+        given = {
+            column: unit
+            for key, unit in sorted(self.dialect.units.items(), key=lambda pair: "*" not in pair[0])
+            for column in [each for each in self.names if fnmatchcase(each.lower(), key.lower())]
+            or [self.column(key, self.key("units"))]
+        }
         if sure := given.get(name) or self.header.get("formats", {}).get(name):
             if sure not in scale:
                 raise InputError(f'{self.key("units")}: "{name}" needs one of {", ".join(scale)}.')

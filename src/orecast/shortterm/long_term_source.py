@@ -13,8 +13,10 @@ from orecast.core.errors import InputError, suggest
 from orecast.core.grid import Grid
 from orecast.core.messages import assume, warn
 from orecast.core.model import BlockModel
+from orecast.core.surface import Surface
 from orecast.core.units import MASS_FRACTION
 from orecast.economics.settings import WASTE
+from orecast.geology.reading.block_ground import share_below
 from orecast.geology.reading.reconciliation import Account
 from orecast.results.store import open_layers
 from orecast.results.stored import (
@@ -70,7 +72,9 @@ class LongTermSource:
         own = self.grid.locate(self._blocks[["x", "y", "z"]].to_numpy(float))
         return np.flatnonzero(np.isin(self.grid.locate(grid.centroids()), own))
 
-    def model(self, numbers: dict[str, str], texts: dict[str, str]) -> BlockModel:
+    def model(
+        self, numbers: dict[str, str], texts: dict[str, str], ground: Surface | None
+    ) -> BlockModel:
         """The earlier run's tonnes and estimate, and columns of its blocks.csv given with the keys
         that name them."""
         model = model_of(self.results)
@@ -85,7 +89,7 @@ class LongTermSource:
             name: pd.Series(model[name]).map(_as_name, "ignore").astype("category").array
             for name in texts
         }
-        return BlockModel(self.grid, model.tonnes, columns)
+        return BlockModel(self.grid, model.tonnes * share_below(self.grid, ground), columns)
 
     def require_same_rock(self, tonnes: float) -> None:
         """Warn if the short-term study finds other tonnes in the period's blocks."""

@@ -221,14 +221,15 @@ def schedule(
     return Schedule(
         blocks.copy(),
         promised.rename_axis(columns=None),
-        *(float(outcomes.mean(outcomes.npv)), plan.objective, plan.bound, plan.gap),
-        *(
-            shown.summary["plans"][name]["bound_leaves_out"],
-            plan,
-            study,
-            orebody.estimate.grid,
-            blocks,
-        ),
+        float(outcomes.mean(outcomes.npv)),
+        plan.objective,
+        plan.bound,
+        plan.gap,
+        shown.summary["plans"][name]["bound_leaves_out"],
+        plan,
+        study,
+        orebody.estimate.grid,
+        blocks,
     )
 
 

@@ -1,14 +1,13 @@
-"""The tonnes of a block model file, and how they meet the ground."""
+"""The tonnes of a block model file."""
 
 import numpy as np
-import pandas as pd
 
 from orecast.core.arrays import Floats
 from orecast.core.errors import InputError
 from orecast.core.messages import assume, warn
 from orecast.core.model import ROCK, BlockModel, by_block
-from orecast.core.surface import Surface, block_shares
-from orecast.geology.sections import VALUE, BlocksFile, GeologySections, GridSettings
+from orecast.core.statistics import ratio
+from orecast.geology.sections import GeologySections, GridSettings
 from orecast.io.columns import plain
 from orecast.io.grids.placement import Placement
 from orecast.io.stated_units import DENSITY, MASS
@@ -46,7 +45,10 @@ def piece_tonnes(
             pieces = values[placement.row] * placement.of_row * _ton(table, column, study)
             _check_tonnes(table, column, pieces / volume, settings)
             return pieces
-        values = values * DENSITY[table.unit(column, DENSITY)[0] or "t/m3"]
+        unit = table.unit(column, DENSITY)[0] or "t/m3"
+        values = DENSITY[unit] * (
+            np.nan_to_num(ratio(np.ones(1), values)) if unit == "ft3/st" else values
+        )
         pieces = values[placement.row] * volume
         _check_densities(table, column, values, pieces.sum() / (values.sum() or 1))
         return pieces
@@ -96,76 +98,9 @@ def _check_densities(table: Table, column: str, values: Floats, block_mass: floa
     table.refuse(values > 25, column, f"too much for a density in t/m3. {mend}")
     odd = (values > 0) & ((values < LIGHTEST) | (values > HEAVIEST))
     if 2 * odd.sum() > (values > 0).sum():
-        table.refuse(odd & (values < LIGHTEST), column, f"too little for a density in t/m3. {mend}")
+        table.refuse(odd, column, f"which no density in t/m3 is. {mend}")
     if odd.any():
         warn(
             f'{table.name}: no rock has the "{column}" of {table.where(odd)}. Those blocks weigh '
             f"about {values[odd].sum() * block_mass:,.0f}. {mend}"
         )
-
-
-def under_the_ground(
-    model: BlockModel, ground: Surface | None, spec: BlocksFile, settings: GridSettings
-) -> BlockModel:
-    """The model without what lies above the ground, and with any waste that its file leaves out."""
-    below, absent = np.ones(len(model)), model.tonnes == 0
-    if ground is not None:
-        fine = model.grid.refined((3, 3, 1))
-        below = block_shares(model.grid, fine, -np.inf, ground.over(fine))
-        model = _cut(model, below, spec, settings.mass)
-    if spec.absent == "waste":
-        return _with_waste(model, below * absent, settings)
-    rock = (model.tonnes > 0).reshape(model.grid.shape)
-    covered = np.maximum.accumulate(rock[::-1])[::-1].ravel() if ground is None else below > 0.999
-    # Air under all the rock of its column lies outside the model, and no pit digs through it.
-    if (voids := absent & covered & np.maximum.accumulate(rock).ravel()).sum() > 0.002 * rock.sum():
-        tonnes = voids.sum() * np.median(model.tonnes[rock.ravel()])
-        warn(
-            f"{voids.sum():,} blocks above rock and below "
-            f"{'the ground' if ground else 'other rock'}"
-            f" are absent or weigh nothing, so about {tonnes:,.0f} "
-            f"{settings.mass} count as air and cost nothing to mine. If they are rock, set "
-            'blocks.absent = "waste".'
-        )
-    return model
-
-
-def _cut(model: BlockModel, below: Floats, spec: BlocksFile, unit: str) -> BlockModel:
-    rock, cuts = model.tonnes > 0, spec.cut_by_topography
-    partly, full = rock & (below > 0) & (below < 0.9), rock & (below == 1)
-    if cuts is None and partly.any() and full.any():
-        share = model.tonnes[partly] / np.median(model.tonnes[full])
-        cuts = bool(np.abs(share - 1).mean() <= np.abs(share - below[partly]).mean())
-        if not cuts:
-            assume(
-                "The tonnes of the blocks at the surface already allow for the air in them, and "
-                "are not cut again. blocks.cut_by_topography decides."
-            )
-    kept = 1.0 * (below > 0) if cuts is False else below
-    if lost := model.tonnes @ (1 - kept):
-        assume(
-            f"grid.topography removes {lost:,.0f} {unit} of the block model. If its tonnes already "
-            "allow for the ground, set blocks.cut_by_topography = false."
-        )
-    value = {VALUE: model[VALUE] * kept} if spec.value else {}
-    return model.with_columns({"tonnes": model.tonnes * kept, **value})
-
-
-def _with_waste(model: BlockModel, share: Floats, settings: GridSettings) -> BlockModel:
-    density = settings.waste_density or settings.density
-    density = density.get("rest") if isinstance(density, dict) else density
-    if density is None or VALUE in model.columns:
-        raise InputError(
-            'blocks.absent = "waste" needs grid.waste_density or grid.density, and grades in '
-            "place of blocks.value."
-        )
-    added, columns = share * density * settings.block_mass(model.grid), {}
-    for name, values in model.columns.items():
-        if isinstance(values, pd.Categorical):
-            values = values.set_categories([*dict.fromkeys([*values.categories, "absent"])])
-            values[added > 0] = "absent"
-        else:  # grades are zero already, and a cost is the file's mean
-            values = np.where((added > 0) & np.isnan(values), np.nanmean(values), values)
-        columns[name] = values
-    assume(f"The blocks that the file leaves out add {added.sum():,.0f} {settings.mass} of waste.")
-    return BlockModel(model.grid, model.tonnes + added, columns)

@@ -20,7 +20,7 @@ from orecast.geology.deposit import Deposit
 from orecast.geology.drillholes.collars import Holes
 from orecast.geology.drillholes.intervals import Drillholes
 from orecast.geology.ground import Ground, surface_of_holes
-from orecast.geology.reading.block_tonnes import HEAVIEST, LIGHTEST, under_the_ground
+from orecast.geology.reading.block_tonnes import HEAVIEST, LIGHTEST
 from orecast.geology.reading.reconciliation import Account, reconciliation
 from orecast.geology.reading.rock_settings import block_masses, variables_of
 from orecast.geology.reading.samples import (
@@ -30,7 +30,7 @@ from orecast.geology.reading.samples import (
     read_samples,
     require_overlap,
 )
-from orecast.geology.sections import BlocksFile, GeologySections
+from orecast.geology.sections import GeologySections
 from orecast.geology.settings import KrigingSettings
 from orecast.io.shapes import read_surface
 from orecast.io.table import Table
@@ -43,22 +43,10 @@ class BlockSource(Protocol):
     realizations: dict[str, list[Callable[[], Floats]]]
     reconciliation: list[Account]
 
-    def model(self, numbers: dict[str, str], texts: dict[str, str]) -> BlockModel:
-        """The model with its grades, and further columns given with the keys that name them."""
-
-
-def _on_the_grid(account: Account, model: BlockModel) -> Account:
-    """A block file's account, closed on the model that is planned."""
-    if account.quantity == "block rows":
-        return account._replace(on_grid=int(np.count_nonzero(model.tonnes)))
-    if not account.quantity.endswith("tonnes"):
-        return account
-    grade = account.quantity.removesuffix("tonnes").removesuffix(" x ")
-    total = np.nan_to_num(model[grade]) @ model.tonnes if grade else model.tonnes.sum()
-    why = (
-        "grid.topography removes rock." if total < account.in_file else "blocks.absent adds waste."
-    )
-    return account._replace(on_grid=total, why=why)
+    def model(
+        self, numbers: dict[str, str], texts: dict[str, str], ground: Surface | None
+    ) -> BlockModel:
+        """The model below the ground, with further columns given with the keys that name them."""
 
 
 class GeologyData:
@@ -204,14 +192,12 @@ class GeologyData:
                 )
             return None
         rock = study.blocks and study.blocks.rock_type
-        model = self.source.model(numbers, texts | ({rock: "blocks.rock_type"} if rock else {}))
+        model = self.source.model(
+            numbers, texts | ({rock: "blocks.rock_type"} if rock else {}), self.topography
+        )
         if rock in texts:
             model = model.with_columns({str(rock): model[ROCK]})
-        if study.blocks and not study.has_samples:
-            model = under_the_ground(model, self.topography, study.blocks, study.grid)
-        elif self.topography is not None and not study.has_samples:
-            model = under_the_ground(model, self.topography, BlocksFile(file=""), study.grid)
-        self._accounts += (_on_the_grid(each, model) for each in self.source.reconciliation)
+        self._accounts += self.source.reconciliation
         if not model.tonnes.any():
             raise InputError(
                 "The block model holds no rock. Check its tonnes, and grid.topography."

@@ -19,13 +19,14 @@ from orecast.io.table import Table
 
 _GEOMETRY = ("x", "y", "z", "i", "j", "k", "dx", "dy", "dz", "realization")
 _DATAMINE = re.compile(r"IJK|.MORIG|N[XYZ]|[XYZ]0|ANGLE\d|ROTAXIS\d", re.IGNORECASE)
+_ADDITIVE = re.compile(r"vol(ume)?|value|profit|(.*_)?(oz|ounces|metal|lbs?|kg)", re.IGNORECASE)
 MOST_CODES = 50
 
 
 def carried_columns(
     table: Table, placement: Placement, tonnes: Floats, used: Iterable[str]
 ) -> Iterator[tuple[str, Any]]:
-    """Where rows are joined, numbers are averaged by mass, tonnages are summed, and the code with
+    """Where rows are joined, numbers are averaged by mass, amounts are summed, and the code with
     the most tonnes holds."""
     named = table.dialect.columns
     placed = [named.get(r) or next(iter(candidates(r, table.names)), "") for r in _GEOMETRY]  # type: ignore[call-overload]
@@ -36,12 +37,14 @@ def carried_columns(
         own = replace(table, data=table.data.select([at]))
         with listening(Listener(), alone=True):
             values = _numbers(own, name)
-            if values is not None and candidates("tonnes", [name]):
+            if values is not None and not placement.is_plain:
+                values = own.without_codes(values.copy(), name)
+            if values is not None and (candidates("tonnes", [name]) or _ADDITIVE.fullmatch(name)):
                 column: Any = placement.total(
                     np.nan_to_num(values)[placement.row] * placement.of_row
                 )
-            elif values is not None and (placement.is_plain or not _are_codes(values)):
-                column = placement.mean(values, tonnes)
+            elif values is not None and (placement.is_plain or not _are_codes(own, values)):
+                column = _mean_of_known(placement, values, tonnes)
             else:
                 words = own.text(name)
                 codes = placement.majority(np.asarray(words.codes), tonnes)
@@ -78,6 +81,13 @@ def _is_numeric(table: Table, name: str) -> bool:
     return bool(pa.types.is_floating(kind) or pa.types.is_integer(kind))
 
 
-def _are_codes(values: Floats) -> bool:
-    known = values[~np.isnan(values)]
-    return not (known % 1).any() and len(np.unique(known)) <= MOST_CODES
+def _mean_of_known(placement: Placement, values: Floats, tonnes: Floats) -> Floats:
+    with np.errstate(invalid="ignore"):
+        return placement.mean(values, tonnes * ~np.isnan(values[placement.row]))
+
+
+def _are_codes(table: Table, values: Floats) -> bool:
+    """A few whole numbers, written without a point."""
+    column, known = table.data[0], values[~np.isnan(values)]
+    is_written = pa.types.is_string(column.type) and pc.any(pc.match_substring(column, ".")).as_py()
+    return not (is_written or (known % 1).any()) and len(np.unique(known)) <= MOST_CODES

@@ -25,6 +25,8 @@ class Placement:
     """The share of its row that each piece is."""
     of_cell: Floats | float = 1.0
     """The share of its cell that each piece fills."""
+    edges: tuple[Floats, Floats] | None = None
+    """Of sub-blocks, each row's lowest and highest corner, in blocks from the grid's corner."""
 
     @property
     def is_plain(self) -> bool:
@@ -138,7 +140,9 @@ def by_overlap(table: Table, grid: Grid, centres: Floats, sizes: Floats) -> Plac
         index = first[row, axis] + step
         of_cell *= np.minimum(high[row, axis], index + 1) - np.maximum(low[row, axis], index)
         cell, stride = cell + stride * index, stride * grid.count[axis]
-    return Placement(grid, cell, row, of_cell / (high - low).prod(axis=1)[row], of_cell)
+    return Placement(
+        grid, cell, row, of_cell / (high - low).prod(axis=1)[row], of_cell, (low, high)
+    )
 
 
 def infer_grid(table: Table, centres: Floats, sizes: Floats | None, rotation: float | None) -> Grid:

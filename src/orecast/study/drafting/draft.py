@@ -126,8 +126,11 @@ def _rules(found: Mapping[str, Source], unit: str | None) -> dict[str, dict[str,
             own["sheet"] = dialect.sheet
         if dialect.columns and (is_apart or not dialect.sheet):
             own["columns"] = dialect.columns
-        if unit and stated_lengths(each.table) - {unit}:
-            own["length_unit"] = unit  # that of the columns whose headers give none
+        said = stated_lengths(each.table)
+        if unit and (other := {name: own for name, own in said.items() if own != unit}):
+            own["units"] = own.get("units", {}) | other
+        if kind == "blocks" and (fraction := each.table.find("ore_fraction")):
+            own["columns"] = own.get("columns", {}) | {"ore_fraction": fraction}
     return rules
 
 

@@ -29,7 +29,7 @@ _NO_GRADES = re.compile(
     r"|profit|sidx|shape|closed|sample(id|no)?",
     re.IGNORECASE,
 )
-_UNIT_ENDING = r"(?i)[\W_]*(pct|percent|ppm|ppb|gpt|g/t|opt|oz/s?t)\W*$"
+_UNIT_ENDING = r"(?i)[\W_]*((percent|opt|oz/s?t)\W*$|(pct|ppm|ppb|gpt|g/t)(?![a-z]))"
 
 
 @dataclass(frozen=True)

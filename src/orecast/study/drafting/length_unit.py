@@ -11,18 +11,18 @@ from orecast.io.table import Table
 from orecast.study.drafting.recognition import Source
 
 
-def stated_lengths(table: Table, roles: str = "x y z from to depth") -> set[str]:
-    """The units that the headers of these columns give."""
+def stated_lengths(table: Table, roles: str = "x y z from to depth") -> dict[str, str]:
+    """By name, the units that the headers of these columns give."""
     names = filter(None, map(table.find, roles.split()))
-    return {unit for name in names if (unit := table.unit(name, LENGTH)[0])}
+    return {name: unit for name in names if (unit := table.unit(name, LENGTH)[0])}
 
 
 def length_unit(found: Mapping[str, Source]) -> tuple[str | None, str]:
     """The unit, or None, and the reason."""
     placed = next(found[kind].table for kind in ("collars", "samples", "blocks") if kind in found)
-    if len(said := stated_lengths(placed, "x y")) == 1:
+    if len(said := set(stated_lengths(placed, "x y").values())) == 1:
         return said.pop(), "as the headers say"
-    said = set().union(*(stated_lengths(each.table) for each in found.values()))
+    said = set().union(*(stated_lengths(each.table).values() for each in found.values()))
     x, y = (np.nanmedian(placed.numbers(placed.require(a))) if placed.has(a) else 0 for a in "xy")
     is_utm = 1.6e5 < x < 8.4e5 and 1e6 < y < 1e7
     if len(said) == 1 and not is_utm:
