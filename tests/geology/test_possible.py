@@ -150,11 +150,12 @@ def test_unassayed_core_can_be_barren_from_collar_to_end(tmp_path):
 
 
 @pytest.mark.parametrize(("level", "tonnes"), [(112.5, 50_000), (110, 40_000), (107.5, 30_000)])
-@pytest.mark.parametrize("reblock", [[1, 1, 2], [2, 2, 3]])
+@pytest.mark.parametrize("reblock", [[1, 1, 2], [3, 3, 1]])
 def test_the_ground_cuts_before_blocks_are_joined(level, tonnes, reblock, tmp_path):
     settings = {"grid.topography": level, "blocks.reblock": reblock}
-    model = read(tmp_path, blocks().assign(cu=np.repeat([1, 1, 3], 16)), settings).blocks
-    metal = tonnes + 2 * max(tonnes - 40_000, 0)
+    found = read(tmp_path, blocks().assign(cu=np.repeat([1, 1, 3], 16)), settings)
+    model, metal = found.blocks, tonnes + 2 * max(tonnes - 40_000, 0)
+    assert found.warnings == ""
     assert (model.tonnes.sum(), model.tonnes @ model["cu"]) == pytest.approx((tonnes, metal))
 
 

@@ -49,9 +49,10 @@ def under_the_ground(
             f"grid.topography removes {lost:,.0f} {settings.mass} of the block model. If its "
             "tonnes already allow for the ground, set blocks.cut_by_topography = false."
         )
-    grid = joined.grid
-    room = cells if joined is placed else share_below(grid, ground)
-    filled = joined.total(joined.of_cell * below * (tonnes > 0))
+    # Waste is added to the joined blocks, which may reach beyond those of the file.
+    held = joined if spec.absent == "waste" else placed
+    grid, room = held.grid, cells if held is placed else share_below(held.grid, ground)
+    filled = held.total(held.of_cell * below * (tonnes > 0))
     # Where the ground crosses a block, its share and that of its pieces differ a little.
     air = np.where(room - filled > 0.1 * ((filled > 0) & (room < 1)) + 1e-3, room - filled, 0)
     if spec.absent == "waste":
@@ -68,7 +69,7 @@ def under_the_ground(
             f"{voids.sum() * (tonnes @ kept) / filled.sum():,.0f} {settings.mass} count as air and "
             'cost nothing to mine. If they are rock, set blocks.absent = "waste".'
         )
-    return UnderGround(kept, np.zeros(grid.size))
+    return UnderGround(kept, np.zeros(joined.grid.size))
 
 
 def _pieces_below(placed: Placement, cells: Floats, ground: Surface | None) -> Floats:
