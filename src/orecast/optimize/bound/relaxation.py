@@ -48,6 +48,8 @@ def relax(problem: Problem, out_of_time: Callable[[], bool] = lambda: False) -> 
     master, pricer = Master(problem), _Pricer(problem)
     layer = np.arange(problem.periods * problem.options, dtype=np.int32)[:, None]
     coarsest = _split(np.broadcast_to(layer, master.forbidden.shape), master.forbidden)
+    # In a group with waste that no plant may take, ore could only be dumped with it.
+    coarsest = _split(coarsest, problem.allowed.any(axis=1).sum(axis=1))
     partition = _split(coarsest, _first_shells(problem))
     reached, effort, is_hard = -np.inf, 0.0, len(problem.limits.names) > FEW_RESOURCES
     for _ in range(MOST_ROUNDS):
