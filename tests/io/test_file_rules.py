@@ -246,3 +246,13 @@ def test_a_laboratorys_rows_of_units_and_limits(tmp_path):
     head, body = tables["assays"].assign(cu="<0.2%").to_csv(index=False).split("\n", 1)
     tables["assays"] = f"{head}\nUNITS,m,m,%\nLOD,,,0.2\n{body}"
     assert read(tmp_path, tables).samples.grades["cu"].tolist() == [0.1] * 45
+
+
+@pytest.mark.parametrize("line", [1, 20])
+def test_a_spreadsheets_error_is_no_remark(line, tmp_path):
+    model = blocks().astype(object)
+    model.loc[line - 1, "x"] = "#DIV/0!"
+    with pytest.raises(InputError, match=f'line {line + 1}: "#DIV/0!"'):
+        read(tmp_path, model)
+    model.loc[20, "x"], model.loc[line - 1, "x"] = "# old", blocks().x[line - 1]
+    assert '1 full rows, such as "# old"' in read(tmp_path, model).warnings

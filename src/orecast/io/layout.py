@@ -31,9 +31,12 @@ class Layout:
 
 
 def is_comment(first_cell: str) -> bool:
-    """Whether a row that begins like this is a remark. A hole named "#12" is not one."""
+    """Whether a row that begins like this is a remark. A hole named "#12" is not one, nor is a
+    spreadsheet's error."""
     word = first_cell.lstrip()
-    return word.startswith(COMMENT) and not re.match(r"#(\w*\d|N/A)\S*($|[,;\t|])", word)
+    return word.startswith(COMMENT) and not re.match(
+        r"#(\w*\d|N/A|[A-Z/0]+[!?])\S*($|[,;\t|])", word
+    )
 
 
 def find_layout(rows: Sequence[Sequence[str]], given: list[str] | None = None) -> Layout | None:

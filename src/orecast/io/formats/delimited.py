@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from orecast.core.errors import InputError
-from orecast.core.messages import assume
+from orecast.core.messages import assume, warn
 from orecast.io.dialect import Dialect
 from orecast.io.layout import Layout, find_layout, is_comment, no_header
 from orecast.io.numbers import decimal_mark
@@ -88,7 +88,7 @@ class Body:
             raise InputError(f"{name} has column names but no rows.")
         try:
             read = self._by_spaces if self._delimiter == SPACES else self._by_delimiter
-            data = _without_idle_rows(read(len(names)))
+            data = _without_idle_rows(read(len(names)), name)
         except pa.ArrowInvalid:
             raise self._misfit(name, len(names)) from None
         return Table(name, Table.named(data, names, name), self._place, dialect)
@@ -171,7 +171,7 @@ class Body:
         )
 
 
-def _without_idle_rows(data: pa.Table) -> pa.Table:
+def _without_idle_rows(data: pa.Table, name: str) -> pa.Table:
     """The table without rows that are all blank, or remarks that happened to fit."""
     first = data[0]
     suspect = pc.less(first, "$").fill_null(True)  # blanks, "!" and "#" sort before "$"
@@ -183,6 +183,12 @@ def _without_idle_rows(data: pa.Table) -> pa.Table:
     idle = np.logical_and.reduce([pc.equal(column, "").to_numpy() for column in cells])
     for at in np.flatnonzero(pc.match_substring_regex(cells[0], "^(#|//|!)").to_numpy()):
         idle[at] = is_comment(cells[0][at].as_py())
+    is_full = np.logical_and.reduce([pc.not_equal(column, "").to_numpy() for column in cells])
+    if (remarks := idle & is_full).any():
+        first_cell = cells[0][int(remarks.argmax())]
+        warn(
+            f'{name}: {remarks.sum():,} full rows, such as "{first_cell}", are left out as remarks.'
+        )
     keep = np.ones(len(data), bool)
     keep[rows[idle]] = False
     return data.filter(keep)
