@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from orecast.core.arrays import Floats
 from orecast.core.errors import InputError
 from orecast.core.grid import Grid
-from orecast.core.messages import warn
+from orecast.core.messages import assume, warn
 from orecast.core.model import ROCK, BlockModel
 from orecast.core.samples import Samples
 from orecast.core.surface import Surface
@@ -105,10 +105,10 @@ class GeologyData:
             return
         inside = np.flatnonzero(self.grid.locate(self._at_the_floor(samples.points)) >= 0)
         above = samples.points[inside, 2] - self.topography.at(samples.points[inside])
-        if (high := above > self.grid.block_size[2]).sum() > 0.005 * len(inside):
+        if (high := above > self.grid.block_size[2]).any():
             x, y, z = samples.points[inside[above.argmax()]]
             mend = ' If dips have both signs, set drillholes.dip_down = "either".'
-            warn(
+            (warn if high.mean() > 0.02 else assume)(
                 f"{high.sum():,} of {len(samples):,} samples lie in the air, up to "
                 f"{above.max():,.0f} above grid.topography (at {x:,.0f}, {y:,.0f}, {z:,.0f}). They "
                 "are used, which is right only if that rock has been mined."
