@@ -177,3 +177,8 @@ def test_light_cover_is_not_taken_for_air(slope, column, tmp_path):
     model = blocks().assign(w=np.repeat([2.7, 2.7, 2.0], 16) * (500 if column == "tonnes" else 1))
     found = read(tmp_path, model, {f"blocks.{column}": "w", "grid.topography": file})
     assert found.blocks.tonnes.sum() == pytest.approx(43_200 + 8000)
+
+
+@pytest.mark.parametrize(("grade", "words"), [(60, "typically 60 %"), (0.012, "held fractions")])
+def test_a_grade_that_does_not_suit_its_unit(grade, words, tmp_path):
+    assert words in read(tmp_path, blocks().assign(cu=grade)).warnings

@@ -236,9 +236,12 @@ def test_tonnage_factors_and_kilotonnes(column, value, unit, tmp_path):
 
 
 def test_own_columns_where_blocks_are_joined(tmp_path):
-    model = blocks().assign(ag=[10.5, -99] * 24, s=[1.0, 4.0] * 24, volume=500)
-    first = run(tmp_path, model, {"blocks.reblock": [2, 1, 1]} | PIT).blocks.iloc[0]
+    model = blocks().assign(ag=[10.5, -99] * 24, s=[1.0, 4.0] * 24, volume=500, new=2)
+    first = run(
+        tmp_path, model, {"blocks.reblock": [2, 1, 1], "grades.cu.column": "new"} | PIT
+    ).blocks.iloc[0]
     assert (first.ag, first.s, first.volume) == (10.5, 2.5, 1000)
+    assert (first.cu, first.given_cu) == (2, 1)
 
 
 def test_a_laboratorys_rows_of_units_and_limits(tmp_path):

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -73,12 +73,12 @@ def block_table(
 
 
 def with_own_columns(
-    blocks: pd.DataFrame, model: BlockModel, own: Iterable[tuple[str, Any]]
+    blocks: pd.DataFrame, model: BlockModel, own: Iterable[tuple[str, Any]], grades: Collection[str]
 ) -> pd.DataFrame:
     """With the user's other columns last. One with the name of a result gets "given_" before it."""
     columns = dict(blocks.items())
     for name, values in own:
-        while name in columns or re.match(_RESULT_NAMES, name):
+        while name in columns or name in grades or re.match(_RESULT_NAMES, name):
             name = f"given_{name}"
         columns[name] = values[model.tonnes > 0]
     return pd.DataFrame(columns, copy=False)

@@ -225,7 +225,7 @@ def _write(folder: Folder, study: Study, inputs: Inputs, geology: Geology, whole
         destinations = [WASTE, *study.full_economics.plants]
         blocks = block_table(model, given.columns if given else (), whole.blocks, destinations)
         if isinstance(source := inputs.geology.source, BlockInput):
-            blocks = with_own_columns(blocks, model, source.other_columns())
+            blocks = with_own_columns(blocks, model, source.other_columns(), study.grades)
     content = Content(
         whole.summary,
         whole.tables,

@@ -1,10 +1,26 @@
 """Columns of grades, in the study's units and within physical limits."""
 
+import numpy as np
+
 from orecast.core.arrays import Floats
 from orecast.core.messages import assume, warn
-from orecast.core.units import highest_grade
+from orecast.core.units import MASS_FRACTION, highest_grade
 from orecast.io.stated_units import GRADE
 from orecast.io.table import Table
+
+_RICHEST = {
+    "au": 2e-4,
+    "pt": 2e-4,
+    "pd": 2e-4,
+    "ag": 1e-2,
+    "mo": 0.05,
+    "co": 0.1,
+    "ni": 0.15,
+    "cu": 0.3,
+}
+"""Shares of the rock that no deposit's typical sample reaches."""
+_POOREST = {"cu": 5e-4, "ni": 5e-4, "zn": 2e-3, "pb": 1e-3, "fe": 0.01, "mn": 1e-4}
+"""Shares that the best sample passes, of a metal that is worth giving in per cent."""
 
 
 def in_unit(table: Table, column: str, values: Floats, name: str, unit: str | None) -> Floats:
@@ -16,7 +32,22 @@ def in_unit(table: Table, column: str, values: Floats, name: str, unit: str | No
         column,
         f"which is more than all of the rock in {unit}. Check the grade's unit.",
     )
+    if unit and (metal := name.lower()) in _RICHEST | _POOREST:
+        _check_level(table, column, values[values > 0], metal, unit)
     return values
+
+
+def _check_level(table: Table, column: str, known: Floats, metal: str, unit: str) -> None:
+    if len(known) < 20:
+        return
+    typical, best = float(np.median(known[:: len(known) // 9999 + 1])), float(known.max())
+    mend = f"Check grades.{metal}.unit, or give the column's own in {table.key('units')}."
+    if typical * MASS_FRACTION[unit] > _RICHEST.get(metal, 1):
+        warn(
+            f'{table.name}: "{column}" is typically {typical:.3g} {unit}, as in no deposit. {mend}'
+        )
+    elif unit == "%" and best * MASS_FRACTION[unit] < _POOREST.get(metal, 0):
+        warn(f'{table.name}: "{column}" is at most {best:.3g} %, as if it held fractions. {mend}')
 
 
 def grade_values(
