@@ -14,8 +14,9 @@ if TYPE_CHECKING:
     from orecast.pit.arrays import ultimate_pit
     from orecast.pit.minelib import MineLibSolution, solve_minelib
     from orecast.results.stored import Results, open_results
+    from orecast.steps.evaluation import Evaluation, evaluate
     from orecast.steps.geostatistics import fit_variogram, krige, simulate
-    from orecast.steps.planning import Evaluation, Schedule, evaluate, schedule
+    from orecast.steps.planning import Schedule, schedule
     from orecast.steps.realizations import Realizations
     from orecast.study.demo import demo
     from orecast.study.drafting.draft import init
@@ -55,8 +56,9 @@ _HOMES = {
     "pit.arrays": "ultimate_pit",
     "pit.minelib": "MineLibSolution solve_minelib",
     "results.stored": "Results open_results",
+    "steps.evaluation": "Evaluation evaluate",
     "steps.geostatistics": "fit_variogram krige simulate",
-    "steps.planning": "Evaluation Schedule evaluate schedule",
+    "steps.planning": "Schedule schedule",
     "steps.realizations": "Realizations",
     "study.demo": "demo",
     "study.drafting.draft": "init",

@@ -1,4 +1,4 @@
-"""From a model to a pit plan, and from a plan to its risk."""
+"""From a model to a pit plan."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,11 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from orecast.core.arrays import Floats
 from orecast.core.errors import InputError
 from orecast.core.grid import Grid
 from orecast.core.plan import Plan
-from orecast.core.statistics import finite, spread
 from orecast.core.threads import single_threaded_algebra
 from orecast.economics.settings import WASTE
 from orecast.economics.valuation import with_overbreak_cost
@@ -28,7 +26,6 @@ from orecast.risk.scenarios import Scenarios
 from orecast.risk.tables import Tables
 from orecast.steps.models import Model, read_model
 from orecast.steps.realizations import Realizations
-from orecast.study.file import as_raw
 from orecast.study.schema import Study
 from orecast.study.stages import Geology, long_term_stages
 
@@ -75,47 +72,11 @@ class Schedule:
         )
 
     def _repr_html_(self) -> str:
-        return _as_html(self, self.periods)
+        return as_html(self, self.periods)
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Evaluation:
-    """What a plan earns and delivers, as `evaluate` returns it; see its example.
-
-    Attributes
-    ----------
-    outcomes : pandas.DataFrame
-        For each realization: npv, irr, payback in periods, tonnes mined and fed, grades, products.
-    periods : pandas.DataFrame
-        For each measure and period: the mean, p10, p50 and p90, and the chance of missing a target.
-    """
-
-    outcomes: pd.DataFrame
-    periods: pd.DataFrame
-    _currency: str
-
-    @property
-    def npv(self) -> pd.Series:
-        """For each realization, in the prices' currency."""
-        return self.outcomes.npv
-
-    def __repr__(self) -> str:
-        npv = {
-            key: amount(each, self._currency) for key, each in spread(self.npv.to_numpy()).items()
-        }
-        if len(self.npv) == 1:
-            return f"An NPV of {npv['mean']}."
-        return (
-            f"On {len(self.npv)} realizations, an NPV of {npv['p50']} (P50), and from "
-            f"{npv['p10']} to {npv['p90']} eight times in ten."
-        )
-
-    def _repr_html_(self) -> str:
-        summary = self.outcomes.describe([0.1, 0.5, 0.9]).drop("count")
-        return _as_html(self, summary if len(self.outcomes) > 1 else self.outcomes)
-
-
-def _as_html(result: object, table: pd.DataFrame) -> str:
+def as_html(result: object, table: pd.DataFrame) -> str:
+    """A result in words, above a table."""
     return f"<p>{escape(repr(result))}</p>{table.to_html(float_format=number, na_rep='')}"
 
 
@@ -204,7 +165,7 @@ def schedule(
         )
         assert made is not None
         plan, shown = made.plans[name], runner.shown["schedule"]
-        outcomes, tables = _outcomes(plan, study, orebody, as_planned=True)
+        outcomes, tables = outcomes_of(plan, study, orebody, as_planned=True)
     columns = (
         {"pushback": np.zeros(len(orebody.estimate), int)}
         | runner.shown["pit"].blocks
@@ -233,9 +194,10 @@ def schedule(
     )
 
 
-def _outcomes(
+def outcomes_of(
     plan: Plan, study: Study, orebody: Orebody, as_planned: bool = False
 ) -> tuple[Outcomes, Tables]:
+    """On each realization, or else on the model, with the means to tabulate them."""
     assert study.schedule is not None
     economics = with_overbreak_cost(study.full_economics, orebody.estimate)
     policy = Policy(study.schedule.destinations, study.risk.surplus, study.risk.rehandling_cost)
@@ -246,86 +208,3 @@ def _outcomes(
     if orebody.realizations:
         return evaluator.on_scenarios([plan], Scenarios.of(orebody.realizations))[0], tables
     return evaluator.on_model(plan, orebody.estimate, as_planned), tables
-
-
-def _require_same_rock(plan: Schedule, tonnes: Floats) -> None:
-    """From the plan's floor upwards, a model must have rock just where the plan's own had."""
-    grid, (dug, rock) = plan._grid, np.zeros((2, len(tonnes)), bool)
-    rock[grid.locate(plan._as_made[["x", "y", "z"]].to_numpy())], dug[plan._plan.cell] = True, True
-    opened = np.maximum.accumulate(dug.reshape(grid.shape)).ravel()
-    lacking, more = (dug & (tonnes == 0)).sum(), (opened & ~rock & (tonnes > 0)).sum()
-    if lacking or more:
-        raise InputError(
-            f"evaluate: the model lacks {lacking:,} of the plan's blocks, and has {more:,} more "
-            "above them. Give it the grid and the ground that the plan was made on."
-        )
-
-
-def evaluate(
-    plan: Schedule,
-    model: Model,
-    economics: Mapping[str, Any],
-    *,
-    surplus: str = "dump",
-    rehandling_cost: float = 0,
-) -> Evaluation:
-    """Run a plan on each realization, or on one model.
-
-    Parameters
-    ----------
-    plan : Schedule
-        From `schedule`. Each block keeps its period, and goes where the grade found and the plan's
-        cut-off on margin a tonne send it, unless the plan was made with `destinations="fixed"`.
-        So even on its own model, it can earn a little more or less than `plan.npv`.
-    model, economics
-        As for `schedule`, on the plan's grid and with its destinations. Prices and costs may
-        differ.
-    surplus : str
-        Ore beyond a plant's capacity: "dump", "process" or "stockpile".
-    rehandling_cost : float
-        Per tonne reclaimed from the stockpile.
-
-    Returns
-    -------
-    Evaluation
-
-    Examples
-    --------
-    >>> grid = Grid((0, 0, 0), (10, 10, 10), (1, 1, 1))
-    >>> block = pd.DataFrame({"x": [5], "y": 5, "z": 5, "tonnes": 1000, "cu": 2})
-    >>> economics = {
-    ...     "units": {"cu": "%"},
-    ...     "mining_cost": 2,
-    ...     "discount_rate": 0,
-    ...     "products": {"cu": {"price": 5000, "per": "t"}},
-    ...     "destinations": {"mill": {"cost": 20, "recovery": {"cu": 1}}},
-    ... }
-    >>> plan = schedule(block, economics, slope=45, periods=1, grid=grid)
-    >>> evaluate(plan, block.assign(cu=1), economics).npv.tolist()
-    [28000.0]
-    """
-    if not isinstance(plan, Schedule):
-        raise InputError("evaluate: plan must be what orecast.schedule returned.")
-    if not plan.blocks.reindex(columns=plan._as_made.columns).sort_index().equals(plan._as_made):
-        raise InputError(
-            "evaluate: plan.blocks has been edited, and only the plan as made can be run."
-        )
-    made = as_raw(plan._study)
-    sections = {"pit": {"slope": 45}, "schedule": made["schedule"]}
-    sections["risk"] = {"surplus": surplus, "rehandling_cost": rehandling_cost}
-    with single_threaded_algebra:
-        study, _, orebody = read_model("evaluate", model, economics, plan._grid, sections)
-        _require_same_rock(plan, orebody.estimate.tonnes)
-        if list(study.destinations) != list(made["destinations"]):
-            raise InputError(
-                f"evaluate: the plan's destinations are {', '.join(made['destinations'])}, in "
-                "that order."
-            )
-        outcomes, tables = _outcomes(plan._plan, study, orebody)
-    index = pd.Index(
-        np.asarray(model["realization"]) if orebody.realizations else [1], name="realization"
-    )
-    periods = tables.by_period(outcomes, outcomes).drop(columns=["promised", "chance_of_promise"])
-    return Evaluation(
-        finite(tables.totals(outcomes)).set_index(index), periods, study.economics.currency
-    )
