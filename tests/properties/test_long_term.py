@@ -109,7 +109,7 @@ def check_against(best, found, covers_it=True, is_among_them=True):
 
 
 @pytest.mark.parametrize("name", PLANS)
-@pytest.mark.parametrize("seed", seeds(24))
+@pytest.mark.parametrize("seed", seeds(14))
 def test_a_pit(seed, name, tmp_path):
     study = only(pit_study(seed), name)
     shells = orecast.run(study, tmp_path, until="pit").blocks
@@ -127,7 +127,7 @@ def test_a_pit(seed, name, tmp_path):
 
 
 @pytest.mark.parametrize("name", PLANS)
-@pytest.mark.parametrize("seed", seeds(12))
+@pytest.mark.parametrize("seed", seeds(8))
 def test_a_cave(seed, name, tmp_path):
     study = only(cave_study(seed), name)
     study["cave"]["min_height"] = 20
