@@ -96,7 +96,7 @@ def as_is(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     forms = {
         name: (
             name.replace("_", " ").capitalize(),
-            (lambda v: number(v, 4)) if rows[name].dtype.kind == "f" else str,
+            (lambda v: number(v, 4 if v % 1 else 1)) if rows[name].dtype.kind == "f" else str,
         )
         for name in rows
     }
