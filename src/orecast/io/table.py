@@ -138,10 +138,14 @@ class Table:
             assume(f'{self.name}: names in "{name}" that differ only in case count as one.')
         return pd.Categorical.from_codes(np.append(same, -1)[codes], kept)
 
+    def _mark(self, name: str) -> str | None:
+        mark: str | None = self.header.get("marks", {}).get(name, self.dialect.decimal)
+        return mark
+
     def parse(self, name: str) -> tuple[Floats, Mask]:
         """A column as numbers, with blanks as NaN, and which cells are neither."""
         column = self.data[name]
-        mark: str | None = self.header.get("marks", {}).get(name, self.dialect.decimal)
+        mark = self._mark(name)
         is_text = pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
         if not (is_text and mark == ",") and (quick := numbers.quick_numbers(column)) is not None:
             return quick, np.isinf(quick)
@@ -200,8 +204,13 @@ class Table:
         """As `measurements`, with a laboratory's words. Also which cells are under a limit, and are
         taken as half of it, and which are over one."""
         none, column = np.zeros(len(self), bool), self.data[name]
-        if numbers.quick_numbers(column) is not None:
-            return self.measurements(name), none, none
+        if (quick := numbers.quick_numbers(column)) is not None:
+            is_plain = self._mark(name) != "," and not (np.abs(quick) >= HUGE).any()
+            return (
+                self.without_codes(quick, name) if is_plain else self.measurements(name),
+                none,
+                none,
+            )
         text, meant = pc.utf8_trim_whitespace(pc.cast(column, pa.string())), []
         for word in text.filter(pc.match_substring_regex(text, r"^\D+$")).unique()[:99].to_pylist():
             if known := lab_words.meaning(word, self.dialect.words):

@@ -15,10 +15,11 @@ from orecast.core.errors import InputError
 from orecast.core.messages import Listener, listening
 from orecast.io.columns import candidates
 from orecast.io.grids.placement import Placement
+from orecast.io.grids.vendors import DATAMINE_FIELDS
 from orecast.io.table import Table
 
 _GEOMETRY = ("x", "y", "z", "i", "j", "k", "dx", "dy", "dz", "realization")
-_DATAMINE = re.compile(r"IJK|.MORIG|N[XYZ]|[XYZ]0|ANGLE\d|ROTAXIS\d", re.IGNORECASE)
+_DATAMINE = re.compile(DATAMINE_FIELDS, re.IGNORECASE)
 _ADDITIVE = re.compile(r"vol(ume)?|value|profit|(.*_)?(oz|ounces|metal|lbs?|kg)", re.IGNORECASE)
 MOST_CODES = 50
 

@@ -11,6 +11,9 @@ from orecast.core.grid import Grid
 from orecast.core.units import METRES
 from orecast.io.table import Table
 
+DATAMINE_FIELDS = r"ijk|.morig|n[xyz]|[xyz]0|angle\d|rotaxis\d"
+"""Those that describe a model's grid."""
+
 
 @dataclass(frozen=True)
 class Geometry:

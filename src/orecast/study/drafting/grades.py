@@ -10,6 +10,7 @@ import numpy as np
 from orecast.core.errors import InputError
 from orecast.core.units import MASS_FRACTION
 from orecast.io.columns import role_of
+from orecast.io.grids.vendors import DATAMINE_FIELDS
 from orecast.io.stated_units import GRADE
 from orecast.io.table import Table
 from orecast.study.drafting.lines import line
@@ -25,7 +26,7 @@ _NAMES |= {"lead": "pb", "nickel": "ni", "iron": "fe", "ferro": "fe", "hierro": 
 _ORE_FROM = {"fe": 0.2, "mn": 0.1}
 """Beside other metals, less of these is gangue."""
 _NO_GRADES = re.compile(
-    r"ijk|.morig|n[xyz]|[xyz]0|angle\d|rotaxis\d|.*\bid|.*_id|.*number|.*code|length|volume|value"
+    rf"{DATAMINE_FIELDS}|.*\bid|.*_id|.*number|.*code|length|volume|value"
     r"|profit|sidx|shape|closed|sample(id|no)?",
     re.IGNORECASE,
 )
