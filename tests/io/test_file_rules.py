@@ -259,3 +259,11 @@ def test_a_spreadsheets_error_is_no_remark(line, tmp_path):
         read(tmp_path, model)
     model.loc[20, "x"], model.loc[line - 1, "x"] = "# old", blocks().x[line - 1]
     assert '1 full rows, such as "# old"' in read(tmp_path, model).warnings
+
+
+def test_joined_realizations_weigh_each_row_by_its_ore(tmp_path):
+    model = blocks().assign(cu=[1, 3] * 24, cu_1=[1, 3] * 24, f=[1, 0.2] * 24)
+    settings = {"grades.cu.realizations": "cu_*", "blocks.reblock": [2, 1, 1]}
+    found = read(tmp_path, model, settings | {'files."m.csv".columns.ore_fraction': "f"})
+    assert found.source.realizations["cu"][0]() == pytest.approx([0.8] * 24)
+    assert found.blocks["cu"] == pytest.approx([0.8] * 24)

@@ -100,7 +100,7 @@ class BlockInput:
         return next((unit for unit, is_sure in units if is_sure), None)
 
     def _readers(
-        self, name: str, is_rock: Mask, undiluted: Floats | float
+        self, name: str, weights: Floats, is_rock: Mask, undiluted: Floats | float
     ) -> Iterator[Callable[[], Floats]]:
         grade, key = self._study.grades[name], f"grades.{name}"
 
@@ -114,9 +114,7 @@ class BlockInput:
                 )
             own = table.only(column, self._sure_unit(name) if table is self._table else None)
             self._used.add(column)
-            return RealizationColumn(
-                own, name, grade.unit, placement, self._tonnes, is_rock, undiluted
-            )
+            return RealizationColumn(own, name, grade.unit, placement, weights, is_rock, undiluted)
 
         if grade.realizations:
             found = [
@@ -220,7 +218,12 @@ class BlockInput:
         table, placement, study, columns = self._table, self._placement, self._study, {}
         share = 1.0 if (own == tonnes).all() else np.nan_to_num(ratio(own, tonnes))
         ore = 1.0 if self._ore is None else np.nan_to_num(placement.mean(self._ore, self._tonnes))
-        found = {name: list(self._readers(name, own > 0, share * ore)) for name in study.grades}
+        # Grades that are of the ore alone are averaged over the ore, and then diluted.
+        weights = self._tonnes if self._ore is None else self._tonnes * self._ore[placement.row]
+        found = {
+            name: list(self._readers(name, weights, own * ore > 0, share * ore))
+            for name in study.grades
+        }
         self.realizations = {name: each for name, each in found.items() if each}
         if len({len(each) for each in self.realizations.values()}) > 1:
             counts = ", ".join(f"{len(each)} of {name}" for name, each in self.realizations.items())
@@ -259,9 +262,7 @@ class BlockInput:
                 values = grade_values(
                     table.only(column, self._sure_unit(name)), column, name, grade.unit
                 )
-                columns[f"{name}_sd"] = (
-                    np.nan_to_num(placement.mean(values, self._tonnes)) * share * ore
-                )
+                columns[f"{name}_sd"] = np.nan_to_num(placement.mean(values, weights)) * share * ore
         return columns
 
     def other_columns(self) -> Iterator[tuple[str, Any]]:
