@@ -9,9 +9,9 @@ from typing import Literal
 import numpy as np
 
 from orecast.core.arrays import Floats, Ints, Mask
+from orecast.core.geometry.surface import Surface, block_shares
 from orecast.core.grid import Grid
 from orecast.core.samples import Samples
-from orecast.core.surface import Surface, block_shares
 from orecast.geology.variograms.pairs import Pairs
 
 Flattening = Literal["none", "top", "base", "both"]

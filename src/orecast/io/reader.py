@@ -10,7 +10,7 @@ from orecast.core.limits import MAX_FILE_BYTES
 from orecast.core.messages import assume
 from orecast.io.dialect import Dialect
 from orecast.io.files import as_utf8, read_bytes
-from orecast.io.formats import datamine, drawings, meshes, omf, rasters
+from orecast.io.formats import datamine, drawings, meshes, omf, rasters, wireframes
 from orecast.io.formats.delimited import read_delimited
 from orecast.io.formats.gslib import read_gslib
 from orecast.io.formats.parquet import read_parquet
@@ -31,10 +31,11 @@ _BY_CONTENT = {
 }
 _BY_ENDING = {
     ".dmx": "a Datamine .dmx file. Save it as .dm or CSV",
+    ".stl": "an STL file that is damaged or cut short. Export it again",
     ".bmf": f"a Vulcan block model. {_EXPORT_CSV}",
     ".mdl": f"a Surpac block model. {_EXPORT_CSV}",
     ".00t": "a Vulcan triangulation. Export it as DXF",
-    ".dtm": "a Surpac DTM. Name its .str file instead",
+    ".dtm": "a binary or damaged Surpac DTM. Save it as text, or export it as DXF",
 }
 
 
@@ -43,7 +44,14 @@ def read_table(path: Path, dialect: Dialect | None = None, surface: bool = False
 
     From a file that holds several things, the block model is taken, or else the `surface`.
     """
-    name, content, dialect = path.name, read_bytes(path), dialect or Dialect()
+    table = _read_file(path, dialect or Dialect(), surface)
+    if not surface:
+        return table
+    return wireframes.with_datamine_points(table, path, read_table)
+
+
+def _read_file(path: Path, dialect: Dialect, surface: bool) -> Table:
+    name, content = path.name, read_bytes(path)
     for mark, what in _BY_CONTENT.items():
         if content.startswith(mark) and b"\0" in content[:4096] + b"\0" * (mark == b"%PDF"):
             raise InputError(f"{name} is {what}.")
@@ -59,7 +67,7 @@ def read_table(path: Path, dialect: Dialect | None = None, surface: bool = False
         return table
     ending = _BY_ENDING.get(Path(name.lower().removesuffix(".gz")).suffix)
     is_binary = sum(byte < 9 for byte in content[:4096]) > 2 and not _is_wide_text(content)
-    if is_binary or (ending and path.suffix.lower() == ".dtm"):
+    if is_binary:
         unknown = (
             "a binary file that Orecast does not read, such as a Datamine .dmx or a Vulcan .bmf. "
             "Export it as CSV"
@@ -72,6 +80,10 @@ def read_table(path: Path, dialect: Dialect | None = None, surface: bool = False
         raise InputError(f"{name} is a MineLib instance. Solve it with: orecast minelib {name}")
     if dialect.header or dialect.delimiter:
         return read_delimited(text, name, dialect)
+    if path.suffix.lower() == ".dtm":
+        if (table := wireframes.read_dtm(text, path, dialect, read_table)) is None:
+            raise InputError(f"{name} is {ending}.")
+        return table
     for reader in (drawings.read_dxf, drawings.read_surpac, rasters.read_raster, read_gslib):
         if (table := reader(text, name, dialect)) is not None:
             return table

@@ -1,17 +1,22 @@
-"""Surfaces and outlines, from any table of points."""
+"""Surfaces, solids and outlines, from any table of points."""
+
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from orecast.core.arrays import Floats, Mask
+from orecast.core.arrays import Floats, Ints, Mask
 from orecast.core.errors import InputError, suggest
-from orecast.core.messages import warn
-from orecast.core.surface import Surface
+from orecast.core.geometry.solid import Solid
+from orecast.core.geometry.surface import Surface
+from orecast.core.messages import assume, warn
 from orecast.io.grids.vendors import stated_geometry
 from orecast.io.table import MISSING_CODES, Table
 
 DEEPEST = -8000
 """No ground that is mined from lies lower, so an elevation below this is a code."""
+MOST_OPEN = 0.5
+"""A mesh whose holes have more than this share of its area is a sheet, and no solid."""
 
 
 def _on_layers(table: Table, key: str) -> Table:
@@ -38,11 +43,57 @@ def _on_layers(table: Table, key: str) -> Table:
         if used[1:]:
             warn(f"{key} joins the layers {', '.join(used[:9])}. {table.key('layer')} chooses.")
     chosen = layers.isin([by_case[name.lower()] for name in used]) | (not wanted and layers.isna())
-    return table.part(np.flatnonzero(chosen))
+    triangles = _among(_triangles(table), chosen)
+    return replace(
+        table.part(np.flatnonzero(chosen)), header=table.header | {"triangles": triangles}
+    )
+
+
+def _triangles(table: Table) -> Ints:
+    triangles = table.header.get("triangles", np.zeros((0, 3), np.int64))
+    if ((triangles < 0) | (triangles >= len(table))).any():
+        raise InputError(f"{table.name} is damaged: a face lacks its corners. Export it again.")
+    return triangles
+
+
+def _among(triangles: Ints, kept: Mask) -> Ints:
+    """Those whose corners are all kept, numbered among the points that are."""
+    return (np.cumsum(kept) - 1)[triangles[kept[triangles].all(axis=1)]]
+
+
+def read_wireframe(table: Table, key: str) -> tuple[Floats, Ints]:
+    """A file's points and its triangles, if it has any, whichever way they stand."""
+    table = _on_layers(table, key)
+    points = np.column_stack([table.lengths(table.require(axis)) for axis in "xyz"])
+    return points, _triangles(table)
+
+
+def read_solid(table: Table, key: str) -> Solid:
+    """A closed wireframe, which may have small holes and overlaps."""
+    if not len(table.header.get("triangles", ())) or not len(
+        (mesh := read_wireframe(table, key))[1]
+    ):
+        raise InputError(
+            f"{key}: {table.name} has no triangles. Name a wireframe: DXF faces, STL, PLY, OBJ, "
+            "OMF, a Surpac .dtm or a Datamine triangle file."
+        )
+    solid = Solid.mended(*mesh)
+    size = np.ptp(solid.vertices, axis=0).max()
+    if not solid.areas.any() or solid.open_share > MOST_OPEN or solid.volume <= 1e-9 * size**3:
+        raise InputError(
+            f"{key}: {table.name} encloses no volume. Close the solid or, if it is a surface, give "
+            f'it as {key.removesuffix(".file")} = {{ above = "FILE" }} or {{ below = "FILE" }}.'
+        )
+    if solid.open_edges:
+        (warn if solid.open_share > 0.01 else assume)(
+            f"{key}: {table.name} has {solid.open_edges:,} open edges, around "
+            f"{solid.open_share:.2%} of its area. The holes are taken as covered."
+        )
+    return solid
 
 
 def read_surface(table: Table, key: str) -> Surface:
-    """A surface through a file's points, or through the one column of a GSLIB grid."""
+    """A surface through a file's triangles or points, or through the one column of a GSLIB grid."""
     table = _on_layers(table, key)
     grid = stated_geometry(table).grid if len(table.names) == 1 else None
     if grid is not None and grid.size == len(table):
@@ -67,9 +118,10 @@ def read_surface(table: Table, key: str) -> Surface:
         if rows.any():
             warn(f"{key}: points of {table.name} {what}, and are left out: {table.where(rows)}.")
             coded = coded | rows
-    points, row = np.unique(points[~coded], axis=0, return_index=True)
+    points, row, same = np.unique(points[~coded], axis=0, return_index=True, return_inverse=True)
+    triangles = same.ravel()[_among(_triangles(table), ~coded)]
     highest = np.append((np.diff(points[:, :2], axis=0) != 0).any(axis=1), True)
-    if not highest.all():
+    if not highest.all() and not len(triangles):
         warn(
             f"{key}: {table.name} has {(~highest).sum():,} points straight below others. The "
             "highest holds."
@@ -81,7 +133,7 @@ def read_surface(table: Table, key: str) -> Surface:
             f"{table.where(np.isin(np.arange(len(table)), spiked))}. They add or remove rock: "
             "correct them, or remove those points."
         )
-    return Surface(points[highest])
+    return Surface(points, triangles) if len(triangles) else Surface(points[highest])
 
 
 def _neighbours(points: Floats, count: int) -> tuple[Floats, Floats]:

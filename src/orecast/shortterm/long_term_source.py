@@ -10,10 +10,10 @@ import pandas as pd
 
 from orecast.core.arrays import Floats, Ints
 from orecast.core.errors import InputError, suggest
+from orecast.core.geometry.surface import Surface
 from orecast.core.grid import Grid
 from orecast.core.messages import assume, warn
 from orecast.core.model import BlockModel
-from orecast.core.surface import Surface
 from orecast.core.units import MASS_FRACTION
 from orecast.economics.settings import WASTE
 from orecast.geology.reading.block_ground import share_below

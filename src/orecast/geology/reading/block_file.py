@@ -10,11 +10,11 @@ import pandas as pd
 
 from orecast.core.arrays import Floats, Mask
 from orecast.core.errors import InputError
+from orecast.core.geometry.surface import Surface
 from orecast.core.grid import Grid
 from orecast.core.messages import assume, warn
 from orecast.core.model import ROCK, BlockModel
 from orecast.core.statistics import ratio
-from orecast.core.surface import Surface
 from orecast.geology.reading.block_ground import UnderGround, under_the_ground
 from orecast.geology.reading.block_realizations import RealizationColumn, stacked_rows
 from orecast.geology.reading.block_tonnes import piece_tonnes

@@ -6,9 +6,9 @@ import numpy as np
 
 from orecast.core.arrays import Floats
 from orecast.core.errors import InputError
+from orecast.core.geometry.surface import Surface, block_shares
 from orecast.core.grid import Grid
 from orecast.core.messages import assume, warn
-from orecast.core.surface import Surface, block_shares
 from orecast.geology.sections import BlocksFile, GridSettings
 from orecast.io.grids.placement import Placement
 

@@ -11,11 +11,11 @@ from scipy.spatial import KDTree
 
 from orecast.core.arrays import Floats
 from orecast.core.errors import InputError
+from orecast.core.geometry.surface import Surface
 from orecast.core.grid import Grid
 from orecast.core.messages import assume, warn
 from orecast.core.model import ROCK, BlockModel
 from orecast.core.samples import Samples
-from orecast.core.surface import Surface
 from orecast.geology.deposit import Deposit
 from orecast.geology.drillholes.collars import Holes
 from orecast.geology.drillholes.intervals import Drillholes

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from orecast.core.arrays import Floats, Mask
+from orecast.core.geometry.surface import share_between
 from orecast.core.grid import Grid
-from orecast.core.surface import share_between
 from orecast.geology.ground import Ground
 
 

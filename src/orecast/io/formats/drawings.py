@@ -14,6 +14,7 @@ from orecast.core.errors import InputError
 from orecast.core.extras import extra
 from orecast.core.messages import warn
 from orecast.io.dialect import Dialect
+from orecast.io.formats.meshes import fans
 from orecast.io.table import Table
 
 
@@ -38,9 +39,9 @@ def read_dxf(content: bytes, name: str, dialect: Dialect) -> Table | None:
         drawing = recover.read(BytesIO(content))[0]
         hidden = {each.dxf.name for each in drawing.layers if each.is_off() or each.is_frozen()}
         found = [
-            (np.array(points, float), closed, entity.dxf.layer)
+            (np.array(points, float), closed, entity.dxf.layer, fans(faces))
             for entity in drawing.modelspace()
-            for points, closed in _dxf_shapes([entity], name)
+            for points, closed, faces in _dxf_shapes([entity], name)
             if len(points)
         ]
     except Exception as error:  # the library has many errors for a damaged file
@@ -50,26 +51,32 @@ def read_dxf(content: bytes, name: str, dialect: Dialect) -> Table | None:
     table = _points_table([each[0] for each in found], [each[1] for each in found], name, dialect)
     layers = np.repeat([each[2] for each in found], [len(each[0]) for each in found])
     table.data = table.data.append_column("layer", pa.array(layers))
-    table.header["hidden"] = hidden
+    starts = np.cumsum([0, *(len(each[0]) for each in found[:-1])])
+    triangles = np.vstack([each[3] + at for each, at in zip(found, starts, strict=True)])
+    table.header |= {"hidden": hidden, "triangles": triangles}
     return table
 
 
-def _dxf_shapes(entities: Any, name: str) -> Iterator[tuple[list[Any], bool]]:
-    from ezdxf import path
+def _dxf_shapes(entities: Any, name: str) -> Iterator[tuple[list[Any], bool, Any]]:
+    """The points of each shape, whether they are a closed line, and any faces between them."""
+    from ezdxf import path, render
 
     for entity in entities:
         kind = entity.dxftype()
         if kind == "INSERT":
             yield from _dxf_shapes(entity.virtual_entities(), name)
         elif kind == "POINT":
-            yield [entity.dxf.location], False
-        elif kind in ("3DFACE", "MESH"):
-            yield list(entity.wcs_vertices() if kind == "3DFACE" else entity.vertices), False
+            yield [entity.dxf.location], False, []
+        elif kind == "3DFACE":
+            yield (corners := list(entity.wcs_vertices())), False, [range(len(corners))]
+        elif kind == "MESH":
+            yield list(entity.vertices), False, list(entity.faces)
         elif kind == "POLYLINE" and (entity.is_poly_face_mesh or entity.is_polygon_mesh):
-            yield [each.dxf.location for each in entity.vertices if not each.is_face_record], False
+            mesh = render.MeshVertexMerger.from_polyface(entity)
+            yield mesh.vertices, False, mesh.faces
         elif kind in ("LINE", "LWPOLYLINE", "POLYLINE", "CIRCLE", "ARC", "ELLIPSE", "SPLINE"):
             outline = path.make_path(entity)
-            yield list(outline.flattening(0.05)), outline.is_closed
+            yield list(outline.flattening(0.05)), outline.is_closed, []
         elif kind not in ("TEXT", "MTEXT", "DIMENSION"):
             warn(f"{name}: its {kind} entities are not read.")
 
@@ -85,6 +92,7 @@ def read_surpac(content: bytes, name: str, dialect: Dialect) -> Table | None:
     ):
         return None
     segments: list[list[tuple[float, ...]]] = [[]]
+    records = []
     for number, line in enumerate(content.decode().splitlines()[2:], 3):
         try:
             string, north, east, up = (
@@ -98,13 +106,16 @@ def read_surpac(content: bytes, name: str, dialect: Dialect) -> Table | None:
             segments.append([])
         elif string > 0:
             segments[-1].append((east, north, up))
+            records.append(number - 2)
     shapes = [np.array(each) for each in segments if each]
-    return _points_table(
+    table = _points_table(
         shapes,
         [len(each) > 3 and bool((each[0, :2] == each[-1, :2]).all()) for each in shapes],
         name,
         dialect,
     )
+    table.header["records"] = records
+    return table
 
 
 def write_surfaces(surfaces: Mapping[str, Floats], path: Path) -> None:

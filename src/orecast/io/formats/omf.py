@@ -46,6 +46,8 @@ def read_omf(content: bytes, name: str, dialect: Dialect, surface: bool) -> Tabl
         columns, header = _blocks(geometry, origin)
     elif hasattr(geometry, "vertices"):
         columns = dict(zip("xyz", (origin + np.array(geometry.vertices.array)).T, strict=True))
+        if hasattr(geometry, "triangles"):
+            header["triangles"] = np.array(geometry.triangles.array, np.int64).reshape(-1, 3)
     else:
         u, v = (np.append(0, np.cumsum(each)) for each in (geometry.tensor_u, geometry.tensor_v))
         lift = (
@@ -76,6 +78,7 @@ def read_omf(content: bytes, name: str, dialect: Dialect, surface: bool) -> Tabl
             columns[data.name] = (
                 values if legend is None else np.array([*legend, None], object)[values]
             )
+    header["element"] = found[0].name
     return Table(name, pa.table(columns), lambda row: f"item {row + 1}", dialect, header)
 
 

@@ -9,9 +9,9 @@ from scipy.spatial import KDTree
 
 from orecast.core.arrays import Floats
 from orecast.core.errors import InputError
+from orecast.core.geometry.surface import Surface
 from orecast.core.messages import Messages, listening
 from orecast.core.samples import Samples
-from orecast.core.surface import Surface
 from orecast.geology.drillholes.intervals import Drillholes
 from orecast.geology.reading.samples import read_samples
 from orecast.geology.sections import DrillholeFiles, Grade, RockTypes, SamplesFile

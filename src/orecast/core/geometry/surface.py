@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from orecast.core.arrays import Floats
+from orecast.core.arrays import Floats, Ints
+from orecast.core.compiled import kernel
+from orecast.core.geometry.plan_index import PlanIndex, members_at, plan_areas, plan_index
 from orecast.core.grid import Grid
 
 
@@ -19,6 +21,8 @@ class Surface:
     """
 
     points: Floats
+    triangles: Ints | None = None
+    """Its own, which keep its break lines. Where several overlap, the highest holds."""
 
     @classmethod
     def level(cls, elevation: float) -> "Surface":
@@ -41,6 +45,19 @@ class Surface:
         """The elevation at each row of x and y."""
         if len(self.points) == 1:
             return np.full(len(places), self.points[0, 2])
+        if self.triangles is None:
+            return self._interpolated(places)
+        heights = _highest(np.ascontiguousarray(places[:, :2], float), *self._faces)
+        if (bare := np.isinf(heights)).any():
+            heights[bare] = self._interpolated(places[bare])
+        return heights
+
+    @cached_property
+    def _faces(self) -> tuple[Floats, PlanIndex]:
+        corners = self.points[self.triangles]
+        return corners, plan_index(corners[:, :, :2].min(axis=1), corners[:, :, :2].max(axis=1))
+
+    def _interpolated(self, places: Floats) -> Floats:
         (linear, nearest), plan = self._interpolators, places[:, :2] - self.points[0, :2]
         heights = linear(plan)
         beyond = np.isnan(heights)
@@ -52,6 +69,20 @@ class Surface:
         return self.at(grid.centroids(np.arange(grid.count[0] * grid.count[1]))).reshape(
             grid.shape[1:]
         )
+
+
+@kernel
+def _highest(places: Floats, corners: Floats, index: PlanIndex) -> Floats:
+    heights = np.full(len(places), -np.inf)
+    for at in range(len(places)):
+        for face in members_at(index, places[at, 0], places[at, 1]):
+            own = corners[face]
+            a, b, c = plan_areas(own, places[at, 0], places[at, 1])
+            whole = a + b + c
+            if abs(whole) > 1e-12 and min(a / whole, b / whole, c / whole) > -1e-9:
+                height = (a * own[0, 2] + b * own[1, 2] + c * own[2, 2]) / whole
+                heights[at] = max(heights[at], height)
+    return heights
 
 
 def share_between(grid: Grid, lower: Floats | float, upper: Floats | float, level: int) -> Floats:

@@ -1,0 +1,1 @@
+"""Surfaces and solids, and the points that stand for a block."""
