@@ -6,8 +6,12 @@ import pytest
 
 from orecast.core.grid import Grid
 from orecast.geology.factors import loadings
+from orecast.geology.kriging.blocks import Estimator
+from orecast.geology.rocks.modelling import with_nearest_neighbours
 from orecast.geology.variograms.pairs import Pairs
 from orecast.study.demo.deposits import random_field, vertical_holes
+from orecast.study.file import load_study
+from orecast.study.inputs import Inputs
 from orecast.study.run import run
 
 GRID = {"corner": [0, 0, 0], "block_size": [20, 20, 10], "count": [15, 15, 4], "density": 2.5}
@@ -140,10 +144,6 @@ def test_factors_undo_a_known_mixing():
 
 
 def test_multi_gaussian_sd_is_near_that_of_the_realizations(tmp_path):
-    from orecast.geology.kriging.blocks import Estimator
-    from orecast.study.file import load_study
-    from orecast.study.inputs import Inputs
-
     random, samples, points = drilled()
     samples["a"] = np.exp(0.4 * random_field(random, (150, 150, 80))(points))
     results = model(
@@ -152,9 +152,8 @@ def test_multi_gaussian_sd_is_near_that_of_the_realizations(tmp_path):
         simulation={"realizations": 100, "histogram_uncertainty": False},
     )
     study = load_study(results.folder / "study.toml")
-    mean, sd = Estimator(Inputs(study).geology.deposit(study), study.kriging).multi_gaussian(
-        "a", study.simulation.variograms
-    )
+    deposit = with_nearest_neighbours(Inputs(study).geology.deposit(study))
+    mean, sd = Estimator(deposit, study.kriging).multi_gaussian("a", study.simulation.variograms)
     assert mean.mean() == pytest.approx(results.blocks.a_mean.mean(), rel=0.05)
     assert (
         sd.mean() == pytest.approx(results.blocks.a_sd.mean(), rel=0.15)

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 from orecast.core.errors import InputError
+from orecast.geology.drillholes.composites import Drillholes
 from orecast.geology.drillholes.desurvey import desurvey, directions
-from orecast.geology.drillholes.intervals import Drillholes
-from orecast.geology.reading.samples import capped
-from orecast.geology.sections import DrillholeFiles, Grade, RockTypes
+from orecast.geology.reading.capping import capped
+from orecast.geology.rocks.settings import RockTypes
+from orecast.geology.sections import DrillholeFiles, Grade
 
 FILES = {
     "collars": (

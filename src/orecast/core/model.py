@@ -12,6 +12,9 @@ from orecast.core.grid import Grid
 
 ROCK = "rock_type"
 """The name of the block column that holds rock types."""
+CLASS, NOT_ORE = "class", "class is not ore"
+"""Of those that hold the resource class, and whether that class is barred from being ore."""
+CLASSES = ("measured", "indicated", "inferred", "unclassified")
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,10 @@ class Realizations:
     def take(self, index: Ints) -> "Realizations":
         """The same realizations on the blocks picked by an index or a mask."""
         return replace(self, base=self.base.take(index))
+
+    def with_columns(self, columns: Mapping[str, Any]) -> "Realizations":
+        """With further columns, which are the same in all."""
+        return replace(self, base=self.base.with_columns(columns))
 
     def part(self, start: int, stop: int | None = None) -> "Realizations":
         """Some of the realizations, counted from zero as in a slice."""

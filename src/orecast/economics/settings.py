@@ -91,6 +91,8 @@ class Economics(Terms):
     destinations: dict[str, Destination] = {}
     value_column: str | None = None
     """A column of ready-made block values, in place of products and destinations."""
+    sorts_rock: bool = True
+    """Whether a block can be kept from the plant, as it cannot in a cave."""
     overbreak_cost: NonNegative = 0
     """Per tonne of diluting rock that is mined beyond the blocks. See `with_overbreak_cost`."""
 

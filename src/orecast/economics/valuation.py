@@ -3,7 +3,7 @@
 import numpy as np
 
 from orecast.core.arrays import Floats, Ints
-from orecast.core.model import BlockModel, by_block
+from orecast.core.model import NOT_ORE, BlockModel, by_block
 from orecast.core.units import MASS_FRACTION, TONNES
 from orecast.economics.settings import Economics
 
@@ -21,6 +21,8 @@ class Valuation:
         self.product = np.zeros((len(plants), len(economics.products), len(model)))
         """By (plant, product, block), in the units that it is sold in."""
         self.accepted = np.tile(model.tonnes > 0, (len(plants), 1))
+        if NOT_ORE in model.columns and economics.sorts_rock:
+            self.accepted &= ~model[NOT_ORE]
         if economics.value_column:
             value = np.nan_to_num(np.asarray(model[economics.value_column], float))
             self.mining_cost, self.processing_cost[0] = np.maximum(-value, 0), -np.maximum(value, 0)
@@ -49,8 +51,10 @@ class Valuation:
         return rate + economics.depth_cost * np.maximum(depth, 0)
 
     def metal(self, grade: str) -> Floats:
-        """Grade times tonnes, as it would reach a plant."""
-        return self.ore * np.fmax(self.model[grade], 0)
+        """Grade times tonnes, as it would reach a plant. A barred class holds no product."""
+        metal = self.ore * np.fmax(self.model[grade], 0)
+        is_barred = NOT_ORE in self.model.columns and grade in self.economics.products
+        return metal * ~self.model[NOT_ORE] if is_barred else metal
 
     def net_prices(self, prices: Floats) -> Floats:
         """Prices, with products on the last axis, less the selling costs."""

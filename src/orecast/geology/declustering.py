@@ -44,7 +44,9 @@ def sparse_spacing(points: Floats) -> float:
     return 2.5 * float(np.quantile(gaps, 0.9))
 
 
-def decluster(points: Floats, values: Floats, sizes: Floats | None = None) -> Declustering:
+def decluster(
+    points: Floats, values: Floats, sizes: Floats | None = None, lengths: Floats | float = 1.0
+) -> Declustering:
     """Take the cell size that moves the mean farthest, in the direction that the sizes agree on.
 
     By default the sizes run up to one and a half times the sparse spacing. Larger cells
@@ -54,6 +56,11 @@ def decluster(points: Floats, values: Floats, sizes: Floats | None = None) -> De
         sizes = np.linspace(0.1, 1.5, 15) * sparse_spacing(points)
     extent = np.ptp(points, axis=0)
     shape = np.array([1, 1, np.clip(extent[2] / (extent[:2].max() or 1), 1e-3, 1)])
-    means = np.array([cell_weights(points, size * shape) @ values for size in sizes])
+
+    def weights_at(size: float) -> Floats:
+        weights = cell_weights(points, size * shape) * lengths
+        return weights / weights.sum()
+
+    means = np.array([weights_at(size) @ values for size in sizes])
     size = float(sizes[means.argmin() if means.mean() < values.mean() else means.argmax()])
-    return Declustering(cell_weights(points, size * shape), size, sizes, means)
+    return Declustering(weights_at(size), size, sizes, means)

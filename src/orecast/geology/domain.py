@@ -1,12 +1,12 @@
 """The statistics of one stationary domain: weights, normal scores, factors and variograms."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from orecast.core.arrays import Floats
+from orecast.core.arrays import Floats, Mask
 from orecast.core.errors import InputError
 from orecast.core.messages import warn
 from orecast.core.samples import Samples
@@ -29,6 +29,16 @@ class Variable:
     variogram: Variogram = Variogram()  # noqa: RUF009 - it is frozen
     limits: tuple[float, float] = (0.0, np.inf)
     cell_size: float | None = None
+    fallback: float | None = None
+    """Its value if it has too few samples. Without one, that is an error."""
+    weights: Floats | None = None
+    """Those of the samples that have it, by the ground that is nearest to each."""
+    nearest_mean: float = np.nan
+    """Its mean in the nearest-neighbour model."""
+
+    def falls_back(self, samples: int) -> bool:
+        """Whether so many are too few."""
+        return samples < FEWEST_TO_FIT and self.fallback is not None
 
 
 @dataclass(frozen=True)
@@ -45,56 +55,104 @@ class GaussianModel:
     """By (grade, factor). Without it, each grade is its own factor."""
     variograms: Mapping[str, Variogram]
     """The variogram of each factor, by its label."""
+    constants: Mapping[str, float]
+    """The grades that do not vary here."""
 
 
 class Domain:
     """The samples of one rock type, or all samples, in flattened coordinates."""
 
     def __init__(
-        self, rock: str | None, samples: Samples, variables: Mapping[str, Variable]
+        self,
+        rock: str | None,
+        samples: Samples,
+        variables: Mapping[str, Variable],
+        borrowed: Samples | None = None,
+        plane: Floats | None = None,
     ) -> None:
-        self.rock, self.samples, self.variables = rock, samples, variables
-        self.known = {name: ~np.isnan(values) for name, values in samples.grades.items()}
-        for name, known in self.known.items():
-            if known.sum() < (1 if variables[name].variogram.structures else FEWEST_TO_FIT):
+        """`borrowed` samples lie across a soft boundary. They inform estimates, and no statistic.
+        `plane` holds the axes of the domain, if it is a lens."""
+        self.rock, self.samples, self.variables, self._plane = rock, samples, variables, plane
+        self.borrowed = borrowed or samples.take(np.zeros(0, int))
+        self.known: dict[str, Mask] = {}
+        """For each grade that varies, the samples that have it."""
+        self.constants: dict[str, float] = {}
+        for name, values in samples.grades.items():
+            known, variable = ~np.isnan(values), variables[name]
+            is_given, count = bool(variable.variogram.structures), int(known.sum())
+            if variable.falls_back(count):
+                self.constants[name] = variable.fallback or 0.0
+            elif count and not np.ptp(values[known]) and not is_given:
+                self.constants[name] = float(values[known][0])
+            elif count >= (1 if is_given else FEWEST_TO_FIT):
+                self.known[name] = known
+            else:
                 raise InputError(
-                    f"{self.label(name)} has {known.sum()} samples, and a variogram needs at least "
+                    f"{self.label(name)} has {count} samples, and a variogram needs at least "
                     f"{FEWEST_TO_FIT}. Give the variogram's structures"
-                    + (", or join this rock type to another in rock_types.groups." if rock else ".")
+                    + (", or join this rock type to another in [rock_types]." if rock else ".")
                 )
+
+    def informing(self, name: str) -> Samples:
+        """The samples that have a grade: the domain's own, and then the borrowed."""
+        more = self.borrowed.take(~np.isnan(self.borrowed.grades[name]))
+        own = self.samples.take(self.known[name])
+        if not len(more):
+            return own
+        holes, spans = (
+            None if a is None or b is None else np.concatenate([a, b])
+            for a, b in ((own.holes, more.holes), (own.spans, more.spans))
+        )
+        values = {name: np.append(own.grades[name], more.grades[name])}
+        return Samples(np.vstack([own.points, more.points]), values, holes, None, spans)
+
+    def informing_scores(self, name: str) -> Floats:
+        """The normal scores of those."""
+        more, transform = self.borrowed.grades[name], self.transforms[name]
+        return np.append(transform.scores, transform.forward(more[~np.isnan(more)]))
 
     def label(self, name: str) -> str:
         """The name of a grade or factor within this domain."""
         return f"{name} in {self.rock}" if self.rock else name
 
     @cached_property
-    def declustering(self) -> dict[str, Declustering]:
-        """For each grade, over the samples that have it."""
+    def by_cells(self) -> dict[str, Declustering]:
+        """For each grade, the cell declustering of the samples that have it."""
         found = {}
         for name, known in self.known.items():
-            size = self.variables[name].cell_size
+            size, own = self.variables[name].cell_size, self.samples.take(known)
             sizes = None if size is None else np.array([size])
-            found[name] = decluster(
-                self.samples.points[known], self.samples.grades[name][known], sizes
-            )
+            found[name] = decluster(own.points, own.grades[name], sizes, own.lengths)
         return found
+
+    def weights_of(self, name: str) -> Floats:
+        """The declustering weights of the samples that have a grade."""
+        weights = self.variables[name].weights
+        return self.by_cells[name].weights if weights is None else weights
 
     def mean(self, name: str) -> float:
         """The declustered mean."""
-        return float(self.declustering[name].weights @ self.samples.grades[name][self.known[name]])
+        return float(self.weights_of(name) @ self.samples.grades[name][self.known[name]])
+
+    def _pooled(self, weights_of: Callable[[str], Floats]) -> Floats:
+        total, count = np.zeros((2, len(self.samples)))
+        for name, known in self.known.items():
+            total[known] += weights_of(name) * known.sum()
+            count[known] += 1
+        pooled = total / np.maximum(count, 1)
+        return pooled / (pooled.sum() or 1)
 
     @cached_property
     def weights(self) -> Floats:
         """One declustering weight for each sample, whichever grades it has."""
-        weights = np.full((len(self.known), len(self.samples)), np.nan)
-        for row, (name, known) in zip(weights, self.known.items(), strict=True):
-            row[known] = self.declustering[name].weights * known.sum()
-        return np.nanmean(weights, axis=0) / np.nanmean(weights, axis=0).sum()
+        return self._pooled(self.weights_of)
 
     @cached_property
     def fitter(self) -> Fitter:
-        """Fits variograms on this domain's pairs."""
-        return Fitter(self.samples.points, self.weights, self.samples.holes)
+        """Fits variograms on this domain's pairs. They are weighted by cells, since the nearest
+        ground would give a few outlying holes most of the say."""
+        weights = self._pooled(lambda name: self.by_cells[name].weights) + 1e-15
+        return Fitter(self.samples.points, weights, self.samples.holes, self._plane)
 
     @cached_property
     def transforms(self) -> dict[str, NormalScores]:
@@ -103,7 +161,7 @@ class Domain:
             name: NormalScores.fit(
                 self.samples.points[known],
                 self.samples.grades[name][known],
-                self.declustering[name].weights,
+                self.weights_of(name),
                 self.variables[name].limits,
             )
             for name, known in self.known.items()
@@ -131,12 +189,12 @@ class Domain:
         """The variogram of a grade's normal scores. It takes the shape of the grade's, if that is
         given."""
         own = self.variables[name].variogram
-        hints = own.scaled() if own.structures else Variogram(azimuth=own.azimuth, dip=own.dip)
+        hints = own.scaled() if own.structures else own.hints
         return self.fitter.fit(self.scores(name), given or hints, sill=1.0)
 
     def mixing(self, joint: bool) -> Floats | None:
         """By (grade, factor), if the grades are to be, and can be, simulated together."""
-        if not joint or len(self.known) == 1:
+        if not joint or len(self.known) <= 1:
             return None
         scores = np.column_stack([self.scores(name) for name in self.known])
         if (complete := int((~np.isnan(scores).any(axis=1)).sum())) < FEWEST_COMPLETE:
@@ -157,8 +215,7 @@ class Domain:
             for name in self.known
         }
         if (mixing := self.mixing(joint)) is not None:
-            lead = next(iter(self.variables.values())).variogram
-            hints = Variogram(azimuth=lead.azimuth, dip=lead.dip)
+            hints = next(iter(self.variables.values())).variogram.hints
             factors = np.linalg.inv(mixing) @ [self.scores(name) for name in self.known]
             for label, values in zip(self._factor_labels(), factors, strict=True):
                 fits[label] = self.fitter.fit(values, given.get(label, hints), sill=1.0)
@@ -166,10 +223,15 @@ class Domain:
 
     def gaussian(self, joint: bool, variograms: Mapping[str, Variogram]) -> GaussianModel:
         """The model for simulation, from the variograms that `gaussian_fits` found."""
-        scores = np.column_stack([self.scores(name) for name in self.known])
-        mixing = self.mixing(joint)
+        mixing, more = self.mixing(joint), self.borrowed
+        scores = np.full((len(self.samples) + len(more), len(self.known)), np.nan)
+        for column, (name, transform) in zip(scores.T, self.transforms.items(), strict=True):
+            column[:] = np.append(self.scores(name), transform.forward(more.grades[name]))
+        used = ~np.isnan(scores).all(axis=1)
+        points = np.vstack([self.samples.points, more.points])[used]
+        weights = np.append(self.weights, np.zeros(len(more)))[used]
         labels = map(self.label, self.known) if mixing is None else self._factor_labels()
         own = {label: variograms[label].scaled() for label in labels}
         return GaussianModel(
-            self.rock, self.samples.points, self.weights, self.transforms, scores, mixing, own
+            self.rock, points, weights, self.transforms, scores[used], mixing, own, self.constants
         )

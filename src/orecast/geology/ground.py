@@ -2,19 +2,24 @@
 continuous."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from orecast.core.arrays import Floats, Ints, Mask
+from orecast.core.arrays import Floats, Mask
+from orecast.core.errors import InputError
+from orecast.core.formula import Formula
 from orecast.core.geometry.surface import Surface, block_shares
 from orecast.core.grid import Grid
 from orecast.core.samples import Samples
+from orecast.geology.unfolding import Unfolding
 from orecast.geology.variograms.pairs import Pairs
 
 Flattening = Literal["none", "top", "base", "both"]
+DENSITY = "density"
+"""The name under which measured densities are estimated, like a grade."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,11 @@ class Ground:
     flattening: Flattening = "none"
     drilled: Mask | None = None
     """The blocks that are near enough to a sample to hold grade; by default all."""
+    unfolding: Unfolding | None = None
+    formulas: Mapping[str | None, Formula] = field(default_factory=dict)
+    """The density where it depends on grades, by rock type. `block_tonnes` is then typical."""
+    unit_tonnes: float = 1.0
+    """The mass of a full block at 1 t/m3."""
 
     @property
     def fine(self) -> Grid:
@@ -52,26 +62,40 @@ class Ground:
         return base, np.minimum(top, ground), ground
 
     @cached_property
+    def rock(self) -> Floats:
+        """The share of each block that lies below the ground."""
+        return block_shares(self.grid, self.fine, -np.inf, self.bounds[2])
+
+    @cached_property
+    def between(self) -> Floats:
+        """The share that also lies between the formation's surfaces."""
+        return block_shares(self.grid, self.fine, *self.bounds[:2])
+
+    @cached_property
     def formation(self) -> Floats:
         """The share of each block that can hold grade."""
-        return block_shares(self.grid, self.fine, *self.bounds[:2]) * (
-            True if self.drilled is None else self.drilled
-        )
+        return self.between * (True if self.drilled is None else self.drilled)
+
+    def holds(self, points: Floats) -> Mask:
+        """Whether each point of the grid lies below the ground and between the surfaces."""
+        column = self.fine.locate(points) % self.bounds[0].size
+        base, top = (each.ravel()[column] for each in self.bounds[:2])
+        return (points[:, 2] >= base) & (points[:, 2] <= top)
 
     @cached_property
     def barren_tonnes(self) -> Floats:
         """The tonnes of each block that lie outside the formation."""
-        rock = block_shares(self.grid, self.fine, -np.inf, self.bounds[2])
-        return self.waste_tonnes * np.maximum(rock - self.formation, 0)
+        return self.waste_tonnes * np.maximum(self.rock - self.formation, 0)
 
     def tonnes_of(self, rock: str | None) -> float:
         """The mass of a full block of one rock type."""
         return self.block_tonnes.get(rock or "rest") or self.block_tonnes["rest"]
 
-    def tonnes(self, rocks: Sequence[str | None], codes: Ints | None) -> Floats:
-        """Each block's tonnes, given its rock type's place in `rocks`, or -1 for a barren block."""
-        masses = np.array([*map(self.tonnes_of, rocks), self.waste_tonnes])
-        return self.barren_tonnes + self.formation * masses[0 if codes is None else codes]
+    def tonnes_at(self, rock: str | None, grades: Mapping[str, Floats]) -> Floats | float:
+        """The same, at these grades."""
+        if not (formula := self.formulas.get(rock)):
+            return self.tonnes_of(rock)
+        return self.unit_tonnes * density_at(formula, grades)
 
     def datum(self, places: Floats) -> tuple[Floats, Floats]:
         """The zero and the scale of the flattened elevation, at rows of x and y."""
@@ -87,6 +111,11 @@ class Ground:
         return base, thickness / np.maximum(self.top.at(places) - base, 0.05 * thickness)
 
     def flatten(self, points: Floats) -> Floats:
+        """Points in the coordinates in which grade is continuous: levelled, and then unfolded."""
+        points = self.levelled(points)
+        return points + self.unfolding.shift(points) if self.unfolding else points
+
+    def levelled(self, points: Floats) -> Floats:
         """Points with their elevation measured from the chosen surfaces."""
         zero, scale = self.datum(points)
         return np.column_stack([points[:, :2], (points[:, 2] - zero) * scale])
@@ -108,13 +137,28 @@ class Ground:
         )
         found = {}
         for name in filter(choices.get, choices):
-            level = replace(self, flattening=name).flatten(points)[:, 2]
+            level = replace(self, flattening=name).levelled(points)[:, 2]
             rise = np.abs(level[pairs.head] - level[pairs.tail])
             near = rise <= np.quantile(rise, 0.08)
             found[name] = float(
                 np.average(pairs.semivariance(scores)[near], weights=pairs.weight[near])
             )
         return found
+
+
+def density_at(formula: Formula, grades: Mapping[str, Floats]) -> Floats:
+    """In t/m3. A grade that is unknown or negative counts as zero."""
+    own = {name: np.fmax(grades[name], 0) for name in sorted(formula.names)}
+    density = formula(own)
+    if (wrong := ~((density > 0) & (density <= 25))).any():
+        at = wrong.argmax()
+        where = ", ".join(f"{name} = {np.ravel(each)[at]:.4g}" for name, each in own.items())
+        raise InputError(
+            f"{formula.key} gives {density.ravel()[at]:.4g} t/m3{f' at {where}' * bool(own)}, "
+            "which "
+            "no rock has. Correct the formula, or bound it with min and max."
+        )
+    return density
 
 
 def surface_of_holes(samples: Samples, side: Literal["top", "base"]) -> Surface:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri
+from scipy.stats import rankdata
 
 from orecast.core.arrays import Floats
 from orecast.core.compiled import tight_kernel
@@ -30,6 +31,13 @@ class NormalScores:
         """
         near = KDTree(points).query(points, min(9, len(points)))[1].reshape(len(points), -1)
         chance = np.random.default_rng(0).random(len(points))
+        levels, counts = np.unique(values, return_counts=True)
+        spike, higher = values == levels[counts.argmax()], values > levels[counts.argmax()]
+        if (
+            spike.mean() > 0.05 and higher.any()
+        ):  # deep within it, mostly by the way to richer ground
+            remote = rankdata(KDTree(points[higher]).query(points[spike])[0]) / (spike.sum() + 1)
+            chance[spike] = 0.6 * ndtri(chance[spike]) - ndtri(remote)
         order = np.lexsort((chance, values[near].mean(axis=1), values))
         share, ranked = weights[order] / weights.sum(), values[order]
         below = np.cumsum(share) - share / 2
@@ -63,6 +71,13 @@ class NormalScores:
             before, hermite = hermite, (scores * hermite - np.sqrt(n) * before) / np.sqrt(n + 1)
         correlation = 1 - np.clip(of_scores, 0, 2)
         return (1 - correlation[:, None] ** np.arange(1, 60)) @ variances
+
+    def forward(self, grades: Floats) -> Floats:
+        """The scores of other samples, within those of its own. NaN stays."""
+        ends = np.searchsorted(self.table, grades), np.searchsorted(self.table, grades, "right")
+        chance = ndtr(np.array(ends) * (2 * _REACH / _STEPS) - _REACH).mean(axis=0)
+        scores = ndtri(chance).clip(self.scores.min(), self.scores.max())
+        return np.where(np.isnan(grades), np.nan, scores)
 
     def back(self, scores: Floats) -> Floats:
         """The grades of these scores, as float32."""

@@ -1,6 +1,6 @@
 """What is known of a deposit's blocks, as far as a plan may know it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,13 @@ class Orebody:
     """Those for planning."""
     sd: dict[str, Floats] = field(default_factory=dict)
     """Of each grade that has one: from the block model's column, or else the realizations."""
+
+    def with_columns(self, columns: dict[str, Any]) -> "Orebody":
+        """With further columns, on the estimate and on every realization."""
+        realizations = self.realizations and self.realizations.with_columns(columns)
+        return replace(
+            self, estimate=self.estimate.with_columns(columns), realizations=realizations
+        )
 
     @property
     def etype(self) -> BlockModel:

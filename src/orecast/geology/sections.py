@@ -8,6 +8,8 @@ from orecast.core.grid import Grid
 from orecast.core.limits import MAX_BLOCKS
 from orecast.core.settings import Count, Positive, Settings, Share
 from orecast.core.units import METRES, TONNES, GradeUnit, LengthUnit, RockUnit
+from orecast.geology.resources.settings import Classification
+from orecast.geology.rocks.settings import RockTypes
 from orecast.geology.settings import KrigingSettings, Parts, SimulationSettings
 from orecast.geology.variograms.model import Variogram
 from orecast.io.dialect import Dialect, SectionDialect
@@ -55,7 +57,8 @@ class DrillholeFiles(SectionDialect):
     composite_length: Positive | None = None
     """By default the median length of the assays."""
     min_coverage: Share = 0.5
-    """A composite gets a grade if this fraction of `composite_length` is assayed."""
+    """A composite gets a grade if this fraction of `composite_length` is assayed, or of its own
+    length if that is less."""
     dip_down: Literal["negative", "positive", "either"] | None = None
     """The sign of a dip that points down. By default that of at least 80% of the holes. With
     "either", every dip does."""
@@ -67,8 +70,8 @@ class DrillholeFiles(SectionDialect):
     """What a negative assay, a detection limit, becomes. By default half the limit, but one
     too large to be a limit is refused."""
     unassayed: Literal["ignore", "zero", "zero_whole_hole"] = "ignore"
-    """Whether a length without an assay is left out of its composite, or counts as barren. "zero"
-    holds from a hole's first interval to its last, and "zero_whole_hole" from collar to end."""
+    """Whether a length without an assay is left out of its composite, or counts as barren: from the
+    collar to the end of the hole, in holes without rows too. "zero_whole_hole" means the same."""
     far_collars: Literal["drop", "keep"] = "drop"
     """Collars over ten times as far from the middle as four fifths of the others."""
 
@@ -112,10 +115,11 @@ class Grade(Settings):
     """Its column. By default the grade's own name."""
     unit: GradeUnit | None = None
     """Its unit, which a product needs. "oz/t" is per metric tonne and "oz/st" per short ton."""
-    cap: Positive | None = None
-    """Samples above this are cut to it."""
+    cap: Positive | dict[str, Positive] | None = None
+    """Samples above this are cut to it: a number, or a table by rock type that may have "rest"."""
     decluster_cell: Positive | None = None
-    """The cell size for declustering. By default it is searched for."""
+    """The cell size for declustering. By default a sample weighs as much as the ground that is
+    nearest to it."""
     variogram: Variogram = Variogram()
     """Its variogram in its own units, for kriging."""
     variogram_by_rock: dict[str, Variogram] = {}
@@ -126,6 +130,26 @@ class Grade(Settings):
     """In a block model, the columns that hold its realizations, as a pattern such as "au_*"."""
     realization_files: str | list[str] | None = None
     """Or the files that hold them, as a list or a pattern. A file may stack several."""
+
+    def cap_in(self, rock: str | None) -> float | None:
+        """The cap within a rock type."""
+        return (
+            self.cap.get(rock or "", self.cap.get("rest"))
+            if isinstance(self.cap, dict)
+            else self.cap
+        )
+
+
+class MeasuredDensity(Settings):
+    """Densities that were measured on the samples. Where a rock type has too few, `grid.density`
+    holds."""
+
+    column: str | None = None
+    """Their column, if its name is not a usual one."""
+    file: str | None = None
+    """For drillholes, a table of hole, from, to and density. By default the assays."""
+    method: Literal["mean", "kriged"] = "mean"
+    """The mean of each rock type, or kriged and simulated within it like a grade."""
 
 
 class GridSettings(Settings):
@@ -138,7 +162,7 @@ class GridSettings(Settings):
     count: Annotated[list[Count], Field(min_length=2, max_length=3)] | None = None
     """The blocks along x, y and z."""
     rotation: Annotated[float, Field(ge=-360, le=360)] = 0
-    """For a block model file: degrees clockwise about the corner."""
+    """Degrees clockwise about the corner."""
     length_unit: LengthUnit = "m"
     """The unit of every coordinate and length in the study."""
     mass_unit: RockUnit | None = None
@@ -146,8 +170,9 @@ class GridSettings(Settings):
     tons. Densities stay in t/m3. By default "t"."""
     topography: float | str | None = None
     """An elevation, or a file with a surface. By default the top of the grid."""
-    density: Density | dict[str, Density] | None = None
-    """In t/m3: a number, or a table by rock type where "rest" stands for those not named."""
+    density: Density | str | dict[str, Density | str] | None = None
+    """In t/m3: a number, a formula of estimated grades such as "2.7 + 0.03 * zn", or a table of
+    either by rock type, where "rest" stands for those not named."""
     waste_density: Density | None = None
     """Outside the formation. By default the same."""
 
@@ -171,6 +196,19 @@ class GridSettings(Settings):
         return None
 
     @property
+    def densities(self) -> dict[str, float | str]:
+        """By rock type, or under "rest"."""
+        if isinstance(self.density, dict):
+            return self.density
+        return {} if self.density is None else {"rest": self.density}
+
+    @property
+    def fixed_density(self) -> float | dict[str, float] | None:
+        """Without any formula, which needs estimated grades."""
+        numbers = {name: each for name, each in self.densities.items() if not isinstance(each, str)}
+        return numbers or None if isinstance(self.density, dict) else numbers.get("rest")
+
+    @property
     def mass(self) -> RockUnit:
         """The unit of every tonnage."""
         return self.mass_unit or "t"
@@ -192,17 +230,9 @@ class Formation(Settings):
     flatten: Literal["none", "top", "base", "both"] | None = None
     """The surfaces that elevations are measured from. By default those that give the best
     horizontal continuity."""
-
-
-class RockTypes(Settings):
-    """Rock types, within which grades are estimated and simulated."""
-
-    column: str | None = None
-    """The column of the samples or of the lithology table."""
-    groups: dict[str, list[str] | Literal["rest"]] = {}
-    """Each rock type and the logged names that it takes in. By default each name is its own."""
-    variograms: dict[str, Variogram] = {}
-    """The indicator variogram of each rock type. Others are fitted."""
+    follow: str | None = None
+    """A file with a surface of any dip, which the axes of all variograms bend with. It bounds
+    nothing."""
 
 
 class GeologySections(Settings):
@@ -214,10 +244,12 @@ class GeologySections(Settings):
     files: dict[str, Dialect] = {}
     rock_types: RockTypes | None = None
     grades: dict[str, Grade] = {}
+    density: MeasuredDensity | None = None
     grid: GridSettings = GridSettings()
     formation: Formation | None = None
     kriging: KrigingSettings | None = None
     simulation: SimulationSettings | None = None
+    classification: Classification | None = None
 
     @property
     def has_samples(self) -> bool:

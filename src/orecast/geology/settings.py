@@ -26,7 +26,8 @@ class KrigingSettings(Settings):
     method: Literal["ordinary", "simple"] = "ordinary"
     """Simple kriging draws towards the declustered mean."""
     points_per_block: Parts | None = None
-    """The points that stand for a block, along x, y and z. By default [3, 3, 2]."""
+    """The points that stand for a block, along x, y and z. By default [3, 3, 2], or for drillholes up
+    to 6 along z, one for each composite in a bench."""
     search: Search = Search()
     """Which samples inform a block."""
 

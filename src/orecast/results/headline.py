@@ -16,6 +16,18 @@ def scores_of(plan: Mapping[str, Any]) -> Mapping[str, Any]:
 
 def headline(summary: Mapping[str, Any], most_plans: int | None = None) -> list[str]:
     """The results in a few plain sentences, the recommended plan first."""
+    first, *rest = _results(summary, most_plans)
+    if failed := summary.get("failed_checks"):
+        which = "; ".join(failed[:3]) + f"; and {len(failed) - 3} more" * (len(failed) > 3)
+        first = (
+            f"The geological model failed {len(failed)} check{'s' * (len(failed) > 1)} ({which}), "
+            "so "
+            f"rely on none of this before you have read the warnings. {first}"
+        )
+    return [first, *rest]
+
+
+def _results(summary: Mapping[str, Any], most_plans: int | None) -> list[str]:
     if "short_term" in summary:
         return short_term_headline(summary)
     money, pit = summary["units"]["currency"], summary.get("pit")

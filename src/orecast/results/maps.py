@@ -11,7 +11,7 @@ from orecast.report.card import Card, Figure
 from orecast.report.charts import GREY, Trace, figure, text
 from orecast.results.content import Content
 
-MOST_ACROSS, MOST_SLICES, MOST_SURFACE = 110, 20, 80
+MOST_ACROSS, MOST_SLICES, MOST_SURFACE, MOST_SAMPLES = 110, 20, 80, 700
 _VIRIDIS = ("#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#fde725")
 
 
@@ -32,9 +32,11 @@ def slices(
     axis: int = 2,
     periods: int = 0,
     limits: tuple[float, ...] = (),
+    samples: Floats | None = None,
 ) -> Card:
-    """Maps of benches (axis 2) or of east-west sections (axis 1). NaN is left blank.
+    """Maps of benches (axis 2) or of sections along x (axis 1) or y (axis 0). NaN is left blank.
 
+    `samples` are rows of x, y, z and a value, of which each map shows those that are near it.
     With `periods`, the values are periods, and a second slider greys out the later ones.
     """
     assert content.model is not None
@@ -51,12 +53,13 @@ def slices(
         if periods
         else limits or np.quantile(cube[known][:: 1 + known.sum() // 200_000], [0, 0.995])
     )
-    upward, variants = 3 - axis, {}
+    (sideways, upward), variants = [each for each in range(3) if each != axis], {}
+    thickness = grid.block_size[axis] * (np.diff(used).min() if axis < 2 and len(used) > 1 else 1)
     rows, columns = (_thinned(count, MOST_ACROSS) for count in cube.shape[1:])
     for at in used:
         trace: Trace = {
             "type": "heatmap",
-            "x": grid.axis(0)[columns],
+            "x": grid.axis(sideways)[columns],
             "y": grid.axis(upward)[rows],
             "z": cube[at, rows, columns],
         }
@@ -73,8 +76,8 @@ def slices(
         exact = {"tickformat": "d", "showgrid": False, "constrain": "domain", "zeroline": False}
         to_scale = {"scaleanchor": "x"} if axis == 2 else {}
         chart = figure(
-            [trace],
-            titles[0],
+            [trace, *_near(grid, samples, axis, grid.axis(axis)[at], thickness, trace)],
+            titles[sideways],
             titles[upward],
             xaxis=exact,
             yaxis=exact | to_scale,
@@ -87,14 +90,42 @@ def slices(
         )
     note = "Every few blocks are shown. " * (
         rows.step * columns.step > 1
-    ) + "The vertical scale is stretched." * (axis == 1)
+    ) + "The vertical scale is stretched. " * (axis < 2)
+    if samples is not None:
+        note += (
+            f"Dots are the samples within {thickness / 2:,.4g} {content.length}, on the same scale."
+        )
     return Card(
         title,
-        note,
+        note.strip(),
         variants,
         "slider",
         first=int(np.argmax(weight[used] * (1.2 - np.linspace(-1, 1, len(used)) ** 2))),
     )
+
+
+def _near(
+    grid: Grid, samples: Floats | None, axis: int, place: float, thickness: float, blocks: Trace
+) -> list[Trace]:
+    """The samples within the grid and near one map, in the colours of its blocks."""
+    if samples is None:
+        return []
+    points = grid.to_world(samples[:, :3], -1)
+    is_near = grid.is_flat or np.abs(points[:, axis] - place) <= thickness / 2
+    shown = np.delete(np.arange(3), axis)
+    inside = ((points >= grid.corner) & (points <= grid.far_corner))[:, shown].all(axis=1)
+    own = np.flatnonzero(is_near & inside & np.isfinite(samples[:, 3]))
+    own = own[_thinned(max(len(own), 1), MOST_SAMPLES)]
+    own = own[np.argsort(samples[own, 3])]
+    marker = {"color": samples[own, 3].astype(np.float32), "colorscale": "Viridis", "size": 6}
+    marker |= {
+        "cmin": blocks["zmin"],
+        "cmax": blocks["zmax"],
+        "line": {"color": "white", "width": 0.5},
+    }
+    x, y = points[own][:, shown].T.astype(np.float32)
+    dots = {"x": x, "y": y, "mode": "markers", "marker": marker, "showlegend": False, "name": ""}
+    return [dots | {"hovertemplate": "Sample: %{marker.color:.3g}"}]
 
 
 def _period_slider(periods: int) -> dict[str, Any]:

@@ -50,6 +50,8 @@ def gathered(parts: Iterable[Shown], messages: Iterable[tuple[str, str]]) -> Sho
         for name, table in part.tables.items():
             whole.append(name, table)
     whole.summary["tables"] = list(whole.tables)
+    if (checks := whole.tables.get("checks")) is not None:
+        whole.summary["failed_checks"] = checks.check[~checks.passed].tolist()
     for level in ("warning", "assumption"):
         whole.summary[f"{level}s"] = [text for own, text in said if own == level]
     return replace(whole, summary=plain(whole.summary))

@@ -21,6 +21,7 @@ from orecast.geology.orebody import Orebody
 from orecast.pipeline.stage import Shown, Staged, stage
 from orecast.risk.evaluate import Outcomes, Surplus, grades_of
 from orecast.risk.evaluate_plans import Evaluator
+from orecast.risk.feed_by_class import feed_by_class
 from orecast.risk.hindsight import Hindsight
 from orecast.risk.plan_kinds import Basis, Schedules
 from orecast.risk.recommendation import recommend
@@ -52,6 +53,10 @@ def score_plans(
         shown.append(
             "mass_balance", tables.mass_balance(promise), plan=name, realizations="promise"
         )
+        if "class measured" in orebody.estimate.columns:
+            shown.append(
+                "feed_by_class", feed_by_class(plans[name], bases[name], evaluator), plan=name
+            )
         if overbreak := float(promise.mean(promise.overbreak.sum(axis=1))):
             assume(
                 f"The {name} plan digs too little waste for its dilution. The other "

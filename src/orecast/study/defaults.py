@@ -31,6 +31,8 @@ def completed(study: Study, inputs: Inputs) -> Study:
     grid, given = inputs.geology.grid, flattened(as_raw(study))
     if study.has_samples and not study.simulation and not study.kriging:
         fill["kriging"] = {}
+    if study.rock_types and study.rock_types.solids:
+        fill["rock_types.priority"] = list(study.rock_types.regions)
     if study.simulation:
         fill["simulation.nodes_per_block"] = usual_nodes(grid)
         fill["simulation.held_out"] = study.simulation.realizations if study.has_plans else 0
@@ -47,6 +49,15 @@ def completed(study: Study, inputs: Inputs) -> Study:
     for key in unused if study.blocks and study.blocks.value else ():
         if getattr(study.economics, key) != type(study.economics).model_fields[key].default:
             warn(f"economics.{key} does not change the values of blocks.value, which are final.")
+    if classes := study.classification:
+        fill["classification.shell"] = 1.0 if study.pit else False
+        if any(each.within for each in classes.rules.values()) and not has_realizations(
+            study, inputs
+        ):
+            raise InputError(
+                "`within` in [classification] needs realizations. Add [simulation], or name a "
+                "block model's realizations."
+            )
     if study.pit:
         slopes = (
             study.pit.slope.values() if isinstance(study.pit.slope, dict) else [study.pit.slope]

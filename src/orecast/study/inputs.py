@@ -54,6 +54,7 @@ def _block_columns(study: Study) -> tuple[dict[str, str], dict[str, str]]:
         numbers |= {f"destinations.{name}.recovery.{k}": each for k, each in plant.recovery.items()}
     numbers["short_term.blocks"] = study.short_term and study.short_term.blocks
     texts = {
+        "classification.column": study.classification and study.classification.column,
         "pit.zones": study.pit and study.pit.zones,
         "short_term.sectors": study.short_term and study.short_term.sectors,
     }

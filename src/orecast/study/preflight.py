@@ -10,6 +10,7 @@ from orecast.core.model import ROCK, BlockModel
 from orecast.core.samples import Samples
 from orecast.economics.valuation import Valuation
 from orecast.geology.reading.data import GeologyData
+from orecast.geology.resources.classes import given_classes
 from orecast.pit.slopes.geometry import build_walls
 from orecast.shortterm.fleet import Records, draw_scenarios
 from orecast.shortterm.long_term_source import LongTermSource
@@ -23,7 +24,11 @@ def preflight(
     """Meet now the errors that the stages would meet later."""
     model = data.blocks
     if data.samples is not None:
-        if study.grid.density is None and (study.has_mine or study.short_term):
+        if (
+            study.grid.density is None
+            and not study.density
+            and (study.has_mine or study.short_term)
+        ):
             raise InputError("grid.density is missing. Add it, in t/m3.")
         deposit = data.deposit(study)
         if deposit.domains and not deposit.ground.formation.any():
@@ -32,7 +37,7 @@ def preflight(
                 "[formation]."
             )
         if study.short_term:
-            tonnes = deposit.ground.tonnes(deposit.rock_names, deposit.block_rock)
+            tonnes = deposit.tonnes
             model = BlockModel(data.grid, tonnes, model.columns if model else {})
     if study.short_term:
         assert model is not None
@@ -40,6 +45,8 @@ def preflight(
         if long_term:
             long_term.require_same_rock(float(face.blocks.tonnes.sum()))
         draw_scenarios(study.short_term.fleet, face.sectors, records, 1, np.random.default_rng())
+    if study.classification and (column := study.classification.column) and data.blocks:
+        given_classes(data.blocks[column], study.classification)
     # Tables by rock type must name real rock types, and all of them. A cave must fit the grid.
     model = (
         data.blocks if data.samples is None else _one_of_each_rock(study, data.blocks, data.samples)
@@ -56,7 +63,11 @@ def preflight(
 def _one_of_each_rock(study: Study, blocks: BlockModel | None, samples: Samples) -> BlockModel:
     """A block of each rock type in the samples, and one of none if there is a formation."""
     names = [] if samples.rock is None else list(samples.rock.categories)
-    codes = np.arange(-bool(study.formation), len(names)) if names else np.zeros(1)
+    rocks = study.rock_types
+    has_blanks = bool(study.formation or (rocks and rocks.solids)) and not (
+        rocks and rocks.otherwise
+    )
+    codes = np.arange(-has_blanks, len(names)) if names else np.zeros(1)
     columns = {} if blocks is None else dict(blocks.take(np.zeros(len(codes), int)).columns)
     if names:
         columns[ROCK] = pd.Categorical.from_codes(codes, names)

@@ -7,6 +7,7 @@ import pandas as pd
 from orecast.cave.cards import cave_cards
 from orecast.geology.cards.checks import check_cards
 from orecast.geology.cards.models import geology_cards
+from orecast.geology.cards.resources import resource_cards
 from orecast.pit.cards.schedule import schedule_cards
 from orecast.pit.cards.shells import pit_cards
 from orecast.report.card import Card, Opening, Section
@@ -35,6 +36,7 @@ SECTIONS: dict[str, list[Callable[[Content], Iterable[Card]]]] = {
     "Short term": [short_term_cards],
     "Future data": [future_data_cards],
     "Pit": [pit_cards],
+    "Resources": [resource_cards],
     "Geology": [geology_cards],
     "Checks": [check_cards],
     "Record": [proof_cards, lambda content: _record_cards(content)],

@@ -59,6 +59,7 @@ class Study(GeologySections, _Heading):
             mass_unit=self.grid.mass,
             products=self.products,
             destinations=self.destinations,
+            sorts_rock=not self.cave,
             value_column=VALUE if self.blocks and self.blocks.value else None,
         )
 
@@ -66,6 +67,7 @@ class Study(GeologySections, _Heading):
     def _sections_fit_together(self) -> Self:
         valued = bool(self.blocks and self.blocks.value)
         earlier = self.short_term and self.short_term.long_term
+        classes, follows = self.classification, self.formation and self.formation.follow
         needs = {
             "The study has no data. Add [drillholes], [samples] or [blocks].": self.has_samples
             or self.blocks
@@ -109,6 +111,29 @@ class Study(GeologySections, _Heading):
             "[ore_control] needs [short_term], and samples or "
             "ore_control.exploration.": not self.ore_control
             or (self.short_term and (self.has_samples or self.ore_control.exploration)),
+            "[density], and a formula in grid.density, need [samples] or [drillholes]. For a "
+            "column of a block model, use blocks.density; for a number, leave out the "
+            "quotes.": self.has_samples
+            or not (self.density or any(isinstance(d, str) for d in self.grid.densities.values())),
+            "density.file needs [drillholes]. With [samples], put the densities among "
+            "them.": self.drillholes or not (self.density and self.density.file),
+            "[density] estimates the density, so remove [grades.density].": not self.density
+            or "density" not in self.grades,
+            "Give formation.follow or rock_types.follow, not both.": not (
+                follows and self.rock_types and self.rock_types.follow
+            ),
+            "formation.follow takes the place of formation.flatten. Remove one.": not (
+                follows and self.formation and self.formation.flatten not in (None, "none")
+            ),
+            "[classification] needs at least one [grades.NAME].": self.grades or not classes,
+            "A spacing in [classification] needs [samples] or [drillholes].": self.has_samples
+            or not (classes and any(each.spacing for each in classes.rules.values())),
+            "A revenue factor in classification.shell needs a [pit].": self.pit
+            or not (classes and isinstance(classes.shell, float)),
+            "classification.ore needs [products.NAME] and a [pit] or a [cave].": not (
+                classes and classes.ore
+            )
+            or (self.products and self.has_mine),
             "[pushbacks] needs a [pit].": self.pit or not self.pushbacks,
             "[schedule] needs a [pit] or a [cave].": self.has_mine or not self.schedule,
         }
@@ -121,6 +146,10 @@ class Study(GeologySections, _Heading):
                     "such as "
                     f'[grades.au], and give column = "{name}".'
                 )
+        if classes and classes.grade and classes.grade not in self.grades:
+            raise ValueError(
+                f"classification.grade is not a grade. {suggest(classes.grade, self.grades)}"
+            )
         for name, plant in self.destinations.items():
             for key in ("cutoff", "max_grade", "blend"):
                 for grade in getattr(plant, key).keys() - self.full_economics.units.keys():

@@ -14,6 +14,8 @@ from orecast.economics.valuation import with_overbreak_cost
 from orecast.geology.deposit import Deposit
 from orecast.geology.kriging.blocks import MultiGaussian
 from orecast.geology.orebody import Orebody
+from orecast.geology.resources.classes import classify_blocks
+from orecast.geology.resources.table import report_resources
 from orecast.geology.settings import KrigingSettings
 from orecast.geology.stages.checks import check_models
 from orecast.geology.stages.kriging import krige_blocks
@@ -24,6 +26,7 @@ from orecast.pipeline.workers import Workers
 from orecast.pit.scheduling.layout import Mine
 from orecast.pit.slopes.geometry import build_walls
 from orecast.pit.stages.hindsight import pit_hindsight
+from orecast.pit.stages.resource_shell import resource_shell
 from orecast.pit.stages.schedule import pit_schedule
 from orecast.pit.stages.shells import pit_shells
 from orecast.risk.evaluate import Policy
@@ -48,6 +51,9 @@ def stage_names(study: Study, inputs: Inputs) -> list[str]:
         "kriging": study.kriging,
         "simulation": has_realizations(study, inputs),
         "checks": study.grades,
+        "classification": study.classification,
+        "resource_shell": study.classification and isinstance(study.classification.shell, float),
+        "resources": study.classification,
         "pit": study.pit,
         "levels": study.cave,
         "schedule": study.schedule,
@@ -75,6 +81,8 @@ def run_stages(
 ) -> Geology:
     """Run the stages that are `wanted`, which are the first so many of the study's."""
     made = geology_stages(study, inputs, wanted, runner, workers)
+    if "classification" in wanted:
+        _resources(study, inputs, made, wanted, runner)
     if made.orebody and {"pit", "levels"} & set(wanted):
         long_term_stages(study, inputs, made, wanted, runner, workers)
     if made.orebody and {"future_data", "short_term"} & set(wanted):
@@ -92,8 +100,9 @@ def geology_stages(
         deposit, flatten = data.deposit(study), study.formation.flatten if study.formation else None
         scores = simulation.variograms if simulation else {} if _is_multi_gaussian(study) else None
         joint = bool(simulation and simulation.joint)
-        fitted = runner.run(fit_statistics, deposit, flatten, bool(study.kriging), scores, joint)
-        made.fitted, made.deposit = fitted, fitted.applied_to(deposit)
+        axes = flatten, study.rock_types.follow if study.rock_types else None
+        fitted = runner.run(fit_statistics, deposit, *axes, bool(study.kriging), scores, joint)
+        made.fitted, made.deposit = fitted, fitted.deposit
         simulation = simulation and simulation.model_copy(update={"variograms": fitted.scores})
     if "kriging" in wanted and made.deposit and study.kriging:
         estimate = runner.run(krige_blocks, made.deposit, study.kriging).on(data.grid, data.blocks)
@@ -132,6 +141,30 @@ def geology_stages(
             check_models, made.orebody, list(study.grades), made.deposit, study.kriging, scores
         )
     return made
+
+
+def _resources(
+    study: Study, inputs: Inputs, made: Geology, wanted: list[str], runner: Runner
+) -> None:
+    """Classify the models, and report their resources."""
+    settings, orebody, data = study.classification, made.orebody, inputs.geology
+    assert settings is not None and orebody is not None
+    grade, model = settings.grade or next(iter(study.grades)), orebody.estimate
+    given = model[settings.column] if settings.column else None
+    classes = runner.run(classify_blocks, orebody, made.deposit, given, settings, grade).columns
+    made.orebody = orebody.with_columns(classes)
+    made.held_out = made.held_out and made.held_out.with_columns(classes)
+    shell = None
+    if data.shell:
+        points = data.grid.centroids()
+        shell = points[:, 2] >= data.shell.at(points), f"above {Path(str(settings.shell)).name}"
+    elif "resource_shell" in wanted and study.pit:
+        walls, factor = build_walls(model, study.pit, inputs.barred), float(settings.shell or 1)
+        inside = runner.run(resource_shell, model, walls, study.full_economics, factor)
+        shell = inside, f"within the best pit at a revenue factor of {factor:g}"
+    if "resources" in wanted:
+        units: dict[str, str | None] = {name: each.unit for name, each in study.grades.items()}
+        runner.run(report_resources, made.orebody.estimate, units, grade, settings.cutoffs, shell)
 
 
 def _is_multi_gaussian(study: Study) -> bool:

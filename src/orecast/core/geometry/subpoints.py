@@ -22,7 +22,20 @@ def staggered(parts: Sequence[int]) -> Floats:
     return (np.column_stack(ranks) + 0.5) / len(i) - 0.5
 
 
-def subpoints(grid: Grid, cells: Ints, parts: Sequence[int]) -> Floats:
-    """By (cell, point, axis), the staggered points of some blocks."""
-    size = np.multiply(grid.block_size, (1, 1, not grid.is_flat))
-    return grid.centroids(cells)[:, None] + staggered(parts) * size @ grid.axes
+def even_steps(numbers: Ints) -> Floats:
+    """For each whole number, a row of four from 0 to 1. Together they leave no gaps or clumps."""
+    return (0.5 + numbers[:, None] / 1.1673039782614187 ** np.arange(1, 5)) % 1
+
+
+def subpoints(grid: Grid, cells: Ints, parts: Sequence[int], wander: bool = False) -> Floats:
+    """By (cell, point, axis), the staggered points of some blocks.
+
+    A few points may fall in step with a dipping layer, block after block. If they `wander`, each
+    block has them elsewhere within their parts.
+    """
+    size, pattern = np.multiply(grid.block_size, (1, 1, not grid.is_flat)), staggered(parts)
+    if wander:
+        split = np.array((*parts, 1)[:3])
+        part, within = np.divmod((pattern + 0.5) * split, 1)
+        pattern = (part + (within + even_steps(cells)[:, None, :3]) % 1) / split - 0.5
+    return grid.centroids(cells)[:, None] + pattern * size @ grid.axes

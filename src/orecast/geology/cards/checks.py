@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from orecast.report.card import Card
 from orecast.report.charts import BLUE, GREEN, GREY, INK, band, dots, faint, figure, line
-from orecast.report.words import Columns, percent, shown
+from orecast.report.words import Columns, as_is, percent, shown
 from orecast.results.content import Content
 from orecast.results.labels import MODELS, PLAN_COLOURS, plan_name
 
@@ -29,6 +29,7 @@ def _verdicts(content: Content) -> Iterator[Card]:
             "error": ("Off by", lambda share: percent(share, 1)),
             "measured_as": ("Measured", str),
             "allowed": ("Allowed", percent),
+            "try": ("What to try", str),
         }
         yield Card(
             "All checks",
@@ -36,6 +37,12 @@ def _verdicts(content: Content) -> Iterator[Card]:
             {"": shown(rows, columns)},
             wide=True,
         )
+    yield Card(
+        "Against nearest neighbour",
+        "Of the ground that can hold grade, with each rock type at its typical density.",
+        as_is(content.rows("nearest_neighbour")),
+        wide=True,
+    )
 
 
 def _reproduction(content: Content) -> Iterator[Card]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from orecast.geology.cards.domains import domain_cards
 from orecast.report.card import Card, Figure
 from orecast.report.charts import BLUE, GREY, SERIES, band, dots, figure, line
 from orecast.report.words import as_is
@@ -16,6 +17,7 @@ from orecast.results.maps import slices
 def geology_cards(content: Content) -> Iterator[Card]:
     """What the samples say, and the models made from them."""
     yield from _samples(content)
+    yield from domain_cards(content)
     yield from _grade_tonnage(content)
     yield from _grade_maps(content)
     yield from _continuity(content)
@@ -33,10 +35,10 @@ def _samples(content: Content) -> Iterator[Card]:
             "reconciliation",
             "What each file holds, how much of it reaches the model, and why they differ.",
         ),
-        ("Samples", "samples", "The cell size is that of the declustering."),
+        ("Compositing", "compositing", "Metal is grade times length."),
+        ("Samples", "samples", "Weighted by length. A cell size is shown if the study gives one."),
     ):
         yield Card(title, text, as_is(content.rows(table)), wide=True)
-    yield Card("Capping", "", as_is(content.rows("capping")))
     yield Card(
         "Flattening",
         "The lower the variogram between neighbouring holes, the better the continuity.",
@@ -65,28 +67,31 @@ def _grade_tonnage(content: Content) -> Iterator[Card]:
 
 
 def _grade_maps(content: Content) -> Iterator[Card]:
-    model = content.model
-    for at, grade in enumerate(content.summary["units"]["grades"] if model else []):
+    """The maps of one grade share their colours with each other, and with the samples."""
+    model, rows = content.model, content.rows("composites")
+    for at, grade in enumerate(list(content.summary["units"]["grades"])[:5] if model else []):
         assert model is not None
-        views = [
-            (f"{grade}_kriged", "Kriged"),
-            (f"{grade}_mean", "E-type"),
-            (f"{grade}_sd", "Standard deviation of"),
-        ]
-        views = [view for view in views if view[0] in model.columns] or [(grade, "Estimated")]
-        for column, title in views[: 3 if at == 0 else int(at < 5)]:
-            if column in model.columns:
-                yield slices(
-                    content,
-                    f"{title} {grade}",
-                    np.where(model.tonnes > 0, model[column], np.nan),
-                    content.graded(grade),
-                )
-        if at == 0 and model.grid.count[2] > 1 and views[0][0] in model.columns:
-            values = np.where(model.tonnes > 0, model[views[0][0]], np.nan)
-            yield slices(
-                content, f"{views[0][1]} {grade} in section", values, content.graded(grade), axis=1
-            )
+        views = {"Kriged": f"{grade}_kriged", "E-type": f"{grade}_mean"}
+        views = {title: name for title, name in views.items() if name in model.columns}
+        maps = {
+            title: np.where(model.tonnes > 0, model[name], np.nan)
+            for title, name in (views or {"Estimated": grade}).items()
+            if name in model.columns
+        }
+        graded = np.concatenate([each[each > 0] for each in maps.values()] or [np.zeros(0)])
+        limits = (0, float(np.quantile(graded, 0.995))) if len(graded) else ()
+        samples = rows[["x", "y", "z", grade]].to_numpy(float) if grade in rows else None
+        label, count = content.graded(grade), model.grid.count
+        for title, values in list(maps.items())[: 1 + (at == 0)]:
+            yield slices(content, f"{title} {grade}", values, label, limits=limits, samples=samples)
+        for title, values in list(maps.items())[: int(at == 0 and count[2] > 1)]:
+            for axis, way in ((1, "along x"), (0, "along y")):
+                if count[1 - axis] > 1:
+                    name = f"{title} {grade} in section, {way}"
+                    yield slices(content, name, values, label, axis, limits=limits, samples=samples)
+        if at == 0 and f"{grade}_sd" in model.columns:
+            sd = np.where(model.tonnes > 0, model[f"{grade}_sd"], np.nan)
+            yield slices(content, f"Standard deviation of {grade}", sd, label)
 
 
 def _continuity(content: Content) -> Iterator[Card]:
@@ -109,13 +114,17 @@ def _continuity(content: Content) -> Iterator[Card]:
     )
     yield Card(
         "Variogram models",
-        f"Practical ranges in {length}, and angles in degrees.",
+        f"Practical ranges in {length}, and angles in degrees. The plane holds the two longest "
+        "axes.",
         as_is(content.rows("variogram_models")),
         wide=True,
     )
     charts = {
         name: figure(
-            [line(rows.cell_size, rows["mean"], "Mean", BLUE, mode="lines+markers")],
+            [
+                line(rows.cell_size, rows["mean"], "By cells", BLUE, mode="lines+markers"),
+                line(rows.cell_size, rows.used, "Used", GREY, "dash"),
+            ],
             f"Cell size ({length})",
             content.graded(name),
         )

@@ -32,7 +32,11 @@ def cross_validate(kriging: Kriging) -> Estimate:
     for number in np.unique(fold) if holes.max() else []:
         kept, own = fold != number, (fold == number) & checked
         rest = replace(
-            kriging, points=kriging.points[kept], values=kriging.values[kept], holes=holes[kept]
+            kriging,
+            points=kriging.points[kept],
+            values=kriging.values[kept],
+            holes=holes[kept],
+            lengths=None if kriging.lengths is None else kriging.lengths[kept],
         )
         found = rest.at(kriging.points[own])
         result.value[own], result.variance[own] = found.value, found.variance
@@ -70,13 +74,15 @@ def swath(edges: Floats, places: Floats, values: Floats, weights: Floats) -> Flo
     )
 
 
-def record_check(shown: Shown, check: str, error: float, allowed: float, unit: str) -> None:
-    """Record one check, with a warning if it fails."""
+def record_check(
+    shown: Shown, check: str, error: float, allowed: float, unit: str, mend: str
+) -> None:
+    """Record one check. If it fails, a warning says what to try."""
     passed = not abs(error) > allowed
-    shown.append(
-        "checks",
-        pd.DataFrame([{"error": error, "allowed": allowed, "measured_as": unit, "passed": passed}]),
-        check=check,
-    )
+    row = {"error": error, "allowed": allowed, "measured_as": unit, "passed": passed}
+    shown.append("checks", pd.DataFrame([row | {"try": "" if passed else mend}]), check=check)
     if not passed:
-        warn(f"Check failed. {check}: off by {error:+.1%} {unit}, where {allowed:.0%} is allowed.")
+        warn(
+            f"Check failed. {check}: off by {error:+.1%} {unit}, where {allowed:.0%} is allowed. "
+            + mend
+        )

@@ -6,6 +6,7 @@ import pandas as pd
 from orecast.core.arrays import Floats
 from orecast.core.statistics import bands
 from orecast.geology.checks.measures import record_check, weighted_quantiles
+from orecast.geology.checks.metal import check_metal
 from orecast.geology.deposit import Deposit
 from orecast.geology.simulation.probe import PROBABILITIES
 from orecast.geology.simulation.simulator import Simulator
@@ -16,27 +17,35 @@ def check_reproduction(
     deposit: Deposit, simulator: Simulator, probes: dict[str, Floats], shown: Shown
 ) -> None:
     """Set the nodes' histograms, variograms and correlations beside those that they should have."""
-    lags, domains = simulator.probe.lags, deposit.domains
+    domains = deposit.domains
+    volumes = np.array([probes[f"volume {code}"].mean() for code in range(len(domains))])
+    means = {
+        (code, name): probes[f"metal {code} {name}"].mean() / (volume or 1)
+        for code, volume in enumerate(volumes)
+        for name in deposit.grades
+    }
+    check_metal(deposit, "Simulated", volumes, means, shown)
+    for code in deposit.logged:
+        record_check(
+            shown,
+            f"Share of {domains[code].rock}",
+            volumes[code] / (deposit.nearest_volumes[code] or np.nan) - 1,
+            0.1,
+            "of its volume by nearest neighbour",
+            "Try more realizations or simulation.nodes_per_block, or give its solid.",
+        )
     for code, (domain, model) in enumerate(zip(domains, simulator.models, strict=True)):
+        if not deposit.volumes[code].any():
+            continue
+        lags = simulator.probes[code].lags
         for name, known in domain.known.items():
             label, measured = domain.label(name), probes[f"histogram of {domain.label(name)}"]
-            groups = [each.samples.points[each.known[name]] for each in domains]
-            weights = simulator.probe.nearest_weights(
-                groups, next(iter(model.variograms.values()))
-            )[code]
             values = domain.samples.grades[name][known]
-            wanted = weighted_quantiles(values, weights, PROBABILITIES)
+            wanted = weighted_quantiles(values, domain.weights_of(name), PROBABILITIES)
             rows = pd.DataFrame(
                 {"probability": PROBABILITIES, "samples": wanted, **bands(measured[:, :-1])}
             )
             shown.append("histogram_check", rows, grade=label)
-            record_check(
-                shown,
-                f"Mean of {label}",
-                measured[:, -1].mean() / (np.average(values, weights=weights) or 1) - 1,
-                0.1,
-                "of the nearest-sample mean over the grid",
-            )
         for label, variogram in model.variograms.items() if len(lags) else ():
             rows = pd.DataFrame(
                 {"axis": np.array(list("xyz"))[lags.argmax(axis=1)], "distance": lags.max(axis=1)}
@@ -50,9 +59,15 @@ def check_reproduction(
                 error[np.abs(error).argmax()],
                 0.2,
                 "of the sill, at the worst lag",
+                "The holes may show a trend that the model lacks. Try domains, or give "
+                "simulation.variograms.",
             )
         if len(domain.known) > 1:
-            wanted = pd.DataFrame(dict(domain.samples.grades)).corr("spearman").to_numpy()
+            wanted = (
+                pd.DataFrame(dict(domain.samples.grades))[list(domain.known)]
+                .corr("spearman")
+                .to_numpy()
+            )
             measured = np.nanmean(probes[domain.label("correlation")], axis=0)
             names = list(domain.known)
             pairs = [
@@ -68,18 +83,6 @@ def check_reproduction(
                 (rows.realizations - rows.samples).abs().max(),
                 0.1,
                 "in the worst pair",
-            )
-    if simulator.rocks is not None:
-        for rock, wanted, share in zip(
-            simulator.rocks.variograms,
-            simulator.rocks.shares,
-            probes["rock shares"].mean(axis=0),
-            strict=True,
-        ):
-            record_check(
-                shown,
-                f"Share of {rock}",
-                share - wanted,
-                0.05,
-                "of the volume, against the declustered samples",
+                "Try simulation.joint = true, or domains within which the grades go together "
+                "alike.",
             )

@@ -24,6 +24,7 @@ class Holes:
         self._spec, self._files = spec, files or StudyFiles()
         self._unmet = dict(spec.columns)
         self.accounts: list[Account] = []
+        self.compositing: list[tuple[str, float, float, float, float, float]] = []
         self._findings: list[tuple[str, str, int, str]] = []
         self._rows: list[pd.DataFrame] = []
         self._collars = table = self._read(
@@ -90,9 +91,13 @@ class Holes:
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The findings, and the rows behind them."""
+        """The findings, the rows behind them, and the metal through compositing."""
         findings = pd.DataFrame(self._findings, columns=["finding", "file", "count", "rule"])
-        return {"findings": findings, "finding_rows": pd.concat(self._rows)} if self._rows else {}
+        names = ["grade", "drilled_length", "assayed_length", "metal_in_assays"]
+        names += ["metal_in_composites", "metal_left_out"]
+        tables = {"compositing": pd.DataFrame(self.compositing, columns=names)}
+        tables |= {"findings": findings} if self._findings else {}
+        return tables | ({"finding_rows": pd.concat(self._rows)} if self._rows else {})
 
     def column(self, table: Table, role: str) -> str:
         """The column that plays a role in one of the tables."""

@@ -3,6 +3,7 @@
 All holes are laid end to end on one axis, so that an interval is just a start and an end.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -56,10 +57,10 @@ class Log:
 
 
 def composite_intervals(
-    tops: Floats, ends: Floats, rock: Log | None, length: float
+    tops: Floats, ends: Floats, rock: Log | None, length: float, breaks: Floats
 ) -> tuple[Floats, Floats]:
-    """Cut each hole at its rock contacts, and each run into equal parts of about `length`."""
-    cuts = [tops, ends]
+    """Cut each hole at its contacts and `breaks`, and each run into equal parts near `length`."""
+    cuts = [tops, ends, breaks]
     if rock is not None:
         codes = np.concatenate([[-1], np.nan_to_num(rock.values, nan=-1), [-1]])
         cuts.append(rock.edges[np.diff(codes) != 0])
@@ -70,3 +71,41 @@ def composite_intervals(
     run, step = np.repeat(runs, parts), np.repeat(np.diff(edges)[runs] / parts, parts)
     start = edges[run] + step * (np.arange(len(run)) - np.repeat(np.cumsum(parts) - parts, parts))
     return start, start + step
+
+
+def long_gaps(start: Floats, end: Floats, length: float) -> Floats:
+    """Where the core that some intervals cover begins and ends, beside gaps of over a length."""
+    order = np.argsort(start)
+    start, end = (
+        np.append(start[order], np.inf),
+        np.append(-np.inf, np.maximum.accumulate(end[order])),
+    )
+    is_long = start - end > length + 1e-6
+    return np.concatenate([start[is_long][:-1], end[is_long][1:]])
+
+
+def flagged_log(
+    tops: Floats, ends: Floats, known: Floats, step: float, flag: Callable[[Floats], Ints]
+) -> Log:
+    """The codes that `flag` gives to rising places, with NaN for -1.
+
+    It is asked every `step`, and between the `known` edges of intervals, where a thin solid is
+    likeliest. A change is narrowed down to a thousandth of that, and snaps to an edge close by.
+    """
+    known = np.unique(np.concatenate([known, tops, ends]))
+    start, end = composite_intervals(tops, ends, None, step, known)
+    middle = (start + end) / 2
+    codes, hole = flag(middle), np.searchsorted(tops, middle)
+    at = np.flatnonzero((np.diff(codes) != 0) & (np.diff(hole) == 0))
+    low, width = middle[at], middle[at + 1] - middle[at]
+    for _ in range(2):
+        width = width / 32
+        found = flag((low[:, None] + width[:, None] * np.arange(1, 33)).ravel()).reshape(-1, 32)
+        low = low + width * (found != codes[at, None]).argmax(axis=1)
+    contact = low + width / 2
+    beside = known[np.searchsorted((known[1:] + known[:-1]) / 2, contact)]
+    contact = np.where(np.abs(beside - contact) < 0.02 * step, beside, contact.round(3))
+    end[at] = start[at + 1] = contact
+    return Log.of(
+        start.round(6), end.round(6), np.where((codes >= 0) & (end > start), codes, np.nan), "first"
+    )

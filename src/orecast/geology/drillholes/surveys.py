@@ -31,7 +31,11 @@ class SurveyedHoles(Holes):
             points[first : first + count] += desurvey(
                 own[:, 0], directions(own[:, 1], own[:, 2]), depth[first : first + count]
             )
-        drilled = np.isin(np.arange(len(self._used)), hole)
+        return points
+
+    def note_unsurveyed(self, holes: Ints) -> None:
+        """Record those of some holes that have no survey."""
+        drilled, surveys = np.isin(np.arange(len(self._used)), holes), self.surveys
         self.note(
             "Holes without a survey",
             self._collars,
@@ -39,7 +43,6 @@ class SurveyedHoles(Holes):
             "Taken as vertical.",
             serious=bool(surveys),
         )
-        return points
 
     @cached_property
     def surveys(self) -> dict[int, Floats]:

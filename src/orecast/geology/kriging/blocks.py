@@ -11,7 +11,7 @@ from orecast.core.messages import assume, progress, warn
 from orecast.geology.declustering import sparse_spacing
 from orecast.geology.deposit import Deposit
 from orecast.geology.domain import Domain
-from orecast.geology.kriging.points import Kriging
+from orecast.geology.kriging.points import Estimate, Kriging
 from orecast.geology.kriging.search import Search
 from orecast.geology.settings import KrigingSettings
 from orecast.geology.variograms.model import Variogram
@@ -26,25 +26,30 @@ class KrigedModel:
     grades: dict[str, Floats]
     variances: dict[str, Floats]
     search_pass: Ints
+    tonnes: Floats
+    means: dict[tuple[int, str], float]
+    """By the code of a rock type and a grade, its mean over that rock's volume."""
 
 
 def grade_kriging(domain: Domain, name: str, settings: KrigingSettings) -> Kriging:
     """The estimator of one grade in one domain."""
-    samples, search = domain.samples.take(domain.known[name]), settings.search
+    samples, search = domain.informing(name), settings.search
     model = domain.variables[name].variogram
     if search.radii is None and search.passes is None:
         # A short range must not leave the ground between the holes unestimated.
         reach = max(4 * sparse_spacing(samples.points) / max(model.ellipsoid[0]), 4)
         search = search.model_copy(update={"passes": [1, 2, reach]})
     mean = domain.mean(name) if settings.method == "simple" else None
-    return Kriging(samples.points, samples.grades[name], model, search, mean, samples.holes)
+    return Kriging(
+        samples.points, samples.grades[name], model, search, mean, samples.holes, samples.lengths
+    )
 
 
 def score_kriging(domain: Domain, name: str, model: Variogram) -> Kriging:
     """Simple kriging of a grade's normal scores, which gives their conditional distribution."""
-    samples, search = domain.samples.take(domain.known[name]), Search(min_samples=1, passes=[1e6])
+    samples, search = domain.informing(name), Search(min_samples=1, passes=[1e6])
     return Kriging(
-        samples.points, domain.transforms[name].scores, model.scaled(), search, 0.0, samples.holes
+        samples.points, domain.informing_scores(name), model.scaled(), search, 0.0, samples.holes
     )
 
 
@@ -65,111 +70,96 @@ class Estimator:
                     surface.over(grid).ravel()[self._cells % (grid.count[0] * grid.count[1])] - edge
                 )
                 centres[:, 2] += side * np.clip(cut, 0, grid.block_size[2]) / 2
-        self._targets = ground.flatten(centres)
+        self._centres = centres
         is_flat = grid.count[2] == 1 and not np.ptp(deposit.samples.points[:, 2])
-        parts = (*(settings.points_per_block or (3, 3, 1 if is_flat else 2)), 1)[:3]
+        levels = 1 if is_flat else 2
+        if deposit.samples.spans is not None and not is_flat:
+            levels = int(
+                np.clip(round(grid.block_size[2] / np.median(deposit.samples.lengths)), 2, 6)
+            )
+        parts = (*(settings.points_per_block or (3, 3, levels)), 1)[:3]
         block = Grid(np.divide(grid.block_size, -2).tolist(), grid.block_size, (1, 1, 1))
-        self._support = block.refined(parts).centroids()
-        self.shares = self._rock_shares()
-        """By (domain, block of the formation)."""
-        masses = [ground.tonnes_of(domain.rock) for domain in deposit.domains]
-        self._tonnes = self.shares * np.array(masses)[:, None] * ground.formation[self._cells]
-        self.tonnes = ground.barren_tonnes.copy()
-        self.tonnes[self._cells] += self._tonnes.sum(axis=0)
-        if deposit.block_rock is not None:  # blocks of no rock type are barren
-            untyped = self._cells[deposit.block_rock[self._cells] < 0]
-            self.tonnes[untyped] += ground.waste_tonnes * ground.formation[untyped]
+        self._support = block.refined(parts).centroids() @ grid.axes
 
-    @property
-    def rock(self) -> Ints:
-        """The likeliest rock type of each block, or -1."""
-        codes = np.full(len(self.tonnes), -1, np.int8)
-        codes[self._cells] = np.where(self.shares.any(axis=0), self.shares.argmax(axis=0), -1)
-        return codes
+    def _part(self, code: int) -> tuple[Ints, Floats, Floats]:
+        """The cells that hold a rock type, its share of each, and the middle of it there."""
+        deposit = self._deposit
+        volume = deposit.filled(code)[self._cells]
+        cells = self._cells[volume > 0]
+        places = self._centres[volume > 0] + deposit.shares.offset(code, cells)
+        return cells, volume[volume > 0], deposit.ground.flatten(places)
 
-    def on_grid(self, values: Floats) -> Floats:
-        """Values of the formation's blocks, on the whole grid with zeros elsewhere."""
-        spread = np.zeros(len(self.tonnes), values.dtype)
-        spread[self._cells] = values
-        return spread
-
-    def _rock_shares(self) -> Floats:
-        """Fixed domains as they are; otherwise by indicator kriging."""
-        deposit, rocks = self._deposit, self._deposit.rock_model
-        if deposit.block_rock is not None:
-            return 1.0 * (
-                deposit.block_rock[self._cells] == np.arange(len(deposit.domains))[:, None]
-            )
-        if rocks is None:
-            return np.ones((1, len(self._cells)))
-        shares = np.empty((len(rocks.shares), len(self._cells)))
-        for code, (share, model) in enumerate(
-            zip(rocks.shares, rocks.variograms.values(), strict=True)
-        ):
-            kriging = Kriging(
-                rocks.samples.points,
-                1.0 * (rocks.codes == code),
-                model,
-                Search(min_samples=1),
-                share,
-            )
-            shares[code] = np.nan_to_num(kriging.at(self._targets, self._support).value, nan=share)
-        shares = shares.clip(1e-9, 1)
-        return shares / shares.sum(axis=0)
+    def _estimate(self, domain: Domain, name: str, targets: Floats) -> Estimate:
+        if name in domain.known:
+            return grade_kriging(domain, name, self._settings).at(targets, self._support)
+        ones = np.ones(len(targets))
+        return Estimate(domain.constants[name] * ones, 0 * ones, ones.astype(np.int8))
 
     def krige(self) -> KrigedModel:
-        """Estimate every grade."""
-        domains, names = self._deposit.domains, list(self._deposit.samples.grades)
-        model = KrigedModel({}, {}, np.zeros(len(self.tonnes), np.int8))
-        with progress("Kriging", len(names) * len(domains)) as step:
-            for name in names:
-                value, variance, estimated = np.zeros((3, len(self._cells)))
-                for domain, tonnes in zip(domains, self._tonnes, strict=True):
-                    at = np.flatnonzero(tonnes)
-                    found = grade_kriging(domain, name, self._settings).at(
-                        self._targets[at], self._support
-                    )
-                    weight = tonnes[at] / self.tonnes[self._cells[at]] * (found.search_pass > 0)
-                    value[at] += weight * np.nan_to_num(found.value)
-                    variance[at] += weight * np.nan_to_num(found.variance)
-                    estimated[at] += found.search_pass > 0
-                    np.maximum.at(model.search_pass, self._cells[at], found.search_pass)
+        """Estimate every grade, and the tonnes."""
+        deposit, size = self._deposit, self._deposit.ground.grid.size
+        tonnes, search_pass = deposit.barren_tonnes.copy(), np.zeros(size, np.int8)
+        sums, means = {name: np.zeros((3, size)) for name in deposit.grades}, {}
+        with progress("Kriging", len(deposit.samples.grades) * len(deposit.domains)) as step:
+            for code, domain in enumerate(deposit.domains):
+                (cells, volume, targets), found = self._part(code), {}
+                for name in deposit.samples.grades:
+                    found[name] = self._estimate(domain, name, targets)
                     step()
-                lacking = (estimated == 0) & self.shares.any(axis=0)
-                if lacking.any():
-                    warn(
-                        f"{lacking.sum():,} of {len(lacking):,} blocks have too few samples of "
-                        f"{name} within the search. They are not kriged, and count as waste in "
-                        "the kriged model."
+                values = {name: each.value for name, each in found.items()}
+                for name in values.keys() - sums.keys():  # a density keeps within its samples
+                    own = domain.samples.grades[name][domain.known.get(name, [])]
+                    values[name] = np.nan_to_num(values[name], nan=own.mean() if len(own) else 0)
+                    values[name] = (
+                        values[name].clip(own.min(), own.max()) if len(own) else values[name]
                     )
-                if negative := (value < 0).sum():
-                    assume(
-                        f"Negative weights put {negative:,} kriged blocks of {name} below zero. "
-                        "They are shown so, and valued as barren."
-                    )
-                model.grades[name] = self.on_grid(np.where(lacking, np.nan, value))
-                model.variances[name] = self.on_grid(np.where(lacking, np.nan, variance))
+                mass = volume * deposit.ground.tonnes_at(domain.rock, values)
+                tonnes[cells] += mass
+                for name, total in sums.items():
+                    each, is_known = found[name], found[name].search_pass > 0
+                    total[:, cells] += mass * np.nan_to_num([each.value, each.variance, is_known])
+                    search_pass[cells] = np.maximum(search_pass[cells], each.search_pass)
+                    means[code, name] = float(volume @ np.fmax(each.value, 0) / (volume.sum() or 1))
+        model, typed = KrigedModel({}, {}, search_pass, tonnes, means), deposit.volumes.any(axis=0)
+        for name, total in sums.items():
+            value, variance, estimated = total / np.maximum(tonnes, 1e-30)
+            if (lacking := (estimated == 0) & typed).any():
+                warn(
+                    f"{lacking.sum():,} of {len(self._cells):,} blocks have too few samples of "
+                    f"{name} within the search. They are not kriged, and count as waste in "
+                    "the kriged model."
+                )
+            if negative := (value < 0).sum():
+                assume(
+                    f"Negative weights put {negative:,} kriged blocks of {name} below zero. "
+                    "They are shown so, and valued as barren."
+                )
+            model.grades[name] = np.where(lacking, np.nan, value)
+            model.variances[name] = np.where(lacking, np.nan, variance)
         return model
 
     def multi_gaussian(
         self, name: str, variograms: Mapping[str, Variogram]
     ) -> tuple[Floats, Floats]:
-        """Each block's mean and sd, from simple kriging of normal scores and their quantiles."""
-        mean, square = np.zeros((2, len(self._cells)))
-        for domain, tonnes, share in zip(
-            self._deposit.domains, self._tonnes, self.shares, strict=True
-        ):
-            transform = domain.transforms[name]
-            kriging = score_kriging(domain, name, variograms[domain.label(name)])
-            found = kriging.at(self._targets, self._support)
-            dilution = tonnes / np.maximum(share, 1e-12) / self.tonnes[self._cells]
-            for quantile, weight in zip(
-                _QUANTILES, _QUANTILE_WEIGHTS / _QUANTILE_WEIGHTS.sum(), strict=True
-            ):
-                grade = dilution * transform.back(found.value + quantile * np.sqrt(found.variance))
-                mean += weight * share * grade
-                square += weight * share * grade**2
-        return self.on_grid(mean), self.on_grid(np.sqrt(np.maximum(square - mean**2, 0)))
+        """Each block's mean and sd, from simple kriging of normal scores and their quantiles.
+        Logged rock types add their own doubt, and fixed ones are simply mixed."""
+        deposit = self._deposit
+        (mean, square, spread), tonnes = np.zeros((3, deposit.ground.grid.size)), deposit.tonnes
+        for code, domain in enumerate(deposit.domains):
+            cells, volume, targets = self._part(code)
+            moments = np.array([domain.constants.get(name, 0)] * 2, float)[:, None] ** [[1], [2]]
+            if name in domain.known:
+                kriging = score_kriging(domain, name, variograms[domain.label(name)])
+                found, moments = kriging.at(targets, self._support), np.zeros((2, len(cells)))
+                for quantile, weight in zip(_QUANTILES, _QUANTILE_WEIGHTS, strict=True):
+                    scores = found.value + quantile * np.sqrt(found.variance)
+                    grade = domain.transforms[name].back(scores)
+                    moments += weight / _QUANTILE_WEIGHTS.sum() * np.array([grade, grade**2])
+            part = volume * deposit.ground.tonnes_of(domain.rock) / tonnes[cells]
+            mean[cells] += part * moments[0]
+            square[cells] += part**2 / deposit.shares.share[code, cells] * moments[1]
+            spread[cells] += part**2 * (moments[1] - moments[0] ** 2)
+        return mean, np.sqrt(np.maximum(square - mean**2 if deposit.logged else spread, 0))
 
 
 @dataclass(frozen=True)

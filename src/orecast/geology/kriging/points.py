@@ -39,27 +39,43 @@ class Kriging:
     search: Search
     mean: float | None = None
     holes: Ints | None = None
+    lengths: Floats | None = None
+    """Where they differ, each sample's weight is also in proportion to its length."""
 
     def at(self, targets: Floats, support: Floats = POINT) -> Estimate:
         """Estimate the mean over each target's `support`: offsets that discretise a block."""
         model = self.model.packed
-        neighbourhood = Neighbourhood(self.points, self.holes, self.search, self.model)
+        neighbourhood = Neighbourhood(self.points, self.holes, self.search, self.model, support)
         within = covariance(model, (support[:, None] - support).T).mean()
         prior = float(within + model.nugget * (len(support) == 1))
-        samples = np.column_stack([self.points, self.values - (self.mean or 0.0)])
+        kriged = [self.values - (self.mean or 0.0)]
+        if self.lengths is not None and np.ptp(self.lengths) > 1e-3 * self.lengths.mean():
+            lengths = self.lengths / self.lengths.mean()
+            kriged += [kriged[0] * lengths, lengths - 1]
+        samples = np.column_stack([self.points, *kriged])
         estimate = Estimate.unknown(len(targets))
 
         def chunk(start: int) -> None:
             part = slice(start, start + _CHUNK)
             near, passes = neighbourhood.around(targets[part])
             own = np.ascontiguousarray(targets[part], float)
-            zc, cc, uc, uz, uu = _products(model, samples, near, own, np.ascontiguousarray(support))
-            value, variance = zc + (self.mean or 0.0), prior - cc
+            products = _products(model, samples, near, own, np.ascontiguousarray(support))
+            (cc, uc, *zc), (_, uu, *uz) = products
+            found, variance = np.array(zc), prior - cc
             if (
                 self.mean is None
             ):  # the weight that simple kriging gives the mean goes to its estimate
                 uu[passes == 0] = 1
-                value, variance = value + (1 - uc) * uz / uu, variance + (1 - uc) ** 2 / uu
+                found, variance = (
+                    found + (1 - uc) * np.array(uz) / uu,
+                    variance + (1 - uc) ** 2 / uu,
+                )
+            value = found[0] + (self.mean or 0.0)
+            if len(found) > 1:  # grade times length over length, whatever the negative weights
+                floor = 0.5 * (1 + samples[near, -1]).mean(
+                    axis=1, where=(near != NONE) | (passes == 0)[:, None]
+                )
+                value += (found[1] - found[0] * (1 + found[2])) / np.maximum(1 + found[2], floor)
             estimate.value[part] = np.where(passes > 0, value, np.nan)
             estimate.variance[part] = np.where(passes > 0, np.maximum(variance, 0), np.nan)
             estimate.search_pass[part] = passes
@@ -79,16 +95,17 @@ def _set_lags(lags: Floats, head: Floats, tail: Floats) -> None:
 def _products(
     model: Packed, samples: Floats, near: Ints, targets: Floats, support: Floats
 ) -> Floats:
-    """For each target, the products z'Kc, c'Kc, u'Kc, u'Kz and u'Ku.
+    """For each target, the products of Kc, and then of Ku, with c, u and each z.
 
     K is the inverse of its samples' covariance, c their covariance with the target, z their
-    values and u a vector of ones. `samples` has rows of x, y, z and value.
+    values and u a vector of ones. `samples` has rows of x, y, z and one or more values.
     """
     most = near.shape[1]
-    products = np.zeros((5, len(targets)))
-    system, work = np.empty((most + 3, most, LANES)), np.empty(LANES)
+    sides = samples.shape[1] - 1
+    products = np.zeros((2, sides, len(targets)))
+    system, work = np.empty((most + sides, most, LANES)), np.empty(LANES)
     places, lags, spot = np.empty((most, 3, LANES)), np.empty((3, LANES)), np.empty((3, LANES))
-    c, z, u = system[most], system[most + 1], system[most + 2]
+    c, u = system[most], system[most + 1]
     sill = model.sills.sum() + model.nugget
     for first in range(0, len(targets), LANES):
         for row in range(most):
@@ -99,7 +116,8 @@ def _products(
                     offset = samples[sample, axis] - targets[target, axis]
                     places[row, axis, lane] = offset if sample != NONE else 1e15 * (row + 1)
                 u[row, lane] = sample != NONE
-                z[row, lane] = samples[sample, 3] * u[row, lane]
+                for side in range(2, sides):
+                    system[most + side, row, lane] = samples[sample, side + 1] * u[row, lane]
                 on_target = (
                     places[row, 0, lane] == places[row, 1, lane] == places[row, 2, lane] == 0
                 )
@@ -116,11 +134,10 @@ def _products(
                 _set_lags(lags, places[row], spot)
                 add_covariance(model, lags, 1 / len(support), c[row])
         factor(system, work)
-        for row in range(most):
-            for lane in range(min(LANES, len(targets) - first)):
-                products[0, first + lane] += z[row, lane] * c[row, lane]
-                products[1, first + lane] += c[row, lane] * c[row, lane]
-                products[2, first + lane] += u[row, lane] * c[row, lane]
-                products[3, first + lane] += u[row, lane] * z[row, lane]
-                products[4, first + lane] += u[row, lane] * u[row, lane]
+        for side in range(sides):
+            for row in range(most):
+                own = system[most + side, row]
+                for lane in range(min(LANES, len(targets) - first)):
+                    products[0, side, first + lane] += own[lane] * c[row, lane]
+                    products[1, side, first + lane] += own[lane] * u[row, lane]
     return products

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from orecast.core.arrays import Floats, Ints
 from orecast.core.compiled import kernel
 from orecast.core.settings import Count, Positive, Settings
-from orecast.geology.variograms.model import Angles, Lengths, Variogram, unit_sphere
+from orecast.geology.variograms.model import Angles, Lengths, Variogram, axes, unit_sphere
 
 NONE = -1
 
@@ -18,7 +18,8 @@ class Search(Settings):
     """The search ellipsoid and its limits."""
 
     radii: Lengths | None = None
-    """Along the major, minor and third axis. By default the variogram's ranges."""
+    """Along the major, minor and third axis. By default the variogram's ranges, widened where
+    the nearest samples would not span a block."""
     angles: Angles | None = None
     """Azimuth, dip and rake. By default the variogram's."""
     min_samples: Count = 3
@@ -43,13 +44,21 @@ class Neighbourhood:
     """A search, ready to be asked about targets."""
 
     def __init__(
-        self, points: Floats, holes: Ints | None, search: Search, model: Variogram
+        self, points: Floats, holes: Ints | None, search: Search, model: Variogram, support: Floats
     ) -> None:
         radii, angles = model.ellipsoid
         self._search, self._centre = search, points.mean(axis=0)
-        self._matrix = unit_sphere(
-            search.radii or radii, angles if search.angles is None else search.angles
-        )
+        angles = angles if search.angles is None else search.angles
+        self._matrix = unit_sphere(search.radii or radii, angles)
+        if search.radii is None and len(support) > 1 and len(points) > search.max_samples:
+            # In a thin ellipsoid, the nearest samples would all lie level with the block's middle.
+            scaled = self._scaled(points)
+            some = scaled[:: len(scaled) // 200 + 1]
+            reach = np.median(
+                KDTree(scaled, balanced_tree=False).query(some, [search.max_samples])[0]
+            )
+            needed = np.abs(support @ axes(angles).T).max(axis=0) / max(reach, 1e-9)
+            self._matrix = unit_sphere(np.maximum(radii, 1.3 * needed).tolist(), angles)
         self._passes = sorted(search.passes or ([1] if search.radii else [1, 2, 4]))
         self._tree = KDTree(self._scaled(points), leafsize=24, balanced_tree=False)
         self._holes = np.arange(len(points)) if holes is None else holes.astype(np.int64)

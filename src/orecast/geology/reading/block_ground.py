@@ -116,7 +116,7 @@ def _allow_for_air(density: Floats, below: Floats) -> bool:
 
 
 def _waste(at_unit_density: Floats, spec: BlocksFile, settings: GridSettings) -> Floats:
-    density = settings.waste_density or settings.density
+    density = settings.waste_density or settings.fixed_density
     density = density.get("rest") if isinstance(density, dict) else density
     if density is None or spec.value:
         raise InputError(

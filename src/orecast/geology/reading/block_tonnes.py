@@ -17,6 +17,12 @@ LIGHTEST, HEAVIEST = 0.5, 8.0
 """In t/m3. Dry peat is about the one, and solid galena the other."""
 
 
+def metric_densities(table: Table, column: str, values: Floats) -> Floats:
+    """A column's values in t/m3, from its own unit."""
+    unit = table.unit(column, DENSITY)[0] or "t/m3"
+    return DENSITY[unit] * (ratio(np.ones(1), values) if unit == "ft3/st" else values)
+
+
 def piece_tonnes(
     table: Table, placement: Placement, study: GeologySections, needs_tonnes: bool
 ) -> Floats:
@@ -45,10 +51,7 @@ def piece_tonnes(
             pieces = values[placement.row] * placement.of_row * _ton(table, column, study)
             _check_tonnes(table, column, pieces / volume, settings)
             return pieces
-        unit = table.unit(column, DENSITY)[0] or "t/m3"
-        values = DENSITY[unit] * (
-            np.nan_to_num(ratio(np.ones(1), values)) if unit == "ft3/st" else values
-        )
+        values = np.nan_to_num(metric_densities(table, column, values))
         pieces = values[placement.row] * volume
         _check_densities(table, column, values, pieces.sum() / (values.sum() or 1))
         return pieces
@@ -65,7 +68,7 @@ def piece_tonnes(
         )
     rock = spec.rock_type and table.text(table.column(spec.rock_type, "blocks.rock_type"))
     rows = BlockModel(placement.grid, np.ones(len(table)), {ROCK: rock} if spec.rock_type else {})
-    return by_block(settings.density or 1.0, rows, "grid.density")[placement.row] * volume
+    return by_block(settings.fixed_density or 1.0, rows, "grid.density")[placement.row] * volume
 
 
 def _ton(table: Table, column: str, study: GeologySections) -> float:

@@ -17,22 +17,28 @@ from orecast.core.messages import assume, warn
 from orecast.core.model import ROCK, BlockModel
 from orecast.core.samples import Samples
 from orecast.geology.deposit import Deposit
+from orecast.geology.domain import Variable
 from orecast.geology.drillholes.collars import Holes
-from orecast.geology.drillholes.intervals import Drillholes
-from orecast.geology.ground import Ground, surface_of_holes
+from orecast.geology.drillholes.composites import Drillholes
+from orecast.geology.ground import DENSITY, Ground, surface_of_holes
 from orecast.geology.reading.block_tonnes import HEAVIEST, LIGHTEST
+from orecast.geology.reading.boundaries import read_solids, surface_over
+from orecast.geology.reading.capping import capped, capping_advice
+from orecast.geology.reading.densities import densities_of
 from orecast.geology.reading.reconciliation import Account, reconciliation
-from orecast.geology.reading.rock_settings import block_masses, variables_of
+from orecast.geology.reading.rock_names import grouped
+from orecast.geology.reading.rock_settings import variables_of
 from orecast.geology.reading.samples import (
-    capped,
-    grouped,
     near_the_grid,
     read_samples,
     require_overlap,
 )
+from orecast.geology.rocks.settings import RockTypes
 from orecast.geology.sections import GeologySections
 from orecast.geology.settings import KrigingSettings
-from orecast.io.shapes import read_surface
+from orecast.geology.unfolding import Unfolding
+from orecast.geology.variograms.model import Variogram
+from orecast.io.shapes import read_wireframe
 from orecast.io.table import Table
 
 
@@ -70,6 +76,7 @@ class GeologyData:
         self.grid: Grid = grid
         self.topography = self._surface(study.grid.topography, "grid.topography")
         self._collars = np.zeros((0, 3))
+        self._solids = read_solids(study.rock_types, self.files, grid) if study.rock_types else None
         self.blocks = self._read_blocks(numbers or {}, texts or {})
         self.all_samples = self.samples = self._read_samples(table) if study.has_samples else None
         formation = study.formation
@@ -77,7 +84,7 @@ class GeologyData:
         self.base = self._surface(formation.base, "formation.base") if formation else None
         self._drilled = None
         if formation and formation.max_distance and self.samples is not None:
-            assayed = self.samples.points[~np.isnan(list(self.samples.grades.values())).all(axis=0)]
+            assayed = self.samples.points[self.samples.assayed]
             self._drilled = np.isfinite(
                 KDTree(assayed).query(
                     grid.centroids(), distance_upper_bound=formation.max_distance
@@ -93,11 +100,20 @@ class GeologyData:
             self._accounts.append(Account("samples used", before, used, "", why))
         if self._accounts:
             self.tables["reconciliation"] = reconciliation(self._accounts)
-        densities = study.grid.density
-        for each in (
-            densities.values() if isinstance(densities, dict) else filter(None, [densities])
-        ):
-            if not LIGHTEST <= each <= HEAVIEST:
+        self.unfolding = None
+        if formation and formation.follow:
+            points, triangles = read_wireframe(
+                self.files.table(formation.follow, surface=True), "formation.follow"
+            )
+            if len(np.unique(points, axis=0)) < 3:
+                raise InputError("formation.follow needs a surface of at least three points.")
+            self.unfolding = Unfolding.of_surface(points, triangles)
+        shell = study.classification and study.classification.shell
+        self.shell = (
+            self._surface(shell, "classification.shell") if isinstance(shell, str) else None
+        )
+        for each in study.grid.densities.values():
+            if not isinstance(each, str) and not LIGHTEST <= each <= HEAVIEST:
                 warn(f"grid.density is in t/m3, in any study, and no rock has {each:g}.")
 
     def _check_against_the_ground(self, samples: Samples) -> None:
@@ -158,22 +174,7 @@ class GeologyData:
                     "samples.hole."
                 )
             return surface_of_holes(samples, "top" if key.endswith("top") else "base")
-        surface = read_surface(self._surface_table(setting), key)
-        corners = self.grid.centroids(np.array([0, self.grid.size - 1]))
-        low, high = surface.points[:, :2].min(axis=0), surface.points[:, :2].max(axis=0)
-        if (high < corners[:, :2].min(axis=0)).any() or (low > corners[:, :2].max(axis=0)).any():
-            raise InputError(
-                f"{key}: {Path(setting).name} lies wholly outside the grid. Check its "
-                "coordinates, and grid.corner."
-            )
-        if (
-            np.abs(corners[:, :2].clip(low, high) - corners[:, :2]) > self.grid.block_size[:2]
-        ).any():
-            warn(
-                f"{key} does not cover the whole grid. Beyond its edge, the nearest elevation "
-                "holds."
-            )
-        return surface
+        return surface_over(self.grid, self._surface_table(setting), key)
 
     def _surface_table(self, file: str) -> Table:
         """The collars serve as a surface under the rules of the drillholes."""
@@ -206,21 +207,33 @@ class GeologyData:
 
     def _read_samples(self, table: Table | None) -> Samples:
         study, fixed = self._study, self.blocks is not None and ROCK in self.blocks.columns
-        if self.grid.rotation:
-            raise InputError("Samples need an unrotated grid. Remove grid.rotation.")
+        if fixed and study.rock_types and study.rock_types.solids:
+            raise InputError(
+                "blocks.rock_type and rock_types.solids both fix the rock types. Remove one."
+            )
         rock_types = (
             None if fixed and study.rock_types and not study.rock_types.column else study.rock_types
         )
         if study.drillholes:
             holes = Drillholes(study.drillholes, self.files)
-            samples, lengths = holes.composites(study.grades, rock_types)
+            samples, lengths = holes.composites(
+                study.grades, rock_types, self._solids, study.density
+            )
             self.tables |= holes.tables
             self._accounts += holes.accounts
             self._collars = holes.collars
         else:
             assert study.samples is not None
             table = table or self.files.table(study.samples.file, study.samples)
-            samples, lengths = read_samples(table, study.samples, study.grades, rock_types), None
+            samples = read_samples(
+                table,
+                study.samples,
+                study.grades,
+                rock_types,
+                "samples",
+                self._solids,
+                study.density,
+            )
             self._accounts += (
                 Account(
                     f"samples of {name}",
@@ -231,19 +244,19 @@ class GeologyData:
                 )
                 for name, each in samples.grades.items()
             )
-        uncapped, weights = samples, 1 if lengths is None else lengths
-        samples, self.tables["capping"] = capped(samples, study.grades, lengths)
-        for name in self.tables["capping"].grade:
-            before, after = (np.nansum(each.grades[name] * weights) for each in (uncapped, samples))
+        uncapped = samples
+        samples, self.tables["capping"] = capped(samples, study.grades)
+        self.tables["capping_advice"] = capping_advice(uncapped, study.grades)
+        for name in (name for name, grade in study.grades.items() if grade.cap):
+            before, after = (
+                np.nansum(each.grades[name] * each.lengths) for each in (uncapped, samples)
+            )
             self._accounts.append(Account(f"{name} under its cap", before, after, "", "Capping."))
+        columns = dict(zip("xyz", samples.points.T, strict=True))
         if study.drillholes:
-            logged = {} if samples.rock is None else {ROCK: samples.rock}
-            columns = {
-                "hole": holes.names[samples.holes],
-                **dict(zip("xyz", samples.points.T, strict=True)),
-                "length": lengths,
-            }
-            self.tables["composites"] = pd.DataFrame({**columns, **logged, **samples.grades})
+            columns = {"hole": holes.names[samples.holes], **columns, "length": lengths}
+        logged = {} if samples.rock is None else {ROCK: samples.rock}
+        self.tables["composites"] = pd.DataFrame({**columns, **logged, **samples.grades})
         samples = self.in_grid_dimensions(samples)
         require_overlap(samples, self.grid)
         if self.blocks is not None and fixed:
@@ -276,27 +289,42 @@ class GeologyData:
         """The samples in their ground, under a study whose defaults may since have been filled
         in."""
         assert self.samples is not None
-        rocks = (
+        rocks: list[str | None] = (
             [None] if self.samples.rock is None else list(map(str, self.samples.rock.categories))
         )
-        masses, waste = block_masses(study, rocks, self.grid)
+        densities, unit = densities_of(study, self.samples, rocks), study.grid.block_mass(self.grid)
         ground = Ground(
             self.grid,
             (study.simulation and study.simulation.nodes_per_block) or (3, 3, 1),
-            *(masses, waste, self.topography, self.top, self.base),
+            {rock: density * unit for rock, density in densities.typical.items()},
+            *(densities.waste * unit, self.topography, self.top, self.base),
             (study.formation and study.formation.flatten) or "none",
-            self._drilled,
+            *(self._drilled, self.unfolding, densities.formulas, unit),
         )
-        variables = variables_of(study, rocks)
-        fixed = (
-            np.asarray(self.blocks[ROCK].codes)
-            if self.blocks and ROCK in self.blocks.columns
-            else None
-        )
+        samples, settings = densities.samples, study.rock_types or RockTypes()
+        variables = variables_of(study, samples, rocks)
+        for rock, own in variables.items() if samples.grades.keys() - study.grades.keys() else ():
+            typical = densities.typical[rock or "rest"]
+            own[DENSITY] = Variable(limits=(LIGHTEST, HEAVIEST), fallback=typical)
+        if self.blocks and ROCK in self.blocks.columns:
+            return Deposit(
+                samples,
+                ground,
+                variables,
+                {},
+                np.asarray(self.blocks[ROCK].codes),
+                soft=settings.soft,
+            )
+        logged = {
+            code: settings.variograms.get(rock, Variogram())
+            for code, rock in enumerate(rocks)
+            if rock
+            and settings.uses_logs
+            and rock not in settings.solids
+            and (samples.rock == rock).any()
+        }
+        otherwise = rocks.index(settings.otherwise) if settings.otherwise else -1
+        logged = logged if len(rocks) > 1 else {}
         return Deposit(
-            self.samples,
-            ground,
-            variables,
-            study.rock_types.variograms if study.rock_types else {},
-            fixed,
+            samples, ground, variables, logged, None, self._solids, otherwise, settings.soft
         )

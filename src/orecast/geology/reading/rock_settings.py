@@ -5,55 +5,49 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from orecast.core.errors import InputError, suggest
-from orecast.core.grid import Grid
+from orecast.core.messages import warn
+from orecast.core.samples import Samples
 from orecast.core.units import highest_grade
 from orecast.geology.domain import Variable
+from orecast.geology.rocks.settings import RockTypes
 from orecast.geology.sections import GeologySections
 
 Rocks = Sequence[str | None]
 
 
-def _require_known(key: str, names: Iterable[str], rocks: Rocks) -> None:
+def require_known(key: str, names: Iterable[str], rocks: Rocks) -> None:
+    """Refuse a name that is no rock type."""
     for wrong in (name for name in names if name not in rocks):
         raise InputError(
             f'{key}: there is no rock type "{wrong}". {suggest(wrong, filter(None, rocks))}'
         )
 
 
-def block_masses(
-    study: GeologySections, rocks: Rocks, grid: Grid
-) -> tuple[dict[str, float], float]:
-    """The tonnes of a full block: by rock type or under "rest", and outside the formation."""
-    given = study.grid.density
-    densities = given if isinstance(given, dict) else {"rest": given or 1.0}
-    _require_known("grid.density", densities.keys() - {"rest"}, rocks)
-    for rock in (rock for rock in rocks if rock not in densities and "rest" not in densities):
-        raise InputError(
-            f'grid.density has no entry for the rock type "{rock}". Add it, or add "rest".'
-        )
-    volume = study.grid.block_mass(grid)
-    waste = (
-        study.grid.waste_density
-        or densities.get("rest")
-        or float(np.mean(list(densities.values())))
-    )
-    return {rock: density * volume for rock, density in densities.items()}, waste * volume
-
-
-def variables_of(study: GeologySections, rocks: Rocks) -> dict[str | None, dict[str, Variable]]:
+def variables_of(
+    study: GeologySections, samples: Samples, rocks: Rocks
+) -> dict[str | None, dict[str, Variable]]:
     """By rock type and grade, what is known beforehand."""
-    if study.rock_types:
-        _require_known("rock_types.variograms", study.rock_types.variograms, rocks)
+    settings = study.rock_types or RockTypes()
+    require_known("rock_types.variograms", settings.variograms, rocks)
+    require_known("rock_types.follow", [settings.follow] if settings.follow else [], rocks)
+    require_known("rock_types.soft", settings.soft, rocks)
+    for name, others in settings.soft.items():
+        require_known(f"rock_types.soft.{name}", others, [each for each in rocks if each != name])
+    found: dict[str | None, dict[str, Variable]] = {rock: {} for rock in rocks}
     for name, grade in study.grades.items():
-        _require_known(f"grades.{name}.variogram_by_rock", grade.variogram_by_rock, rocks)
-    return {
-        rock: {
-            name: Variable(
+        require_known(f"grades.{name}.variogram_by_rock", grade.variogram_by_rock, rocks)
+        for rock, own in found.items():
+            is_barren = rock is not None and rock == settings.otherwise
+            if (
+                rock in settings.solids
+                and np.isnan(samples.grades[name][samples.rock == rock]).all()
+            ):
+                warn(f"No sample of {name} lies in rock_types.solids.{rock}, so it holds none.")
+                is_barren = True
+            own[name] = Variable(
                 grade.variogram_by_rock.get(rock or "", grade.variogram),
-                (0, grade.cap or highest_grade(grade.unit)),
+                (0, grade.cap_in(rock) or highest_grade(grade.unit)),
                 grade.decluster_cell,
+                0.0 if is_barren else None,
             )
-            for name, grade in study.grades.items()
-        }
-        for rock in rocks
-    }
+    return found

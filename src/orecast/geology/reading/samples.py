@@ -1,20 +1,22 @@
-"""A study's samples: read, capped, and grouped into rock types."""
+"""A study's samples: read, and set against the grid."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from orecast.core.arrays import Floats
-from orecast.core.errors import InputError, suggest
+from orecast.core.errors import InputError
 from orecast.core.grid import Grid
 from orecast.core.messages import assume, warn
 from orecast.core.samples import Samples
+from orecast.geology.ground import DENSITY
 from orecast.geology.kriging.search import Search
+from orecast.geology.reading.densities import measured_densities
 from orecast.geology.reading.grades import grade_values
-from orecast.geology.sections import Grade, RockTypes, SamplesFile
+from orecast.geology.reading.rock_names import RockNames, grouped
+from orecast.geology.rocks.settings import RockTypes
+from orecast.geology.rocks.solids import Solids
+from orecast.geology.sections import Grade, MeasuredDensity, SamplesFile
 from orecast.io.coordinates import refuse_degrees
 from orecast.io.table import Table
 
@@ -27,6 +29,8 @@ def read_samples(
     grades: Mapping[str, Grade],
     rock_types: RockTypes | None,
     key: str = "samples",
+    solids: Solids | None = None,
+    density: MeasuredDensity | None = None,
 ) -> Samples:
     """The samples of a table, before capping."""
     names = [table.require(axis, getattr(spec, axis), f"{key}.{axis}") for axis in "xy"]
@@ -55,61 +59,16 @@ def read_samples(
         table.refuse(holes < 0, hole, "so the sample belongs to no hole. Fill it in.")
     rock = None
     if rock_types:
-        rock = grouped(
-            table.text(table.require("rock_type", rock_types.column, "rock_types.column")),
-            rock_types,
-        )
+        logged = pd.Categorical.from_codes(np.full(len(table), -1), [])
+        if rock_types.uses_logs:
+            column = table.require("rock_type", rock_types.column, "rock_types.column")
+            logged = grouped(table.text(column), rock_types)
+        flags = RockNames(rock_types, list(map(str, logged.categories)))
+        inside = solids.codes(points) if solids else np.full(len(table), -1)
+        rock = flags.named(flags.codes(inside, logged.codes))
+    if density:
+        values[DENSITY] = measured_densities(table, density)
     return Samples(points, values, holes, rock)
-
-
-def grouped(logged: Any, settings: RockTypes) -> Any:
-    """Logged names as the study's rock types. Blanks stay blank."""
-    names = [str(name) for name in logged.categories]
-    if not settings.groups:
-        if len(names) > 20:
-            raise InputError(
-                f"rock_types.column holds {len(names)} different names. Join them in "
-                "rock_types.groups."
-            )
-        return logged
-    group_of: dict[str, int] = {}
-    for code, (group, members) in enumerate(settings.groups.items()):
-        for member in [] if members == "rest" else members:
-            same = [name for name in names if name.casefold() == member.casefold()]
-            if not same:
-                raise InputError(
-                    f'rock_types.groups.{group}: no sample is logged as "{member}". '
-                    f"{suggest(member, names)}"
-                )
-            if any(group_of.setdefault(name, code) != code for name in same):
-                raise InputError(f'rock_types.groups: "{member}" is in two groups. Keep it in one.')
-    rest = [code for code, members in enumerate(settings.groups.values()) if members == "rest"]
-    if (left := [name for name in names if name not in group_of]) and len(rest) != 1:
-        raise InputError(
-            f'rock_types.groups has no place for "{left[0]}". Add it, or let one group be "rest".'
-        )
-    codes = np.array([*(group_of[name] if name in group_of else rest[0] for name in names), -1])
-    return pd.Categorical.from_codes(codes[logged.codes], list(settings.groups))
-
-
-def capped(
-    samples: Samples, grades: Mapping[str, Grade], lengths: Floats | None = None
-) -> tuple[Samples, pd.DataFrame]:
-    """The samples with their caps applied, and what each cap costs in metal."""
-    values, rows = dict(samples.grades), []
-    weights = np.ones(len(samples)) if lengths is None else lengths
-    for name, grade in grades.items():
-        if grade.cap is not None:
-            before, values[name] = np.nan_to_num(values[name]), np.minimum(values[name], grade.cap)
-            lost = weights @ (before - np.nan_to_num(values[name])) / (weights @ before or 1)
-            rows.append((name, grade.cap, int((before > grade.cap).sum()), lost))
-            assume(
-                f"Capping {name} at {grade.cap:g} cuts {rows[-1][2]:,} samples and {lost:.1%} of "
-                "the metal."
-            )
-    return replace(samples, grades=values), pd.DataFrame(
-        rows, columns=["grade", "cap", "samples_cut", "share_of_metal_lost"]
-    )
 
 
 def near_the_grid(samples: Samples, grid: Grid, search: Search) -> Samples:
@@ -119,13 +78,15 @@ def near_the_grid(samples: Samples, grid: Grid, search: Search) -> Samples:
     """
     reach = max(search.radii or [0]) * max(search.passes or [1])
     reach = max(reach, float(np.linalg.norm(grid.far_corner - grid.corner)) / 4)
-    beyond = samples.points - samples.points.clip(grid.corner, grid.far_corner)
+    points = grid.to_world(samples.points, -1)
+    beyond = points - points.clip(grid.corner, grid.far_corner)
     near = np.linalg.norm(beyond, axis=1) <= reach
     rock = np.zeros(len(samples), int) if samples.rock is None else np.asarray(samples.rock.codes)
     counts = [
         (near & (rock == code) & ~np.isnan(values)).sum()
         for code in np.unique(rock[rock >= 0])
-        for values in samples.grades.values()
+        for name, values in samples.grades.items()
+        if name != DENSITY
     ]
     if near.mean() > 0.9 or min(counts, default=0) < PLENTY:
         return samples

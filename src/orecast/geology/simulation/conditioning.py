@@ -64,7 +64,20 @@ class Conditioner:
             )
         fields[data.nodes] = scores[data.nearest]
 
-    def _correct(self, fields: Floats, missed: Floats, corners: Ints) -> None:
+    def errors(self, fields: Floats, random: np.random.Generator) -> None:
+        """Turn smooth fields into what kriging would miss of them, at unit variance, in place."""
+        if len(nodes := self._data.nodes):
+            noise = (
+                random.standard_normal((len(nodes), fields.shape[1]))
+                * np.sqrt(self._noise)[:, None]
+            )
+            missed = noise - fields[nodes]
+            batches = np.array_split(self._corners, len(self._corners) // _TILES + 1)
+            thread_map(lambda corners: self._correct(fields, missed, corners, True), batches)
+        else:
+            fields /= np.sqrt(self._model.sills.sum())
+
+    def _correct(self, fields: Floats, missed: Floats, corners: Ints, scaled: bool = False) -> None:
         grid, size = self._grid, np.array(self._grid.block_size)
         centres = (corners + self._tile / 2) * size
         near = self._tree.query(centres @ self._matrix.T, self._most)[1].reshape(
@@ -73,11 +86,19 @@ class Conditioner:
         samples = self._points[near]
         between = _cross(self._model, samples, samples)
         between[:, np.arange(self._most), np.arange(self._most)] += self._noise[near]
-        dual = np.linalg.solve(between, missed[near])
         index = corners[:, None] + np.indices(self._tile[::-1].tolist()).reshape(3, -1)[::-1].T
-        correction = _cross(self._model, (index + 0.5) * size, samples) @ dual
-        inside = (index < grid.count).all(axis=2)
-        fields[index[inside] @ np.cumprod([1, *grid.count[:2]])] += correction[inside]
+        cross, inside = (
+            _cross(self._model, (index + 0.5) * size, samples),
+            (index < grid.count).all(axis=2),
+        )
+        nodes = index[inside] @ np.cumprod([1, *grid.count[:2]])
+        if scaled:
+            weights = cross @ np.linalg.inv(between)
+            variance = self._model.sills.sum() - (weights * cross).sum(axis=2)[inside]
+            fields[nodes] += (weights @ missed[near])[inside]
+            fields[nodes] /= np.sqrt(np.maximum(variance, 1e-12))[:, None]
+        else:
+            fields[nodes] += (cross @ np.linalg.solve(between, missed[near]))[inside]
 
 
 @kernel

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.special import gammaincinv, ndtri
 
 from orecast.core.arrays import Floats, Mask
 from orecast.core.grid import Grid
@@ -41,15 +42,25 @@ class Field:
             path = Path(self._grid, self._wanted, self._data.nodes, self._model, random)
             most = self._settings.neighbours or 48
             return simulate_gaussian(path, self._model, most, self._data, scores, random)
-        spectrum, conditioner = self._spectral
-        fields = np.empty((self._grid.size, scores.shape[1]), np.float32)
-        streams = random.spawn(scores.shape[1])
+        fields = self._smooth(scores.shape[1], random)
+        self._spectral[1].apply(fields, scores, random)
+        return fields
+
+    def errors(self, count: int, random: np.random.Generator) -> Floats:
+        """By (node, realization), standard normal values with the pattern of kriging's errors: as
+        continuous as the model, but unrelated from one side of a hole to the other."""
+        fields = self._smooth(count, random)
+        self._spectral[1].errors(fields, random)
+        return fields
+
+    def _smooth(self, count: int, random: np.random.Generator) -> Floats:
+        spectrum, streams = self._spectral[0], random.spawn(count)
+        fields = np.empty((self._grid.size, count), np.float32)
 
         def fill(realization: int) -> None:
             fields[:, realization] = spectrum.draw(streams[realization])
 
-        thread_map(fill, range(len(streams)))
-        conditioner.apply(fields, scores, random)
+        thread_map(fill, range(count))
         return fields
 
     def bootstrap(
@@ -69,5 +80,7 @@ class Field:
         own = float(weights @ weights) / weights.sum() ** 2
         of_mean = own + correlation.mean()
         of_variance = min(2 * (own + (correlation**2).mean()), 0.5)
-        means = random.normal(0, np.sqrt(of_mean), count)
-        return means, np.sqrt(random.gamma(1 / of_variance, of_variance, count))
+        # One draw from each stratum, so that a few realizations are still centred.
+        first, second = ((random.permutation(count) + random.random(count)) / count for _ in "12")
+        variances = of_variance * gammaincinv(1 / of_variance, second)
+        return np.sqrt(of_mean) * ndtri(first), np.sqrt(variances)

@@ -1,14 +1,10 @@
 """Measurements on simulated nodes, to be compared with the samples and the models."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from orecast.core.arrays import Floats, Mask
-from orecast.geology.simulation.nodes import Nodes
-from orecast.geology.variograms.model import Variogram, unit_sphere
+from orecast.core.grid import Grid
 
 PROBABILITIES = np.array([0.01, *np.linspace(0.05, 0.95, 19), 0.99])
 _PROBES = 20_000
@@ -17,12 +13,12 @@ _PROBES = 20_000
 class Probe:
     """A fixed random set of nodes and of node pairs, since the nodes themselves are not kept."""
 
-    def __init__(self, nodes: Nodes) -> None:
-        grid, wanted = nodes.grid, np.flatnonzero(nodes.wanted)
+    def __init__(self, grid: Grid, used: Mask) -> None:
+        wanted = np.flatnonzero(used)
         self._nodes = np.random.default_rng(0).choice(
             wanted, min(_PROBES, len(wanted)), replace=False
         )
-        self._places, self._pairs, lags = grid.centroids(self._nodes), [], []
+        self._pairs, lags = [], []
         for axis, index in enumerate(grid.indices(self._nodes)):
             stride = int(np.prod(grid.count[:axis]))
             longest = np.ptp(index) // 2 if len(index) else 0
@@ -30,21 +26,12 @@ class Probe:
                 np.unique(np.geomspace(1, longest, 10).round().astype(int)) if longest else []
             ):
                 tails = self._nodes[index + gap < grid.count[axis]]
-                tails = tails[nodes.wanted[tails + gap * stride]]
+                tails = tails[used[tails + gap * stride]]
                 if len(tails) >= 30:
                     self._pairs.append((tails, tails + gap * stride))
                     lags.append(gap * np.eye(3)[axis] * grid.block_size)
         self.lags = np.reshape(lags, (-1, 3))
         """The (x, y, z) lags at which variograms are measured."""
-
-    def nearest_weights(self, groups: Sequence[Floats], model: Variogram) -> list[Floats]:
-        """For groups of samples, how many of the nodes have each sample as their nearest.
-
-        These weights decluster the samples over just the volume that is simulated.
-        """
-        matrix, ends = unit_sphere(*model.ellipsoid), np.cumsum([len(each) for each in groups])
-        nearest = KDTree(np.vstack(groups) @ matrix.T).query(self._places @ matrix.T)[1]
-        return np.split(np.bincount(nearest, minlength=ends[-1]) + 1e-9, ends[:-1])
 
     def variogram(self, values: Floats) -> Floats:
         """By (realization, lag), the variogram of (node, realization) values."""
@@ -59,7 +46,7 @@ class Probe:
         values = np.array([g[self._nodes] for g in grades.values()])
         found: dict[str, list[Floats]] = {}
         for realization in range(values.shape[2]):
-            inside = None if within is None else within[self._nodes, realization]
+            inside = None if within is None else within[self._nodes, realization % within.shape[1]]
             own = values[
                 :, slice(None) if inside is None or inside.sum() < 2 else inside, realization
             ]

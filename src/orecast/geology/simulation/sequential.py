@@ -5,7 +5,7 @@ Each node's kriging weights are solved once and applied to the whole batch. Valu
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -50,8 +50,8 @@ class Path:
         self._rank = np.full(grid.size, _NEVER, np.int32)
         self._rank[self.nodes] = np.arange(len(self.nodes))
 
-    def steps(self, models: Sequence[Variogram], most: int) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """Stretches of the path: nodes, their neighbours, and (model, node, neighbour) weights.
+    def steps(self, model: Variogram, most: int) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Stretches of the path: nodes, their neighbours, and (node, neighbour) weights.
 
         After each node's weights comes its kriging standard deviation.
         """
@@ -59,9 +59,8 @@ class Path:
         lags = [
             np.arange(1 - n, n) * size for n, size in zip(grid.count, grid.block_size, strict=True)
         ]
-        tables = [covariance_table(model.packed, *lags).ravel() for model in models]
-        for table, model in zip(tables, models, strict=True):
-            table[len(table) // 2] += max(model.packed.nugget, 1e-5 * model.sill)
+        table = covariance_table(model.packed, *lags).ravel()
+        table[len(table) // 2] += max(model.packed.nugget, 1e-5 * model.sill)
         count = np.array(grid.count)
 
         def stretch(ends: tuple[int, int]) -> tuple[Ints, Ints, Floats]:
@@ -70,7 +69,7 @@ class Path:
                 near = self._by_tree(*ends, most)
             else:
                 near = _by_template(nodes, self._rank, count, template, most)
-            return nodes, near, np.array([_weights(nodes, near, count, table) for table in tables])
+            return nodes, near, _weights(nodes, near, count, table)
 
         cuts = [self._known]
         while cuts[-1] < len(self.nodes):
@@ -114,25 +113,9 @@ def simulate_gaussian(
     """Realizations by (node, realization) that pass through the (sample, realization) scores."""
     values = random.standard_normal((path.grid.size, scores.shape[1]), np.float32)
     values[data.nodes] = scores[data.nearest]
-    for nodes, near, weights in path.steps([model], most):
-        _draw_gaussian(nodes, near, weights[0], values)
+    for nodes, near, weights in path.steps(model, most):
+        _draw_gaussian(nodes, near, weights, values)
     return values
-
-
-def simulate_categories(
-    path: Path,
-    models: Sequence[Variogram],
-    most: int,
-    start: Ints,
-    shares: Floats,
-    random: np.random.Generator,
-) -> Ints:
-    """Sequential indicator simulation. `start` is by (node, realization) and holds the data."""
-    # Two categories have the same indicator variogram, and so the same weights.
-    for nodes, near, weights in path.steps(models[:1] if len(models) == 2 else models, most):
-        uniforms = random.random((len(nodes), start.shape[1]), np.float32)
-        _draw_categories(nodes, near, weights, shares.astype(np.float32), uniforms, start)
-    return start
 
 
 @kernel
@@ -202,27 +185,3 @@ def _draw_gaussian(nodes: Ints, near: Ints, weights: Floats, values: Floats) -> 
             weight, known = weights[index, column], values[max(other, 0)]
             for realization in range(len(own)):
                 own[realization] += weight * known[realization]
-
-
-@kernel
-def _draw_categories(
-    nodes: Ints, near: Ints, weights: Floats, shares: Floats, uniforms: Floats, values: Ints
-) -> None:
-    chance = np.empty((len(shares), values.shape[1]), np.float32)
-    for index, node in enumerate(nodes):
-        for category, share in enumerate(shares):
-            own, row = chance[category], weights[min(category, len(weights) - 1), index]
-            own[:] = share * (1 - row[:-1].sum())
-            for column, other in enumerate(near[index]):
-                weight, known = row[column], values[max(other, 0)]
-                for realization in range(len(own)):
-                    own[realization] += weight * np.float32(known[realization] == category)
-        for realization in range(values.shape[1]):
-            total = 0.0
-            for category in range(len(shares)):
-                total += min(max(chance[category, realization], 0), 1)
-                chance[category, realization] = total
-            category = 0
-            while chance[category, realization] < uniforms[index, realization] * total * 0.999999:
-                category += 1
-            values[node, realization] = category

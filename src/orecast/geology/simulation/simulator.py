@@ -1,11 +1,12 @@
 """Realizations of a block model: rock types first, then the grades within each."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from orecast.core.arrays import Floats, Ints
+from orecast.core.arrays import Floats, Mask
+from orecast.core.grid import Grid
 from orecast.core.model import ROCK
 from orecast.geology.declustering import sparse_spacing
 from orecast.geology.deposit import Deposit
@@ -13,15 +14,13 @@ from orecast.geology.domain import GaussianModel
 from orecast.geology.factors import complete_scores
 from orecast.geology.settings import SimulationSettings
 from orecast.geology.simulation.fields import Field
-from orecast.geology.simulation.lattice import NodeData
 from orecast.geology.simulation.nodes import Nodes
 from orecast.geology.simulation.probe import Probe
-from orecast.geology.simulation.sequential import Path, simulate_categories
+from orecast.geology.simulation.rock_types import NodeRocks
 from orecast.geology.variograms.model import unit_sphere
 
 BATCH_VALUES = 6e7
 """The node values that one batch may hold."""
-ROCK_NEIGHBOURS = 24
 
 
 @dataclass(frozen=True)
@@ -49,20 +48,27 @@ class Simulator:
         self, deposit: Deposit, settings: SimulationSettings, mass_shares: Mapping[str, float]
     ) -> None:
         """`mass_shares` is the share of the rock in one unit of each grade that has a unit."""
-        self._ground = deposit.ground
-        self._settings = settings
-        self._block_rock = deposit.block_rock
-        self.rocks, points = deposit.rock_model, deposit.flat.points
-        self.models = [
-            each.gaussian(settings.joint, settings.variograms) for each in deposit.domains
+        self._ground, self._settings, grid = deposit.ground, settings, deposit.ground.grid
+        self._grade_names = deposit.grades
+        self._volumes = [
+            deposit.filled(code).astype(np.float32) for code in range(len(deposit.variables))
         ]
-        ellipsoids = (each.ellipsoid for model in self.models for each in model.variograms.values())
-        reach = np.max(
-            [np.linalg.norm(np.linalg.inv(unit_sphere(*each)), axis=1) for each in ellipsoids], 0
-        )
-        self.nodes = Nodes.around(deposit.ground, points, np.minimum(reach, sparse_spacing(points)))
-        self.probe = Probe(self.nodes)
-        self._fields = [self._fields_of(model) for model in self.models]
+        self._barren = deposit.barren_tonnes.astype(np.float32)
+        self._main_rock = np.asarray(deposit.main_rock.codes) if deposit.rock_model else None
+        self.models = [
+            _unrotated(each.gaussian(settings.joint, settings.variograms), grid)
+            for each in deposit.domains
+        ]
+        points = grid.to_world(deposit.flat.points, -1)
+        ellipsoids = [each.ellipsoid for model in self.models for each in model.variograms.values()]
+        reaches = [np.linalg.norm(np.linalg.inv(unit_sphere(*each)), axis=1) for each in ellipsoids]
+        margin = np.minimum(np.max([np.zeros(3), *reaches], 0), sparse_spacing(points))
+        self.nodes = Nodes.around(deposit.ground, points, margin)
+        self._rocks = NodeRocks(deposit, self.nodes) if len(deposit.shares.mixed) else None
+        self._weighs_more = len(set(map(deposit.ground.tonnes_of, deposit.rock_names))) > 1
+        used = [self.nodes.used_by(each > 0) for each in self._volumes]
+        self.probes = [Probe(self.nodes.grid, each) for each in used]
+        self._fields = list(map(self._fields_of, self.models, used))
         # Grades that never sum to more than the whole rock in the samples must not in a node.
         total = sum(
             np.nan_to_num(deposit.samples.grades[name]) * share
@@ -70,11 +76,9 @@ class Simulator:
         )
         self._mass_shares = mass_shares if len(mass_shares) > 1 and np.max(total) <= 1 else {}
 
-    def _fields_of(self, model: GaussianModel) -> list[Field]:
+    def _fields_of(self, model: GaussianModel, used: Mask) -> list[Field]:
         return [
-            Field(
-                self.nodes.grid, self.nodes.wanted, model.points[known], variogram, self._settings
-            )
+            Field(self.nodes.grid, used, model.points[known], variogram, self._settings)
             for known, variogram in zip(
                 _conditioning(model), model.variograms.values(), strict=True
             )
@@ -83,16 +87,16 @@ class Simulator:
     @property
     def layers(self) -> dict[str, type]:
         """The name and type of each layer that a batch holds."""
-        layers: dict[str, type] = dict.fromkeys(self.models[0].transforms, np.float32)
-        if self.rocks is not None:
+        layers: dict[str, type] = dict.fromkeys(self._grade_names, np.float32)
+        if self._main_rock is not None:
             layers[ROCK] = np.int8
-            if len({self._ground.tonnes_of(model.rock) for model in self.models}) > 1:
-                layers["tonnes"] = np.float32
+        if self._ground.formulas or (ROCK in layers and self._weighs_more):
+            layers["tonnes"] = np.float32
         return layers
 
     def batches(self, counts: Sequence[int], seed: int) -> Iterator[Batch]:
         """Batches for several sets of realizations, none of which shares a batch with another."""
-        grades = len(self.models[0].transforms)
+        grades = max(len(each.transforms) for each in self.models) or 1
         most, start = int(np.clip(BATCH_VALUES / (self.nodes.grid.size * grades), 1, 25)), 0
         for group, count in enumerate(counts):
             parts = np.array_split(np.arange(count), -(-count // most)) if count else []
@@ -103,57 +107,73 @@ class Simulator:
     def __call__(self, batch: Batch) -> Simulated:
         """Simulate a batch, and average its nodes to blocks by mass."""
         random = np.random.default_rng(batch.stream)
-        ground = self._ground
-        averaging = self.nodes.averaging
-        node_rock = self._rock_types(batch.count, random)
-        tonnes = ground.barren_tonnes.astype(np.float32)[:, None]
-        if self._block_rock is not None:
-            tonnes = (
-                tonnes
-                + np.float32(ground.waste_tonnes)
-                * (ground.formation * (self._block_rock < 0))[:, None]
-            )
-        metal: dict[str, Floats] = {}
-        volumes, probes = [], dict[str, Floats]()
+        node_rock = self._rocks.draw(batch.count, random) if self._rocks else None
+        shape, probes = (len(self._barren), batch.count), dict[str, Floats]()
+        tonnes = np.broadcast_to(self._barren[:, None], shape)
+        metal = {name: np.zeros(shape, np.float32) for name in self._grade_names}
+        most, rock = np.zeros(shape, np.float32), np.zeros(shape, np.int8)
         for code, model in enumerate(self.models):
-            grades = self._grades(code, batch.count, random, probes)
-            mass = np.full((len(tonnes), 1), ground.tonnes_of(model.rock), np.float32)
-            if self._block_rock is not None:
-                mass[self._block_rock != code] = 0
             within = None if node_rock is None else node_rock == code
-            probes.update(self.probe.grades(model.rock, grades, within))
-            volumes.append(
-                ground.formation[:, None]
-                if within is None
-                else averaging @ within.astype(np.float32)
-            )
-            tonnes = tonnes + mass * volumes[-1].astype(np.float32)
-            for name in list(grades):
-                values = grades.pop(name)
-                if within is not None:
-                    values *= within
-                metal[name] = metal.get(name, 0) + mass * (averaging @ values)
+            volume, grades = self._blocks(code, within, batch.count, random, probes)
+            mass = volume * np.asarray(self._ground.tonnes_at(model.rock, grades), np.float32)
+            tonnes = tonnes + mass
+            probes[f"volume {code}"] = np.broadcast_to(volume.sum(axis=0, dtype=float), batch.count)
+            for name, total in metal.items():
+                total += mass * grades[name]
+                summed = (volume * grades[name]).sum(axis=0, dtype=float)
+                probes[f"metal {code} {name}"] = np.broadcast_to(summed, batch.count)
+            if self._main_rock is not None:
+                rock[np.broadcast_to(volume > most, shape)] = code
+                np.maximum(most, volume, out=most)
         layers: dict[str, Floats] = {
-            name: (each / np.maximum(tonnes, 1e-20)).T for name, each in metal.items()
+            name: each / np.maximum(tonnes, 1e-20) for name, each in metal.items()
         }
-        if node_rock is not None:
-            layers[ROCK] = np.where(ground.formation > 0, np.argmax(volumes, axis=0).T, -1)
-            layers["tonnes"] = tonnes.T
-            probes["rock shares"] = (np.sum(volumes, axis=1) / ground.formation.sum()).T
+        layers["tonnes"] = tonnes
+        if self._main_rock is not None:
+            layers[ROCK] = np.where(most > 0, rock, self._main_rock[:, None])
         typed: dict[str, Floats] = {
-            name: np.ascontiguousarray(layers[name], kind) for name, kind in self.layers.items()
+            name: np.ascontiguousarray(layers[name].T, kind) for name, kind in self.layers.items()
         }
         return Simulated(typed, probes)
 
-    def _rock_types(self, count: int, random: np.random.Generator) -> Ints | None:
-        if self.rocks is None:
-            return None
-        grid, models = self.nodes.grid, list(self.rocks.variograms.values())
-        data = NodeData.gather(grid, self.rocks.samples.points)
-        start = np.zeros((grid.size, count), np.int8)
-        start[data.nodes] = self.rocks.codes[data.nearest, None]
-        path = Path(grid, self.nodes.wanted, data.nodes, models[0], random)
-        return simulate_categories(path, models, ROCK_NEIGHBOURS, start, self.rocks.shares, random)
+    def _blocks(
+        self,
+        code: int,
+        within: Mask | None,
+        count: int,
+        random: np.random.Generator,
+        probes: dict[str, Floats],
+    ) -> tuple[Floats, dict[str, Floats]]:
+        """By (block, realization), a rock type's share of the block, and its mean grades there.
+
+        A fixed share is known more finely than the nodes show it. Where none of them is `within`
+        it, all of the block's count.
+        """
+        model, averaging = self.models[code], self.nodes.averaging
+        volume, grades = self._volumes[code][:, None], {}
+        if model.transforms and volume.any():
+            grades = self._grades(code, count, random, probes)
+            probes.update(self.probes[code].grades(model.rock, grades, within))
+        weight = (
+            np.ones((averaging.shape[1], 1), np.float32) if within is None else np.float32(within)
+        )
+        if self._main_rock is not None and within is not None:
+            volume = (averaging @ weight) * (volume > 0)
+        elif within is not None:
+            weight += np.float32(1e-4)
+        whole = np.maximum(averaging @ weight, np.float32(1e-20))
+        means = {
+            name: np.full_like(volume, model.constants.get(name, 1))
+            for name in [*model.constants, *model.transforms]
+        }
+        for name in list(grades):
+            values = grades.pop(name)
+            if within is not None:
+                values *= weight
+            means[name] = np.where(
+                volume > 0, averaging @ values / whole, model.transforms[name].back(np.zeros(1))
+            )
+        return volume, means
 
     def _grades(
         self, code: int, count: int, random: np.random.Generator, probes: dict[str, Floats]
@@ -177,7 +197,7 @@ class Simulator:
             drawn = field.draw((values[known] - mean) / sd, random)
             drawn *= sd.astype(np.float32)
             drawn += mean.astype(np.float32)
-            probes[f"variogram of {label}"] = self.probe.variogram(drawn)
+            probes[f"variogram of {label}"] = self.probes[code].variogram(drawn)
             factors.append(drawn)
         grades = {}
         for at, (name, transform) in enumerate(model.transforms.items()):
@@ -190,12 +210,19 @@ class Simulator:
                 )
                 grades[name] = transform.back(np.asarray(mixed))
         if self._mass_shares:
+            every: dict[str, Floats | float] = {**model.constants, **grades}
             total = sum(
-                grades[name] * np.float32(share) for name, share in self._mass_shares.items()
+                every[name] * np.float32(share) for name, share in self._mass_shares.items()
             )
-            for name in self._mass_shares:
+            for name in self._mass_shares.keys() & grades.keys():
                 grades[name] /= np.maximum(total, 1)
         return grades
+
+
+def _unrotated(model: GaussianModel, grid: Grid) -> GaussianModel:
+    """In the axes of the grid."""
+    variograms = {label: each.turned(grid.rotation) for label, each in model.variograms.items()}
+    return replace(model, points=grid.to_world(model.points, -1), variograms=variograms)
 
 
 def _conditioning(model: GaussianModel) -> Floats:

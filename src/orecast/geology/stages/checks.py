@@ -2,18 +2,21 @@
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from orecast.core.arrays import Floats
 from orecast.core.messages import progress
 from orecast.core.model import BlockModel
 from orecast.core.statistics import bands, ratio
 from orecast.geology.checks.measures import accuracy, cross_validate, record_check, swath
+from orecast.geology.checks.metal import MINOR
+from orecast.geology.checks.spacing import holes_of, nearest_holes
+from orecast.geology.declustering import sparse_spacing
 from orecast.geology.deposit import Deposit
 from orecast.geology.kriging.blocks import grade_kriging, score_kriging
+from orecast.geology.nearest import nearest, places_in
 from orecast.geology.orebody import Orebody
 from orecast.geology.settings import KrigingSettings
-from orecast.geology.variograms.model import Variogram, unit_sphere
+from orecast.geology.variograms.model import Variogram
 from orecast.pipeline.stage import Shown, Staged, stage
 
 
@@ -34,7 +37,7 @@ def check_models(
     if deposit:
         _cross_validation(deposit, settings, scores, shown)
         _swaths(deposit, models, shown)
-        _extrapolation(deposit, scores, shown)
+        _coverage(deposit, shown)
     return Staged(None, shown)
 
 
@@ -45,29 +48,38 @@ def _cross_validation(
     shown: Shown,
 ) -> None:
     jobs = [(domain, name) for domain in deposit.domains for name in domain.known]
+    volumes = dict(zip(deposit.rock_names, deposit.nearest_volumes, strict=True))
     with progress("Cross-validating", len(jobs)) as step:
         for domain, name in jobs:
-            label, weights = domain.label(name), domain.declustering[name].weights
+            label, weights = domain.label(name), domain.weights_of(name)
+            borrowed = len(domain.informing(name)) - len(weights)
+            weights = np.append(weights, np.zeros(borrowed))
             if settings:
                 kriging = grade_kriging(domain, name, settings)
                 rows = pd.DataFrame(
                     {"estimate": cross_validate(kriging).value, "sample": kriging.values}
-                ).dropna()
+                )[weights > 0].dropna()
                 shown.append(
                     "cross_validation",
                     rows.sample(min(len(rows), 1500), random_state=0),
                     grade=label,
                 )
                 if len(rows) >= 30:
+                    metal = sum(
+                        volumes[r] * own[name].nearest_mean for r, own in deposit.variables.items()
+                    )
+                    least = MINOR * metal / (volumes[domain.rock] or np.inf)
                     bias = np.average(
                         rows["estimate"] - rows["sample"], weights=weights[rows.index]
-                    ) / (domain.mean(name) or 1)
+                    ) / (max(domain.mean(name), least) or 1)
                     record_check(
                         shown,
                         f"Cross-validation of {label}",
                         bias,
                         0.15,
                         "of the mean, with whole holes left out",
+                        "A few rich or outlying holes weigh much. Try a cap, or domains that "
+                        "part rich from poor.",
                     )
             if scores:
                 kriging = score_kriging(domain, name, scores[label])
@@ -79,27 +91,38 @@ def _cross_validation(
                     rows.share_inside[7] - 0.8,
                     0.1,
                     "from holding 80% of the left-out samples",
+                    "Try domains, or give simulation.variograms with another nugget.",
                 )
             step()
 
 
-def _extrapolation(deposit: Deposit, scores: dict[str, Variogram] | None, shown: Shown) -> None:
-    """Beyond the variogram's range, grades are just those of the drilled ground, drawn again."""
-    domain = max(deposit.domains, key=lambda each: len(each.samples))
-    name = next(iter(domain.known))
-    model = scores[domain.label(name)] if scores else domain.variables[name].variogram
-    cells, matrix = np.flatnonzero(deposit.ground.formation), unit_sphere(*model.ellipsoid)
-    targets = deposit.ground.flatten(
-        deposit.ground.grid.centroids(cells[:: len(cells) // 20_000 + 1])
-    )
-    beyond = KDTree(deposit.flat.points @ matrix.T).query(targets @ matrix.T)[0] > 1
+def _coverage(deposit: Deposit, shown: Shown) -> None:
+    """Farther from a hole than the holes are from each other, grades are only drawn out."""
+    samples = deposit.samples.take(deposit.samples.assayed)
+    ground, holes = deposit.ground, holes_of(samples)
+    some = np.flatnonzero(np.diff(holes, prepend=-1) | (np.arange(len(holes)) % 20 == 0))
+    some = some[:: len(some) // 2000 + 1]
+    # The wider spacing between holes counts, since infill does not make the rest undrilled.
+    others = nearest_holes(samples, samples.points[some])[:, 1:]
+    known = others[np.isfinite(others)]
+    spacing = max(sparse_spacing(samples.points), np.quantile(known, 0.9) if len(known) else 0)
+    places = places_in(ground, np.flatnonzero(deposit.volumes.any(axis=0)), 20_000)
+    graded = [
+        code
+        for code, each in enumerate(deposit.domains)
+        if each.known or any(each.constants.values())
+    ]
+    weight = deposit.shares.share[graded][:, ground.grid.locate(places)].sum(axis=0)
+    beyond = nearest(samples, places)[0] > spacing
     record_check(
         shown,
         "Drilling coverage",
-        beyond.mean(),
+        weight @ beyond / (weight.sum() or 1),
         0.1,
-        "of the blocks, which lie beyond the range of any sample (formation.max_distance limits "
-        "this)",
+        "of the graded ground, which lies farther from any sample than the hole spacing of "
+        f"{spacing:,.0f}",
+        f"Set formation.max_distance = {float(f'{spacing:.2g}'):g} or less, or bound the ore by a "
+        "solid.",
     )
 
 
@@ -107,14 +130,17 @@ def _swaths(deposit: Deposit, models: dict[str, BlockModel], shown: Shown) -> No
     """Mean grades in slices, within the blocks that lie wholly in the formation."""
     grid = deposit.ground.grid
     cells, whole = grid.locate(deposit.samples.points), deposit.ground.formation > 0.999
-    inside = (cells >= 0) & whole[cells]
+    inside, along = (cells >= 0) & whole[cells], grid.to_world(deposit.samples.points, -1)
     for axis in (axis for axis in range(3) if grid.count[axis] > 1):
         cuts = np.unique(np.linspace(0, grid.count[axis], 21).round())
         edges = grid.corner[axis] + cuts * grid.block_size[axis]
         others = tuple({0, 1, 2} - {2 - axis})
-        for name, values in deposit.samples.grades.items():
+        for name in deposit.grades:
+            values = deposit.samples.grades[name]
             columns = {"position": (edges[1:] + edges[:-1]) / 2}
-            columns["samples"] = swath(edges, deposit.samples.points[:, axis], values, 1.0 * inside)
+            columns["samples"] = swath(
+                edges, along[:, axis], values, deposit.samples.lengths * inside
+            )
             for label, model in models.items():
                 weight = (whole & ~np.isnan(model[name])).reshape(grid.shape)
                 total = (np.nan_to_num(model[name]).reshape(grid.shape) * weight).sum(axis=others)

@@ -1,8 +1,9 @@
 """The kriged model."""
 
-import pandas as pd
+import numpy as np
 
 from orecast.core.model import ROCK
+from orecast.geology.checks.metal import check_metal
 from orecast.geology.deposit import Deposit
 from orecast.geology.kriging.blocks import Estimator
 from orecast.geology.orebody import BlockColumns
@@ -12,14 +13,17 @@ from orecast.pipeline.stage import Shown, Staged, stage
 
 @stage("kriging")
 def krige_blocks(deposit: Deposit, settings: KrigingSettings) -> Staged[BlockColumns]:
-    """Krige every grade, and the rock types where they are not fixed."""
-    estimator, shown = Estimator(deposit, settings), Shown()
-    model = estimator.krige()
+    """Krige every grade within each rock type."""
+    model, shown = Estimator(deposit, settings).krige(), Shown()
     for name in model.grades:
         shown.blocks[f"{name}_kriged"] = model.grades[name]
         shown.blocks[f"{name}_kriging_variance"] = model.variances[name]
     shown.blocks["search_pass"] = model.search_pass
-    columns = model.grades | {"tonnes": estimator.tonnes}
-    if deposit.rock_model is not None:
-        columns[ROCK] = pd.Categorical.from_codes(estimator.rock, deposit.samples.rock.categories)
+    columns = model.grades | {"tonnes": model.tonnes}
+    if deposit.samples.rock is not None and deposit.block_rock is None:
+        columns[ROCK] = deposit.main_rock
+    if deposit.ground.formulas:
+        volume = deposit.ground.rock * deposit.ground.unit_tonnes
+        shown.blocks["density_kriged"] = model.tonnes / np.where(volume > 0, volume, np.nan)
+    check_metal(deposit, "Kriged", deposit.volumes.sum(axis=1, dtype=float), model.means, shown)
     return Staged(BlockColumns(columns), shown)

@@ -70,8 +70,9 @@ def simulate_blocks(
     columns = found.mean.columns
     if ROCK in columns:
         columns[ROCK] = pd.Categorical.from_codes(columns[ROCK], deposit.samples.rock.categories)
-    if "tonnes" not in columns:
-        columns["tonnes"] = deposit.ground.tonnes(deposit.rock_names, deposit.block_rock)
+    elif deposit.samples.rock is not None and deposit.block_rock is None:
+        columns[ROCK] = deposit.main_rock
+    columns.setdefault("tonnes", deposit.tonnes)
     return Staged(found, shown)
 
 

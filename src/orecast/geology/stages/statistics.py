@@ -2,20 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from orecast.core.errors import InputError, suggest
 from orecast.core.messages import assume, progress
+from orecast.geology.checks.contacts import contact_profiles
 from orecast.geology.declustering import sparse_spacing
 from orecast.geology.deposit import Deposit
 from orecast.geology.domain import Domain
 from orecast.geology.ground import Flattening
+from orecast.geology.rocks.modelling import with_lenses, with_nearest_neighbours, with_rock_model
 from orecast.geology.variograms.experimental import variogram_map
 from orecast.geology.variograms.fitting import Fit
-from orecast.geology.variograms.model import Variogram, three
+from orecast.geology.variograms.model import Variogram, axes, dip_of, three
 from orecast.pipeline.stage import Shown, Staged, stage
 
 
@@ -23,33 +25,27 @@ from orecast.pipeline.stage import Shown, Staged, stage
 class Fitted:
     """All that is fitted to the samples, or was given in its place."""
 
+    deposit: Deposit
+    """Ready to be kriged or simulated."""
     flattening: Flattening | None
+    follow: str | Literal[False] | None
     grades: dict[str | None, dict[str, Variogram]]
     """By rock type and grade, for kriging."""
     scores: dict[str, Variogram]
     """Of normal scores and factors, by their labels."""
     rocks: dict[str, Variogram]
 
-    def applied_to(self, deposit: Deposit) -> Deposit:
-        """The deposit, ready to be kriged or simulated."""
-        variables = {
-            rock: {
-                name: replace(each, variogram=self.grades.get(rock, {}).get(name, each.variogram))
-                for name, each in own.items()
-            }
-            for rock, own in deposit.variables.items()
-        }
-        ground = replace(deposit.ground, flattening=self.flattening or deposit.ground.flattening)
-        return replace(deposit, ground=ground, variables=variables, rock_variograms=self.rocks)
-
     def as_keys(self, simulated: bool) -> Iterator[tuple[tuple[str, ...], Any]]:
         """The keys of a study that would give the same."""
         if self.flattening:
             yield ("formation", "flatten"), self.flattening
+        if self.follow is not None:
+            yield ("rock_types", "follow"), self.follow
         models = {
             ("grades", name, *(("variogram_by_rock", rock) if rock else ("variogram",))): each
             for rock, own in self.grades.items()
             for name, each in own.items()
+            if name in self.deposit.grades
         }
         models |= {
             ("simulation", "variograms", k): each for k, each in self.scores.items() if simulated
@@ -62,36 +58,85 @@ class Fitted:
 def fit_statistics(
     deposit: Deposit,
     flatten: Flattening | None,
+    follow: str | Literal[False] | None,
     for_kriging: bool,
     scores: dict[str, Variogram] | None,
     joint: bool,
 ) -> Staged[Fitted]:
     """Fit what is left open. Without `scores`, even empty, normal scores are not fitted."""
     shown, ground = Shown(), deposit.ground
-    fitted = Fitted(
-        _flatten(deposit, flatten, shown) if ground.top or ground.base else None, {}, {}, {}
-    )
-    deposit = replace(fitted.applied_to(deposit), rock_variograms=deposit.rock_variograms)
+    flatten = "none" if ground.unfolding else flatten
+    flattening = _flatten(deposit, flatten, shown) if ground.top or ground.base else None
+    deposit = replace(deposit, ground=replace(ground, flattening=flattening or ground.flattening))
+    with progress("Modelling the ground"):
+        deposit, followed = with_lenses(deposit, follow)
+        deposit, rock_fits = with_rock_model(deposit)
+        deposit = with_nearest_neighbours(deposit)
+    _describe_rocks(deposit, shown)
+    grades, fitted = dict[str | None, dict[str, Variogram]](), {}
     with progress(
-        "Fitting variograms", len(deposit.domains) * (len(deposit.samples.grades) + 1)
+        "Fitting variograms", sum(len(each.known) + 1 for each in deposit.domains)
     ) as step:
         for domain in deposit.domains:
             for name in domain.known:
                 _describe(domain, name, shown)
                 if for_kriging:
                     model = show_fit(domain.grade_fit(name), domain.label(name), shown)
-                    fitted.grades.setdefault(domain.rock, {})[name] = model
+                    grades.setdefault(domain.rock, {})[name] = model
                 step()
+            for name, value in domain.constants.items():
+                assume(
+                    f"{domain.label(name)} is {value:g} throughout: its samples are all alike, or "
+                    "too few."
+                )
             for label, fit in () if scores is None else domain.gaussian_fits(joint, scores).items():
-                fitted.scores[label] = show_fit(fit, f"normal scores of {label}", shown)
+                fitted[label] = show_fit(fit, f"normal scores of {label}", shown)
             step()
-    for label in (scores or {}).keys() - fitted.scores.keys():
+    for label in (scores or {}).keys() - fitted.keys():
         raise InputError(
-            f'simulation.variograms: nothing is named "{label}". {suggest(label, fitted.scores)}'
+            f'simulation.variograms: nothing is named "{label}". {suggest(label, fitted)}'
         )
-    for rock, fit in deposit.rock_model.fits().items() if deposit.rock_model else ():
-        fitted.rocks[rock] = show_fit(fit, f"indicator of {rock}", shown)
-    return Staged(fitted, shown)
+    names = list(map(str, deposit.rock_names))
+    rocks = {
+        names[k]: show_fit(fit, f"indicator of {names[k]}", shown) for k, fit in rock_fits.items()
+    }
+    variables = {
+        rock: {
+            name: replace(each, variogram=grades.get(rock, {}).get(name, each.variogram))
+            for name, each in own.items()
+        }
+        for rock, own in deposit.variables.items()
+    }
+    follow = followed if deposit.planes and deposit.samples.rock is not None else None
+    deposit = replace(deposit, variables=variables)
+    return Staged(Fitted(deposit, flattening, follow, grades, fitted, rocks), shown)
+
+
+def _describe_rocks(deposit: Deposit, shown: Shown) -> None:
+    """Each rock type's share of the blocks, its volume, and the grades beside its contacts."""
+    if (logged := deposit.samples.rock) is None:
+        return
+    names, size = deposit.rock_names, deposit.ground.grid.block_volume
+    if deposit.block_rock is None:
+        shown.blocks.update(
+            zip((f"share_{name}" for name in names), deposit.rock_shares, strict=True)
+        )
+    planes = [
+        dip_of(deposit.planes[k][2]) if k in deposit.planes else (np.nan,) * 2
+        for k in range(len(names))
+    ]
+    shown.tables["rock_types"] = pd.DataFrame(
+        {
+            "rock_type": names,
+            "samples": [int((logged == name).sum()) for name in names],
+            "volume": size * deposit.volumes.sum(axis=1, dtype=float),
+            "nearest_volume": size * deposit.nearest_volumes,
+            "lens_dip": [each[0] for each in planes],
+            "lens_dip_direction": [each[1] for each in planes],
+        }
+    )
+    for rows, labels in contact_profiles(deposit):
+        shown.append("contacts", rows, **labels)
 
 
 def _flatten(deposit: Deposit, asked: Flattening | None, shown: Shown) -> Flattening:
@@ -120,20 +165,23 @@ def _flatten(deposit: Deposit, asked: Flattening | None, shown: Shown) -> Flatte
 
 def _describe(domain: Domain, name: str, shown: Shown) -> None:
     values = domain.samples.grades[name][domain.known[name]]
-    declustering = domain.declustering[name]
+    declustering, weights = domain.by_cells[name], domain.weights_of(name)
+    cell = domain.variables[name].cell_size or np.nan
     mean, label = domain.mean(name), domain.label(name)
-    row = {"samples": len(values), "mean": values.mean(), "declustered_mean": mean}
+    row = {
+        "samples": len(values),
+        "mean": np.average(values, weights=domain.samples.lengths[domain.known[name]]),
+        "declustered_mean": mean,
+    }
     row |= {
-        "sd": np.sqrt(declustering.weights @ (values - mean) ** 2),
+        "sd": np.sqrt(weights @ (values - mean) ** 2),
         "min": values.min(),
         "max": values.max(),
     }
-    shown.append(
-        "samples", pd.DataFrame([row | {"cell_size": declustering.cell_size}]), grade=label
-    )
+    shown.append("samples", pd.DataFrame([row | {"cell_size": cell}]), grade=label)
     shown.append(
         "declustering",
-        pd.DataFrame({"cell_size": declustering.sizes, "mean": declustering.means}),
+        pd.DataFrame({"cell_size": declustering.sizes, "mean": declustering.means, "used": mean}),
         grade=label,
     )
     points = domain.samples.points
@@ -167,10 +215,17 @@ def show_fit(fit: Fit, label: str, shown: Shown) -> Variogram:
             direction=direction,
         )
     names = ["structure", "sill", "major", "minor", "third", "azimuth", "dip", "rake"]
+    names += ["plane_dip", "plane_dip_direction"]
     rows = [
-        (s.model, s.sill, *three(s.ranges), *[*s.angles, 0.0, 0.0, 0.0][:3])
+        (
+            s.model,
+            s.sill,
+            *three(s.ranges),
+            *[*s.angles, 0.0, 0.0, 0.0][:3],
+            *dip_of(axes(s.angles)[2 - three(s.ranges)[::-1].argmin()]),
+        )
         for s in fit.model.structures
     ]
-    table = pd.DataFrame([("nugget", fit.model.nugget or 0.0, *[np.nan] * 6), *rows], columns=names)
+    table = pd.DataFrame([("nugget", fit.model.nugget or 0.0, *[np.nan] * 8), *rows], columns=names)
     shown.append("variogram_models", table, variable=label)
     return fit.model

@@ -82,14 +82,19 @@ def down_holes(points: Floats, holes: Ints, values: Floats) -> Points:
     return replace(found, lag=found.distance[:, None] * typical)
 
 
-def by_sector(pairs: Pairs, values: Floats) -> Points:
-    """The variogram in all directions: by distance, azimuth, and dip with fine steps near level."""
-    lag = pairs.lag * np.where(pairs.lag[:, :1] < 0, -1, 1)
+def by_sector(pairs: Pairs, values: Floats, frame: Floats | None = None) -> Points:
+    """The variogram in all directions: by distance, azimuth, and dip with fine steps near level,
+    or near the plane of the first two rows of a `frame`."""
+    frame, pairs = np.eye(3) if frame is None else frame, pairs.thinned
+    lag = pairs.lag @ frame.T
+    lag *= np.where(lag[:, :1] < 0, -1, 1)
     distance = np.linalg.norm(lag, axis=1)
     slope = np.digitize(np.abs(lag[:, 2]) / distance, np.sin(np.radians([1.5, 5, 15, 35, 60, 80])))
     sector = np.minimum(np.arctan2(np.abs(lag[:, 0]), lag[:, 1]) // (np.pi / 8), 7).astype(int)
     dip = 6 + slope * np.where(lag[:, 2] < 0, -1, 1)
-    return binned(pairs, values, (distance_bins(distance, 1.5) * 13 + dip) * 8 + sector, lag)
+    return binned(
+        pairs, values, (distance_bins(distance, 1.5) * 13 + dip) * 8 + sector, lag @ frame
+    )
 
 
 def variogram_map(pairs: Pairs, values: Floats, reach: float, thickness: float) -> Points:

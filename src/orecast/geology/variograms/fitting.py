@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from orecast.core.arrays import Floats, Ints
+from orecast.geology.variograms.directions import directions, too_slender
 from orecast.geology.variograms.experimental import Points, along_axes, by_sector, down_holes
 from orecast.geology.variograms.model import Shape, Structure, Variogram, axes, rise
 from orecast.geology.variograms.pairs import Pairs
@@ -37,11 +38,21 @@ class Fit:
 class Fitter:
     """Fits variables that were measured at the same points."""
 
-    def __init__(self, points: Floats, weights: Floats, holes: Ints | None = None) -> None:
-        self._points, self._weights, self._holes = points, weights, holes
-        self.pairs = Pairs.among(points, weights)
+    def __init__(
+        self,
+        points: Floats,
+        weights: Floats,
+        holes: Ints | None = None,
+        plane: Floats | None = None,
+        pairs: Pairs | None = None,
+    ) -> None:
+        """`plane` holds the axes of a lens that the points lie in, with its normal last."""
+        self._points, self._weights, self._holes, self._plane = points, weights, holes, plane
+        self.pairs = pairs or Pairs.among(points, weights)
         self._flat = not np.ptp(points[:, 2])
-        self._extent = float(np.linalg.norm(np.ptp(points, axis=0))) or 1.0
+        self._extent = (
+            float(np.linalg.norm(np.diff(np.quantile(points, [0.01, 0.99], axis=0), axis=0))) or 1.0
+        )
 
     def fit(
         self,
@@ -49,6 +60,7 @@ class Fitter:
         given: Variogram,
         sill: float | None = None,
         guide: Floats | None = None,
+        candidates: Sequence[tuple[Shape, ...]] = CANDIDATES,
     ) -> Fit:
         """Fill in what `given` leaves open. The total is `sill`, by default the variance.
 
@@ -61,9 +73,8 @@ class Fitter:
         if given.structures:
             radii, angles = given.ellipsoid
         else:
-            radii, angles = self._directions(
-                values / np.sqrt(sill) if guide is None else guide, given
-            )
+            guide = values / np.sqrt(sill) if guide is None else guide
+            radii, angles = directions(self.pairs, guide, self._extent, given, self._plane)
         experimental = along_axes(self.pairs, values, angles, np.array(radii))
         if self._holes is not None and len(
             (hole := down_holes(self._points, self._holes, values)).value
@@ -76,64 +87,11 @@ class Fitter:
             *([] if len(experimental) > 1 else [by_sector(self.pairs, values)]),
         ]
         nugget = None if given.nugget is None else min(given.nugget / sill, 0.99)
-        model = _Nested(points, sill, angles, radii, nugget, self._extent).best()
-        return Fit(
-            model.model_copy(update={"azimuth": given.azimuth, "dip": given.dip}), experimental
+        model = _Nested(points, sill, angles, radii, nugget, self._extent, self._flat).best(
+            candidates
         )
-
-    def _directions(self, values: Floats, given: Variogram) -> tuple[list[float], list[float]]:
-        """The radii and angles of one structure fitted in all directions at once.
-
-        The axes leave the horizontal only if that clearly fits better.
-        """
-        points = by_sector(self.pairs, values)
-        if len(points.value) < 6:
-            return [self._extent / 4] * 3, [given.azimuth or 0.0, given.dip or 0.0, 0.0]
-        target, trust = points.value, np.minimum(points.pairs, 300) ** 0.5
-        size, span = np.log(self._extent / 6), np.log([self._extent / 2000, 3 * self._extent])
-
-        def fitted(start: Sequence[float], free: int) -> tuple[float, Floats, Floats]:
-            def turned(x: Floats) -> Floats:
-                return np.append(100 * x[5:], start[free:])
-
-            def misfit(x: Floats) -> Floats:
-                distance = np.linalg.norm(points.lag @ axes(turned(x)).T / np.exp(x[:3]), axis=1)
-                model = x[3] + x[4] * rise("exponential", distance)
-                pull = 0.1 * (x[1:3] - x[0])  # keeps a range that no pair sees near the others
-                return np.append(trust * (model - target) / (0.3 + model), pull)
-
-            first = [size, size - 0.3, size - 1, 0.1, 0.9, *np.divide(start[:free], 100)]
-            lower = [*[span[0]] * 3, 0, 0.1, *[-9] * free]
-            upper = [*[span[1]] * 3, 1, 2, *[9] * free]
-            found = least_squares(misfit, first, bounds=(lower, upper), loss="soft_l1", ftol=1e-4)
-            return found.cost, np.exp(found.x[:3]), turned(found.x)
-
-        if given.azimuth is not None:
-            _, radii, angles = fitted([given.azimuth, given.dip or 0.0, 0.0], 0)
-            return radii.tolist(), angles.tolist()
-        cost, radii, angles = min((fitted([az, given.dip or 0, 0], 1) for az in (0, 45)), key=_cost)
-        if not self._flat and given.dip is None:
-            starts = ([az, dip, 0] for az in (20, 110) for dip in (-35, 35))
-            tilted = min((fitted(start, 3) for start in starts), key=_cost)
-            if tilted[0] < 0.87 * cost:
-                return _longest_first(tilted[1], axes(tilted[2]))
-        if radii[1] > radii[0] and not given.dip:
-            radii, angles = radii[[1, 0, 2]], angles + np.array([90, 0, 0])
-        return radii.tolist(), [round(float(angles[0]) % 180, 1), float(angles[1]), 0.0]
-
-
-def _cost(fit: tuple[float, Floats, Floats]) -> float:
-    return fit[0]
-
-
-def _longest_first(radii: Floats, frame: Floats) -> tuple[list[float], list[float]]:
-    """The same ellipsoid, described with its axes in falling order."""
-    order = np.argsort(-radii)
-    major, minor = frame[order[0]] * (-1 if frame[order[0], 2] > 0 else 1), frame[order[1]]
-    angles = np.degrees([np.arctan2(major[0], major[1]) % (2 * np.pi), np.arcsin(major[2])])
-    _, level, steep = axes(angles.tolist())
-    rake = (np.degrees(np.arctan2(minor @ steep, minor @ level)) + 90) % 180 - 90
-    return radii[order].tolist(), np.round([*angles, rake], 1).tolist()
+        hints = given.hints.model_dump(exclude_defaults=True)
+        return Fit(model.model_copy(update=hints), experimental)
 
 
 class _Nested:
@@ -147,20 +105,23 @@ class _Nested:
         radii: list[float],
         nugget: float | None,
         extent: float,
+        is_flat: bool,
     ) -> None:
+        self._is_flat = is_flat
         self._sill, self._angles, self._nugget = sill, angles, nugget
         self._lags = np.vstack([each.lag for each in points]) @ axes(angles).T
         self._target = np.concatenate([each.value for each in points]) / sill
         self._trust = np.sqrt(
             np.minimum(np.concatenate([each.pairs for each in points]), 400) / 400
         )
-        self._radii, self._span = np.log(radii), np.log([extent / 5000, 4 * extent])
+        # No range is trusted beyond the extent of the samples.
+        self._radii, self._span = np.log(radii), np.log([extent / 5000, extent])
         along = np.abs(self._lags / radii).argmax(axis=1) == np.arange(3)[:, None]
         nearest = np.where(along, np.abs(self._lags.T), np.inf).min(axis=1)
         self._sight = np.where(along.any(axis=1), np.log(SIGHT * nearest), -np.inf)
 
-    def best(self) -> Variogram:
-        _, shapes, x = min((self._fit(shapes) for shapes in CANDIDATES), key=lambda fit: fit[0])
+    def best(self, candidates: Sequence[tuple[Shape, ...]]) -> Variogram:
+        _, shapes, x = min((self._fit(shapes) for shapes in candidates), key=lambda fit: fit[0])
         nugget, sills, ranges = self._unpack(x, len(shapes))
         structures = [
             Structure(
@@ -190,6 +151,7 @@ class _Nested:
             pull = 0.03 * (drift - drift.mean(axis=1, keepdims=True)) + 0.005 * drift
             unseen = np.minimum(self._sight, np.log(ranges).max(axis=1, keepdims=True))
             pull = np.append(pull, UNSEEN * np.maximum(unseen - np.log(ranges), 0))
+            pull = np.append(pull, 3 * too_slender(np.log(ranges), self._is_flat))
             error = self._trust * (model - self._target) / (0.3 + 0.5 * (model + self._target))
             return np.concatenate([error, pull, [0.01 * (x[1 : 1 + count].sum() - 1)]])
 

@@ -33,6 +33,36 @@ def axes(angles: Sequence[float] | Floats) -> Floats:
     return np.array([major, cos * level + sin * steep, cos * steep - sin * level])
 
 
+def angles_of(frame: Floats) -> list[float]:
+    """The azimuth, dip and rake whose `axes` lie along these rows."""
+    major = frame[0] * (-1 if frame[0, 2] > 1e-9 else 1)
+    angles = np.degrees(
+        [np.arctan2(major[0], major[1]) % (2 * np.pi), np.arcsin(max(major[2], -1))]
+    )
+    _, level, steep = axes(angles)
+    rake = (np.degrees(np.arctan2(frame[1] @ steep, frame[1] @ level)) + 90) % 180 - 90
+    return [round(float(each), 1) + 0.0 for each in (*angles, rake)]
+
+
+def frame_across(normal: Floats) -> Floats:
+    """The strike, the dip and the upward normal of a plane, as rows."""
+    normal = normal / np.linalg.norm(normal) * (-1 if normal[2] < 0 else 1)
+    azimuth = np.arctan2(normal[0], normal[1])
+    strike = np.array([-np.cos(azimuth), np.sin(azimuth), 0])
+    return np.array([strike, np.cross(normal, strike), normal])
+
+
+def dip_of(normal: Floats) -> tuple[float, float]:
+    """The dip of a plane, and the azimuth that it dips towards.
+
+    >>> dip_of(np.array([1.0, 0, 1]))
+    (45.0, 90.0)
+    """
+    east, north, up = frame_across(normal)[2]
+    dip, towards = np.degrees([np.arccos(min(up, 1)), np.arctan2(east, north)])
+    return round(float(dip), 1), round(float(towards), 1) % 360
+
+
 def three(lengths: Sequence[float]) -> Floats:
     """Lengths along three axes; the last one given repeats."""
     return np.array([*lengths, lengths[-1], lengths[-1]][:3], float)
@@ -84,6 +114,22 @@ class Variogram(Settings):
     """For fitting: the direction of greatest continuity. By default it is searched for."""
     dip: Annotated[float, Field(ge=-90, le=90)] | None = None
     """For fitting: the dip of that direction, negative down. Zero if only the azimuth is given."""
+    rake: float | None = None
+    """For fitting, with `azimuth`: the turn of the other axes about that direction. By default
+    zero."""
+
+    @property
+    def hints(self) -> "Variogram":
+        """Its directions for fitting, and nothing else."""
+        return Variogram(azimuth=self.azimuth, dip=self.dip, rake=self.rake)
+
+    def turned(self, degrees: float) -> "Variogram":
+        """The same model in axes that are turned clockwise by so much."""
+        structures = [
+            each.model_copy(update={"angles": [[*each.angles, 0][0] - degrees, *each.angles[1:]]})
+            for each in self.structures
+        ]
+        return self.model_copy(update={"structures": structures})
 
     @property
     def sill(self) -> float:

@@ -1,11 +1,13 @@
 """Pairs of samples at all distances, in time that grows no faster than the samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from orecast.core.arrays import Floats, Ints
+from orecast.core.arrays import Floats, Ints, Mask
 
 PAIRS_PER_OCTAVE = 250_000
 
@@ -45,10 +47,55 @@ class Pairs:
             weight = weight * np.sqrt(weights[tail] * weights[head]) / weights.mean()
         return cls(tail, head, lag, weight)
 
-    def take(self, index: Ints) -> "Pairs":
+    def take(self, index: Ints | slice) -> Self:
         """The pairs picked by an index or a mask."""
-        return Pairs(self.tail[index], self.head[index], self.lag[index], self.weight[index])
+        own = {name: getattr(self, name)[index] for name in ("tail", "head", "lag", "weight")}
+        return replace(self, **own)
+
+    @cached_property
+    def thinned(self) -> Self:
+        """Few enough to be sorted into sectors again and again."""
+        return self.take(slice(None, None, len(self.tail) // (2 * PAIRS_PER_OCTAVE) + 1))
 
     def semivariance(self, values: Floats) -> Floats:
         """Half the squared difference of each pair; NaN where a value is missing."""
         return 0.5 * (values[self.head] - values[self.tail]) ** 2
+
+
+@dataclass(frozen=True)
+class Transitions(Pairs):
+    """Pairs that start within a rare rock type, for its indicator.
+
+    The variogram is then its share times the chance of having left it. Ordinary pairs would nearly
+    all lie in the other rock, and would show only where the holes are.
+    """
+
+    share: float = 0.0
+
+    @classmethod
+    def leaving(cls, points: Floats, inside: Mask, weights: Floats) -> "Transitions":
+        """From the samples `inside` to all others, sampled as for `Pairs.among`."""
+        points, random = points - points.mean(axis=0), np.random.default_rng(0)
+        starts, tree = random.permutation(np.flatnonzero(inside)), KDTree(points)
+        probes, found = KDTree(points[starts[:200]]), []
+        radius = 0.5 * float(np.linalg.norm(np.ptp(points, axis=0)))
+        for octave in range(30):
+            expected = probes.count_neighbors(tree, radius) / probes.n * len(starts)
+            share = min(PAIRS_PER_OCTAVE / 2 / max(expected, 1), 1.0)
+            tails = starts[: max(int(np.sqrt(share) * len(starts)), min(len(starts), 1000))]
+            heads = np.flatnonzero(random.random(len(points)) < share * len(starts) / len(tails))
+            near = KDTree(points[tails]).sparse_distance_matrix(
+                KDTree(points[heads]), radius, output_type="ndarray"
+            )
+            radius = 0.0 if share == 1 or octave == 29 else radius / 2
+            near = near[near["v"] > radius]
+            found.append((tails[near["i"]], heads[near["j"]], np.full(len(near), 1 / share)))
+            if radius == 0:
+                break
+        tail, head, weight = map(np.concatenate, zip(*found, strict=True))
+        weight = weight * np.sqrt(weights[tail] * weights[head]) / weights.mean()
+        return cls(tail, head, points[head] - points[tail], weight, float(weights @ inside))
+
+    def semivariance(self, values: Floats) -> Floats:
+        """Of the indicator, or of any multiple of it."""
+        return 2 * self.share * super().semivariance(values)

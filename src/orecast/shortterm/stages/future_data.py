@@ -65,12 +65,12 @@ def _simulated_errors(
     """By (realization, block of the face), the error of each grade."""
     grid, cells = face.blocks.grid, face.blocks.cells
     index = np.column_stack(grid.indices(cells))
-    corner = (grid.corner + index.min(axis=0) * grid.block_size).tolist()
-    box = Grid(corner, grid.block_size, (np.ptp(index, axis=0) + 1).tolist())
+    corner = grid.to_world(grid.corner + index.min(axis=0) * grid.block_size).tolist()
+    box = Grid(corner, grid.block_size, (np.ptp(index, axis=0) + 1).tolist(), grid.rotation)
     # Errors are unbounded, and were not sampled preferentially, so all weigh the same.
     variables = dict.fromkeys(errors.grades, Variable(limits=(-np.inf, np.inf), cell_size=1e-3))
     ground = Ground(box, nodes_per_block, {"rest": 1.0}, 1.0)
-    deposit = Deposit(errors, ground, {None: variables}, {})
+    deposit = Deposit(errors, ground, {None: variables})
     fits = deposit.domains[0].gaussian_fits(True, {})
     for label, fit in fits.items():
         show_fit(fit, f"errors: {label}", shown)

@@ -25,7 +25,7 @@ from orecast.study.drafting.grades import (
 from orecast.study.drafting.length_unit import length_unit as unit_shown
 from orecast.study.drafting.length_unit import stated_lengths
 from orecast.study.drafting.lines import line, toml
-from orecast.study.drafting.recognition import Source, recognised
+from orecast.study.drafting.recognition import SOLID, Source, recognised
 from orecast.study.drafting.samples import HOLE_TABLES, SampleDraft
 from orecast.study.file import relative_name
 
@@ -44,7 +44,7 @@ def init(
     ----------
     files : list of paths
         Collars and assays, perhaps with surveys and lithology; or samples; or a block model. Any
-        may come with a topography, and one workbook may hold them all.
+        may come with a topography, samples also with solids, and one workbook may hold them all.
     folder : path
         Where the study will be saved, since it names its files from there.
     columns : mapping, optional
@@ -102,7 +102,11 @@ def init(
 
 
 def _main_table(found: dict[str, Source], unused: list[str]) -> Table:
-    if found.keys() - {"topography"} == {"collars"}:  # one sample to a hole
+    for kind in [each for each in found if each.startswith(SOLID) and "blocks" in found]:
+        unused.append(found.pop(kind).table.name)
+    if {each for each in found if not each.startswith(SOLID)} - {"topography"} == {
+        "collars"
+    }:  # one sample to a hole
         found["samples"] = found.pop("collars")
     main = [kind for kind in ("assays", "samples", "blocks") if kind in found]
     if len(main) != 1 or ("assays" in found) != ("collars" in found):

@@ -1,6 +1,7 @@
 """What each table holds, by its headers or else by its content."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import permutations
 from pathlib import Path
@@ -16,11 +17,13 @@ from orecast.io.formats.workbook import SeveralSheetsError
 from orecast.io.grids.blocks import place_blocks
 from orecast.io.grids.placement import refuse_duplicates
 from orecast.io.reader import read_table
-from orecast.io.shapes import read_surface
+from orecast.io.shapes import read_solid, read_surface
 from orecast.io.study_files import sheets
 from orecast.io.table import Table
 from orecast.study.drafting.grades import likely_grades
 
+SOLID = "solid "
+"""The start of the kind of each closed wireframe."""
 _MINELIB = (".upit", ".cpit", ".pcpsp", ".prec", ".blocks")
 
 
@@ -75,7 +78,9 @@ def recognised(
     kinds, unused = [(each, _kinds(each)) for each in sources], []
     # A table that is only surveys or collars goes before one that also holds them.
     for each, own in sorted(kinds, key=lambda pair: (pair[1] == ["topography"], len(pair[1]))):
-        if not own or (own == ["topography"] and not _is_the_ground(each, found.get("collars"))):
+        if own == ["solid"]:
+            found[f"{SOLID}{each.table.name}"] = each
+        elif not own or (own == ["topography"] and not _is_the_ground(each, found.get("collars"))):
             unused.append(each.table.name)
         elif own[0] in found:
             raise InputError(
@@ -173,6 +178,10 @@ def rock_column(table: Table) -> str | None:
 def _kinds(source: Source) -> list[str]:
     """The first is what the table mainly is."""
     table = source.table
+    if len(table.header.get("triangles", ())):
+        with suppress(InputError):
+            return ["solid" if read_solid(table, "").open_share < 0.1 else "topography"]
+        return ["topography"]
     surveys = ["surveys"] * table.has("azimuth", "dip")
     if table.has("hole", "from", "to"):
         grades = likely_grades(table)

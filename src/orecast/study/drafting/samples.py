@@ -1,6 +1,8 @@
 """The sections of a study that starts from drillholes or samples."""
 
+import re
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,14 +14,15 @@ from orecast.core.errors import InputError
 from orecast.core.geometry.surface import Surface
 from orecast.core.messages import Messages, listening
 from orecast.core.samples import Samples
-from orecast.geology.drillholes.intervals import Drillholes
+from orecast.geology.drillholes.composites import Drillholes
 from orecast.geology.reading.samples import read_samples
-from orecast.geology.sections import DrillholeFiles, Grade, RockTypes, SamplesFile
+from orecast.geology.rocks.settings import RockTypes
+from orecast.geology.sections import DrillholeFiles, Grade, SamplesFile
 from orecast.io.shapes import read_surface
 from orecast.io.study_files import StudyFiles
 from orecast.study.drafting.grades import LikelyGrade
 from orecast.study.drafting.lines import line
-from orecast.study.drafting.recognition import Source, rock_column
+from orecast.study.drafting.recognition import SOLID, Source, rock_column
 
 USUAL_BLOCKS, ENOUGH_SAMPLES = 200_000, 100
 HOLE_TABLES = ("collars", "surveys", "assays", "lithology")
@@ -49,9 +52,11 @@ class SampleDraft:
         logged = found["lithology"].table if "lithology" in found else table
         self._rock = rock_column(logged) if "lithology" in found else logged.find("rock_type")
         self._groups: dict[str, Any] = {}
+        self._otherwise: str | None = None
+        self._has_solids = any(kind.startswith(SOLID) for kind in found)
         self._by_rock = (
             self._statistics_by_rock(list(logged.text(self._rock).categories))
-            if self._rock
+            if self._rock and not self._has_solids
             else None
         )
 
@@ -96,11 +101,20 @@ class SampleDraft:
         rows = pd.DataFrame(dict(samples.grades)).assign(rock=np.asarray(samples.rock, object))
         rows = rows.dropna(subset=self._product)
         grades = rows.groupby("rock")[self._product]
-        if len(names) < 2 or rows.rock.notna().mean() < 0.9:
-            return None
+        if (is_logged := rows.rock.notna()).mean() < 0.9 or len(names) < 2:
+            logged, rest = rows[self._product][is_logged], rows[self._product][~is_logged]
+            if len(logged) < ENOUGH_SAMPLES or logged.mean() < 3 * (
+                rest.mean() if len(rest) else 0
+            ):
+                return None
+            if not len(rest) and "lithology" not in self._found:
+                return None
+            self._groups, self._otherwise = {"ore": "rest"}, "waste"  # only the ore was logged
+            return rows.assign(rock=np.where(is_logged, "ore", "waste")).groupby("rock").mean()
         if len(names) > 4 or len(grades) < len(names) or grades.size().min() < 3 * ENOUGH_SAMPLES:
             richer = grades.mean().index[grades.mean() > rows[self._product].mean()].tolist()
             self._groups = {"mineralised": richer, "host": "rest"}
+            self._otherwise = "host"
             rows = rows.dropna(subset="rock")
             rows = rows.assign(rock=np.where(rows.rock.isin(richer), "mineralised", "host"))
             counts = rows.rock.value_counts()
@@ -119,22 +133,29 @@ class SampleDraft:
             yield from self._questions
             yield line("negative_assays", "half", "a negative value is a detection limit")
             yield line("composite_length", max(round(3 * float(np.median(self._lengths))), 1))
-            whole = self._read(None, unassayed="zero_whole_hole")[1]
+            whole = self._read(None, unassayed="zero")[1]
             assayed = self._lengths[~np.isnan(self.samples.grades[self._product])].sum()
             if whole is not None and (share := 1 - assayed / whole.sum()) > 0.05:
                 yield f"# {share:.0%} of the drilling has no {self._product}. If that is barren,"
                 yield '# "ignore" would spread the grades of the ore into the waste.'
-                yield line(
-                    "unassayed", None, '"zero_whole_hole" (it is barren) or "ignore" (unknown)'
-                )
+                yield line("unassayed", None, '"zero" (it is barren) or "ignore" (unknown)')
         if "missing" in self._said:
             yield line("missing", self._said["missing"], "taken to mean not measured: check it")
-        if self._rock:
-            own = [
-                "[rock_types]  # grades are estimated and simulated within each",
-                line("column", self._rock),
-            ]
+        heading = "[rock_types]  # grades are estimated and simulated within each"
+        if self._has_solids:
+            solids = {
+                re.sub(r"\W+", "_", Path(file).stem).lower(): file
+                for kind, file in named.items()
+                if kind.startswith(SOLID)
+            }
+            yield from ("", heading, line("solids", solids, "where they overlap, the first holds"))
+            yield line("otherwise", "host" if "waste" in solids else "waste", "outside every solid")
+        elif self._rock:
+            own = [heading, line("column", self._rock)]
             own += [line("groups", self._groups, "by mean grade: check it")] * bool(self._groups)
+            own += [line("otherwise", self._otherwise, "core without a log")] * bool(
+                self._otherwise
+            )
             yield from ["", *(own if self._by_rock is not None else (f"# {each}" for each in own))]
 
     def grid_lines(self, named: Mapping[str, str], units: list[str]) -> Iterator[str]:
@@ -182,6 +203,15 @@ class SampleDraft:
         yield from ("", "[formation]", line("max_distance", float(f"{reach:.2g}"), remark))
         yield from ("", "[kriging]", "", "[simulation]", "realizations = 20")
         yield line("held_out", 20, "more realizations, which no optimiser sees")
+        yield from (
+            "",
+            "# [classification]  # by the spacing of the holes, for a competent person to set",
+        )
+        yield from (
+            f"# {line(name, {'spacing': float(f'{part * reach:.2g}')})}"
+            for name, part in (("indicated", 0.5), ("inferred", 1))
+        )
+        yield '# ore = ["measured", "indicated"]  # no plan feeds any other class'
 
     def _ground(self, kind: str) -> Surface:
         return read_surface(self._found[kind].table, "grid.topography")
@@ -192,7 +222,7 @@ class SampleDraft:
             return line("density", 2.7, "t/m3, a usual figure: check it")
         if not 1 < (mean := round(float(measured.mean()), 2)) < 7:
             return line("density", None, f"t/m3; the measured mean of {mean:g} is in another unit")
-        remark = f"t/m3, the mean of {len(measured):,} measured samples"
+        remark = f"t/m3, the mean of {len(measured):,} measured samples; [density] can krige them"
         if self._by_rock is None:
             return line("density", mean, remark)
         return line("density", {**self._by_rock.density.dropna().round(2), "rest": mean}, remark)

@@ -1,0 +1,1 @@
+"""The classification of blocks, and the resource table."""

@@ -1,0 +1,1 @@
+"""Rock types: from solids and surfaces, or from the logs."""
