@@ -5,6 +5,9 @@ from orecast.core.grid import Grid
 from orecast.geology.kriging.points import Kriging
 from orecast.geology.kriging.search import Search
 from orecast.geology.normal_scores import NormalScores
+from orecast.core.samples import Samples
+from orecast.geology.gaussian import Factor
+from orecast.geology.simulation.probe import Probe
 from orecast.geology.settings import SimulationSettings
 from orecast.geology.simulation.fields import Field
 from orecast.geology.variograms.fitting import Fitter
@@ -22,10 +25,10 @@ def model(shape="spherical", ranges=(24, 12, 6), nugget=0.1):
 
 def draw(grid, variogram, method, count, points=None, scores=None):
     points, scores = (np.zeros((0, 3)), np.zeros(0)) if points is None else (points, scores)
-    field = Field(
-        grid, np.ones(grid.size, bool), points, variogram, SimulationSettings(method=method)
-    )
-    return field.draw(np.repeat(scores[:, None], count, axis=1), np.random.default_rng(1))
+    settings, every = SimulationSettings(method=method, histogram_uncertainty=False), np.ones(grid.size, bool)
+    field = Field(grid, every, Samples(points, {}), Factor(variogram), settings)
+    scores = np.repeat(scores[:, None], count, axis=1)
+    return field.draw(scores, np.ones(len(points)), np.random.default_rng(1), Probe(grid, ~every))[0]
 
 
 @pytest.mark.parametrize(
@@ -66,7 +69,7 @@ def test_the_bootstrap_matches_redrawing_the_samples():
         covariance(model().packed, (points[:, None] - points).T) + 0.1 * np.eye(150),
         4000,
     )
-    means, sds = Field(grid, np.ones(3600, bool), points, model(), SimulationSettings()).bootstrap(
+    means, sds = Field(grid, np.ones(3600, bool), Samples(points, {}), Factor(model()), SimulationSettings()).bootstrap(
         weights, 4000, random
     )
     assert means.std() == pytest.approx(redrawn.mean(axis=1).std(), rel=0.08)

@@ -219,3 +219,42 @@ def test_a_biased_or_undrilled_model_fails_its_checks_on_the_first_screen(tmp_pa
     assert '"lead">The geological model failed' in (results.folder / "report.html").read_text(
         "utf-8"
     )
+
+
+def test_a_solid_far_thinner_than_an_assay_is_found_in_every_hole_and_block(tmp_path):
+    vein = box((-9, -9, 20), (200, 200, 20.3))
+    vein[..., 2] += 0.037 * vein[..., 0]
+    solids = {
+        "vein": write(tmp_path / "a.obj", vein),
+        "pod": write(tmp_path / "b.obj", box((0, 0, 40), (40, 40, 50))),
+    }
+    settings = {
+        "rock_types": {"solids": solids},
+        "drillholes__composite_length": 6,
+        "formation__max_distance": 14,
+    }
+    grid = BOX | {"density": {"pod": 4, "rest": 2}, "count": [8, 6, 6]}
+    results = modelled(tmp_path, drill(lambda x, y, z: {"zn": 1.0 + 0 * x}), grid=grid, **settings)
+    assert results.table("composites").query(
+        "rock_type == 'vein'"
+    ).length.tolist() == pytest.approx([0.3] * 36, abs=0.03)
+    blocks = results.blocks
+    assert blocks.groupby(["x", "y"]).share_vein.sum().to_numpy() == pytest.approx(0.03, rel=0.2)
+    assert blocks.query("rock_type == 'pod'").tonnes.tolist() == [16_000] * 4
+    assert set(blocks.rock_type) == {"", "pod"}
+
+
+def test_barren_ground_in_a_solid_keeps_its_rock_type_and_density(tmp_path):
+    holes = drill(lambda x, y, z: {"zn": 1.0 + 0 * x})
+    holes["collars"] = holes["collars"].query("x < 60")
+    rocks = {"solids": {"ore": {"below": 35}}, "otherwise": "waste"}
+    settings = {"rock_types": rocks, "formation": {"max_distance": 25, "base": 15}}
+    blocks = modelled(tmp_path, holes, grid__density={"ore": 4, "rest": 2}, **settings).blocks
+    assert blocks.share_ore.sum() * 4000 == pytest.approx(120 * 120 * 35)
+    assert blocks.tonnes.sum() == pytest.approx(120 * 120 * (35 * 4 + 25 * 2))
+
+
+def test_densities_may_be_measured_at_points(tmp_path):
+    holes = drill(lambda x, y, z: {"zn": 1.0 + 0 * x})
+    measured = holes["collars"][["hole"]].assign(depth=7.0, sg=3.5)
+    assert set(modelled(tmp_path, holes, density={"file": measured}).blocks.tonnes) == {14_000}

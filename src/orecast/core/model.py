@@ -14,6 +14,8 @@ ROCK = "rock_type"
 """The name of the block column that holds rock types."""
 CLASS, NOT_ORE = "class", "class is not ore"
 """Of those that hold the resource class, and whether that class is barred from being ore."""
+SEEN = "seen "
+"""Before a grade's name, the column of what ore control takes it to be."""
 CLASSES = ("measured", "indicated", "inferred", "unclassified")
 
 
@@ -49,6 +51,18 @@ class BlockModel:
         columns = {name: values[index] for name, values in self.columns.items()}
         return BlockModel(self.grid, self.tonnes[index], columns, self.cells[index])
 
+    def as_seen(self) -> "BlockModel | None":
+        """With the grades that ore control sees in place of the true ones, if they differ."""
+        seen = {
+            name[len(SEEN) :]: own for name, own in self.columns.items() if name.startswith(SEEN)
+        }
+        return self.truly().with_columns(seen) if seen else None
+
+    def truly(self) -> "BlockModel":
+        """Without what ore control sees."""
+        own = {name: each for name, each in self.columns.items() if not name.startswith(SEEN)}
+        return replace(self, columns=own)
+
     def with_columns(self, columns: Mapping[str, Any]) -> "BlockModel":
         """A model with these columns added or replaced. One named "tonnes" replaces the tonnes."""
         merged = {**self.columns, **columns}
@@ -67,6 +81,10 @@ class Realizations:
     layers: Mapping[str, Any]
     rows: range | None = None
     """The rows of the layers that belong to this set, by default all."""
+    errors: Mapping[str, float] = field(default_factory=dict)
+    """By grade, the relative standard deviation with which ore control sees it. Each realization
+    then also has the columns that it sees."""
+    seed: int = 0
 
     @property
     def numbers(self) -> range:
@@ -87,6 +105,11 @@ class Realizations:
         for name, codes in columns.items():
             if hasattr(named := self.base.columns.get(name), "categories"):
                 columns[name] = named.from_codes(codes, dtype=named.dtype)  # type: ignore[union-attr]
+        for at, (name, error) in enumerate(self.errors.items()):
+            random, sd = np.random.default_rng([self.seed, row, at]), np.sqrt(np.log1p(error**2))
+            noise = random.standard_normal(self.base.grid.size, np.float32)[cells]
+            true = columns[name] if name in columns else self.base[name]
+            columns[SEEN + name] = true * np.exp(sd * noise - sd**2 / 2)
         return self.base.with_columns(columns)
 
     def __iter__(self) -> Iterator[BlockModel]:

@@ -55,6 +55,15 @@ class Samples:
     def __len__(self) -> int:
         return len(self.points)
 
+    def joined(self, more: "Samples") -> "Samples":
+        """With more of the same kind, and without their rock types."""
+        holes, spans = (
+            None if a is None or b is None else np.concatenate([a, b])
+            for a, b in ((self.holes, more.holes), (self.spans, more.spans))
+        )
+        grades = {name: np.append(own, more.grades[name]) for name, own in self.grades.items()}
+        return Samples(np.vstack([self.points, more.points]), grades, holes, None, spans)
+
     def take(self, index: Ints) -> "Samples":
         """The samples picked by an index or a mask."""
         return Samples(

@@ -13,14 +13,14 @@ HAIR = 1e-6
 
 class Routing:
     """A block goes to the open plant at which its margin a tonne most exceeds the cut-off there.
-    If it exceeds none, the block goes to the dump.
+    If it exceeds none, the block goes to the dump. Its grades are those that ore control sees.
 
     `prices` are those of the period in which the blocks are mined: by product, or by (block,
     product). `is_open` is by (plant, 1) or by (plant, block).
     """
 
     def __init__(self, blocks: Valuation, prices: Floats, is_open: Mask | bool = True) -> None:
-        margin = blocks.margin(prices) - HAIR * np.abs(blocks.processing_cost)
+        margin = blocks.seen.margin(prices) - HAIR * np.abs(blocks.processing_cost)
         self.worth = np.divide(
             margin,
             blocks.feed,

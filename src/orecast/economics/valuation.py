@@ -21,6 +21,8 @@ class Valuation:
         self.product = np.zeros((len(plants), len(economics.products), len(model)))
         """By (plant, product, block), in the units that it is sold in."""
         self.accepted = np.tile(model.tonnes > 0, (len(plants), 1))
+        seen = model.as_seen()
+        self._seen = None if seen is None else Valuation(economics, seen)
         if NOT_ORE in model.columns and economics.sorts_rock:
             self.accepted &= ~model[NOT_ORE]
         if economics.value_column:
@@ -40,6 +42,13 @@ class Valuation:
                 self.accepted[index] &= model[grade] >= least
             for grade, most in plant.max_grade.items():
                 self.accepted[index] &= model[grade] <= most
+
+        self.accepted = self.seen.accepted
+
+    @property
+    def seen(self) -> "Valuation":
+        """The same blocks as ore control takes them to be. It decides where they go."""
+        return self._seen or self
 
     def _mining_rate(self) -> Floats:
         economics, grid = self.economics, self.model.grid

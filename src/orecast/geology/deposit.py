@@ -85,6 +85,11 @@ class Deposit:
             found.append(Domain(rock, own, variables, beyond, self.planes.get(code)))
         return found
 
+    def share_of_metal(self, code: int, grade: str) -> float:
+        """That of one rock type, by nearest neighbour."""
+        metal = self.nearest_volumes * [own[grade].nearest_mean for own in self.variables.values()]
+        return float(metal[code] / (metal.sum() or 1))
+
     def contact_distances(self, own: int, other: int) -> Floats:
         """Of each merged sample of two rock types, to the contact between them."""
         return contacts.distances(
@@ -126,13 +131,17 @@ class Deposit:
 
     @cached_property
     def barren_tonnes(self) -> Floats:
-        """The rest of each block's rock."""
-        untyped = (
-            np.maximum(1 - self.shares.share.sum(axis=0, dtype=float), 0) * self.ground.formation
-        )
-        return self.ground.barren_tonnes + self.ground.waste_tonnes * np.where(
-            untyped > 2e-4, untyped, 0
-        )
+        """The rest of each block's rock. Within a solid, it keeps that rock type's density."""
+        ground = self.ground
+        untyped = np.maximum(1 - self.shares.share.sum(axis=0, dtype=float), 0) * ground.formation
+        tonnes = ground.barren_tonnes + ground.waste_tonnes * np.where(untyped > 2e-4, untyped, 0)
+        is_limited = ground.top or ground.base or ground.drilled is not None
+        for code, rock in enumerate(self.solids.regions if self.solids and is_limited else ()):
+            barren = np.maximum(self.rock_shares[code] - self.volumes[code], 0)
+            grades = dict.fromkeys(self.grades, np.zeros(1))
+            grades[DENSITY] = np.full(1, ground.tonnes_of(rock) / ground.unit_tonnes)
+            tonnes += barren * (ground.tonnes_at(rock, grades) - ground.waste_tonnes)
+        return tonnes
 
     def filled(self, code: int) -> Floats:
         """One row of `volumes`, so scaled that no rounding adds or loses rock."""
@@ -152,6 +161,9 @@ class Deposit:
         """By (rock type, cell), its share of the whole block, barren or not."""
         ground = self.ground
         shares = self.shares.share * ground.between.astype(np.float32)
+        if self.solids and (ground.top or ground.base):
+            count, whole = len(self.solids.regions), replace(ground, top=None, base=None)
+            shares[:count] = self.solids.shares(whole, count, -1).share * ground.rock
         if self.otherwise >= 0:
             shares[self.otherwise] += np.maximum(ground.rock - shares.sum(axis=0), 0)
         return shares.round(5)
@@ -159,7 +171,11 @@ class Deposit:
     @property
     def main_rock(self) -> Any:
         """The rock type that each block holds most of, as a pandas `Categorical`."""
-        codes = np.where(self.rock_shares.any(axis=0), self.rock_shares.argmax(axis=0), -1)
+        shares = self.rock_shares
+        outside = self.ground.rock - shares.sum(axis=0) if self.solids and not self.logged else 0
+        codes = np.where(
+            shares.max(axis=0) > np.maximum(outside - 1e-4, 0), shares.argmax(axis=0), -1
+        )
         return pd.Categorical.from_codes(codes, self.samples.rock.categories)
 
 

@@ -1,4 +1,4 @@
-"""The statistics of one stationary domain: weights, normal scores, factors and variograms."""
+"""The statistics of one stationary domain: weights, normal scores and variograms."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -8,17 +8,15 @@ import numpy as np
 
 from orecast.core.arrays import Floats, Mask
 from orecast.core.errors import InputError
-from orecast.core.messages import warn
+from orecast.core.formula import Formula
 from orecast.core.samples import Samples
 from orecast.geology.declustering import Declustering, decluster
-from orecast.geology.factors import loadings
 from orecast.geology.normal_scores import NormalScores
 from orecast.geology.variograms.back_transform import in_grade_units
 from orecast.geology.variograms.fitting import Fit, Fitter
 from orecast.geology.variograms.model import Variogram
 
 FEWEST_TO_FIT = 10
-FEWEST_COMPLETE = 30
 SKEWED = 2.0
 
 
@@ -29,6 +27,8 @@ class Variable:
     variogram: Variogram = Variogram()  # noqa: RUF009 - it is frozen
     limits: tuple[float, float] = (0.0, np.inf)
     cell_size: float | None = None
+    drift: Formula | None = None
+    """Of x, y and z, which it rises or falls with."""
     fallback: float | None = None
     """Its value if it has too few samples. Without one, that is an error."""
     weights: Floats | None = None
@@ -39,24 +39,6 @@ class Variable:
     def falls_back(self, samples: int) -> bool:
         """Whether so many are too few."""
         return samples < FEWEST_TO_FIT and self.fallback is not None
-
-
-@dataclass(frozen=True)
-class GaussianModel:
-    """A domain's grades as independent Gaussian factors: all that a simulation needs of it."""
-
-    rock: str | None
-    points: Floats
-    weights: Floats
-    transforms: Mapping[str, NormalScores]
-    scores: Floats
-    """By (sample, grade); NaN where the grade was not measured."""
-    mixing: Floats | None
-    """By (grade, factor). Without it, each grade is its own factor."""
-    variograms: Mapping[str, Variogram]
-    """The variogram of each factor, by its label."""
-    constants: Mapping[str, float]
-    """The grades that do not vary here."""
 
 
 class Domain:
@@ -77,12 +59,13 @@ class Domain:
         self.known: dict[str, Mask] = {}
         """For each grade that varies, the samples that have it."""
         self.constants: dict[str, float] = {}
+        self._score_fits: dict[str, Fit] = {}
         for name, values in samples.grades.items():
             known, variable = ~np.isnan(values), variables[name]
             is_given, count = bool(variable.variogram.structures), int(known.sum())
             if variable.falls_back(count):
                 self.constants[name] = variable.fallback or 0.0
-            elif count and not np.ptp(values[known]) and not is_given:
+            elif count and not np.ptp(values[known]) and not (is_given and values[known][0]):
                 self.constants[name] = float(values[known][0])
             elif count >= (1 if is_given else FEWEST_TO_FIT):
                 self.known[name] = known
@@ -95,16 +78,8 @@ class Domain:
 
     def informing(self, name: str) -> Samples:
         """The samples that have a grade: the domain's own, and then the borrowed."""
-        more = self.borrowed.take(~np.isnan(self.borrowed.grades[name]))
-        own = self.samples.take(self.known[name])
-        if not len(more):
-            return own
-        holes, spans = (
-            None if a is None or b is None else np.concatenate([a, b])
-            for a, b in ((own.holes, more.holes), (own.spans, more.spans))
-        )
-        values = {name: np.append(own.grades[name], more.grades[name])}
-        return Samples(np.vstack([own.points, more.points]), values, holes, None, spans)
+        every = self.samples.joined(self.borrowed)
+        return every.take(~np.isnan(every.grades[name]))
 
     def informing_scores(self, name: str) -> Floats:
         """The normal scores of those."""
@@ -173,65 +148,31 @@ class Domain:
         scores[self.known[name]] = self.transforms[name].scores
         return scores
 
+    def _plain_scores(self, name: str) -> tuple[NormalScores, Floats]:
+        """Under cell weights, so that a fit to them does not depend on the grid."""
+        known, scores = self.known[name], np.full(len(self.samples), np.nan)
+        own = self.samples.points[known], self.samples.grades[name][known]
+        transform = NormalScores.fit(*own, self.by_cells[name].weights, self.variables[name].limits)
+        scores[known] = transform.scores
+        return transform, scores
+
     def grade_fit(self, name: str) -> Fit:
         """The variogram of a grade in its own units.
 
         Extreme grades make their own variogram erratic, so directions come from the normal scores,
         and for a skewed grade the whole model does.
         """
-        given, transform = self.variables[name].variogram, self.transforms[name]
-        if not given.structures and given.nugget is None and transform.skewness > SKEWED:
-            return in_grade_units(self.score_fit(name), transform)
-        guide = None if given.structures else self.scores(name)
-        return self.fitter.fit(self.samples.grades[name], given, guide=guide)
+        given, values = self.variables[name].variogram, self.samples.grades[name]
+        if given.structures:
+            return self.fitter.fit(values, given)
+        transform, fit = self._plain_scores(name)[0], self.score_fit(name)
+        if given.nugget is None and transform.skewness > SKEWED:
+            return in_grade_units(fit, transform)
+        return self.fitter.fit(values, given, ellipsoid=fit.ellipsoid)
 
-    def score_fit(self, name: str, given: Variogram | None = None) -> Fit:
-        """The variogram of a grade's normal scores. It takes the shape of the grade's, if that is
-        given."""
-        own = self.variables[name].variogram
-        hints = own.scaled() if own.structures else own.hints
-        return self.fitter.fit(self.scores(name), given or hints, sill=1.0)
-
-    def mixing(self, joint: bool) -> Floats | None:
-        """By (grade, factor), if the grades are to be, and can be, simulated together."""
-        if not joint or len(self.known) <= 1:
-            return None
-        scores = np.column_stack([self.scores(name) for name in self.known])
-        if (complete := int((~np.isnan(scores).any(axis=1)).sum())) < FEWEST_COMPLETE:
-            warn(
-                f"Only {complete} samples have all of {self.label(', '.join(self.known))}, too "
-                "few to measure their correlation. These grades are simulated independently."
-            )
-            return None
-        return loadings(scores, self.fitter.pairs)
-
-    def _factor_labels(self) -> list[str]:
-        return [self.label(f"factor {at + 1}") for at in range(len(self.known))]
-
-    def gaussian_fits(self, joint: bool, given: Mapping[str, Variogram]) -> dict[str, Fit]:
-        """By label, the variograms of the normal scores and of any factors. Some may be `given`."""
-        fits = {
-            self.label(name): self.score_fit(name, given.get(self.label(name)))
-            for name in self.known
-        }
-        if (mixing := self.mixing(joint)) is not None:
-            hints = next(iter(self.variables.values())).variogram.hints
-            factors = np.linalg.inv(mixing) @ [self.scores(name) for name in self.known]
-            for label, values in zip(self._factor_labels(), factors, strict=True):
-                fits[label] = self.fitter.fit(values, given.get(label, hints), sill=1.0)
-        return fits
-
-    def gaussian(self, joint: bool, variograms: Mapping[str, Variogram]) -> GaussianModel:
-        """The model for simulation, from the variograms that `gaussian_fits` found."""
-        mixing, more = self.mixing(joint), self.borrowed
-        scores = np.full((len(self.samples) + len(more), len(self.known)), np.nan)
-        for column, (name, transform) in zip(scores.T, self.transforms.items(), strict=True):
-            column[:] = np.append(self.scores(name), transform.forward(more.grades[name]))
-        used = ~np.isnan(scores).all(axis=1)
-        points = np.vstack([self.samples.points, more.points])[used]
-        weights = np.append(self.weights, np.zeros(len(more)))[used]
-        labels = map(self.label, self.known) if mixing is None else self._factor_labels()
-        own = {label: variograms[label].scaled() for label in labels}
-        return GaussianModel(
-            self.rock, points, weights, self.transforms, scores[used], mixing, own, self.constants
-        )
+    def score_fit(self, name: str) -> Fit:
+        """The experimental variogram of a grade's normal scores, and the model through it."""
+        if name not in self._score_fits:
+            hints = self.variables[name].variogram.hints
+            self._score_fits[name] = self.fitter.fit(self._plain_scores(name)[1], hints, sill=1.0)
+        return self._score_fits[name]

@@ -115,6 +115,12 @@ class Ground:
         points = self.levelled(points)
         return points + self.unfolding.shift(points) if self.unfolding else points
 
+    def unflatten(self, points: Floats) -> Floats:
+        """The true places of flattened points."""
+        points = points - self.unfolding.shift(points) if self.unfolding else points
+        zero, scale = self.datum(points)
+        return np.column_stack([points[:, :2], points[:, 2] / scale + zero])
+
     def levelled(self, points: Floats) -> Floats:
         """Points with their elevation measured from the chosen surfaces."""
         zero, scale = self.datum(points)

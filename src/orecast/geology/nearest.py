@@ -10,6 +10,7 @@ from orecast.core.arrays import Floats, Ints
 from orecast.core.geometry.subpoints import even_steps
 from orecast.core.samples import Samples
 from orecast.core.threads import thread_count
+from orecast.geology.declustering import sparse_spacing
 from orecast.geology.ground import Ground
 
 FLOOR = 0.01
@@ -39,9 +40,14 @@ def polygon_weights(samples: Samples, apart: Floats, at: Ints) -> Floats:
     """Declustering weights, from the distance of evenly spread places to their nearest samples.
 
     The end of a hole is nearest to all the ground beyond it. So that it does not carry all that
-    weight alone, each place's weight is moved along the core, by up to half its distance.
+    weight alone, each place's weight is moved along the core, by up to half its distance. Places
+    far beyond the drilling do not count.
     """
     lengths = samples.lengths
+    is_near = apart <= max(
+        0.7 * sparse_spacing(samples.points), np.quantile(apart, 0.1) if len(at) else 0
+    )
+    apart, at = apart[is_near], at[is_near]
     if samples.spans is not None and len(at):
         edges, run = np.append(0, np.cumsum(lengths)), samples.runs()
         whole = np.bincount(run, lengths)

@@ -147,7 +147,8 @@ class MeasuredDensity(Settings):
     column: str | None = None
     """Their column, if its name is not a usual one."""
     file: str | None = None
-    """For drillholes, a table of hole, from, to and density. By default the assays."""
+    """For drillholes, a table of hole, density, and from and to or a depth. By default the
+    assays."""
     method: Literal["mean", "kriged"] = "mean"
     """The mean of each rock type, or kriged and simulated within it like a grade."""
 

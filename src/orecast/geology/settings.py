@@ -26,8 +26,8 @@ class KrigingSettings(Settings):
     method: Literal["ordinary", "simple"] = "ordinary"
     """Simple kriging draws towards the declustered mean."""
     points_per_block: Parts | None = None
-    """The points that stand for a block, along x, y and z. By default [3, 3, 2], or for drillholes up
-    to 6 along z, one for each composite in a bench."""
+    """The points that stand for a block, along x, y and z. By default [3, 3, 2], or for
+    drillholes up to 6 along z, one for each composite in a bench."""
     search: Search = Search()
     """Which samples inform a block."""
 
@@ -51,6 +51,12 @@ class SimulationSettings(Settings):
     """Simulate several grades together, through minimum/maximum autocorrelation factors."""
     histogram_uncertainty: bool = True
     """Carry the uncertainty of the histogram itself into the realizations (spatial bootstrap)."""
+    trend: bool | dict[str, bool | str] | None = None
+    """Whether a fitted model has a trend; or by grade that, or a formula of x, y and z that the
+    grade rises or falls with. By default it has one if left-out holes are the better predicted."""
+    calibrate: bool | None = None
+    """Scale the spread to the errors on left-out holes. By default where a variogram is
+    `uncertain`."""
     variograms: dict[str, Variogram] = {}
     """Models of normal scores or factors, by the names in the report. Others are fitted, or
     take the shape of a grade's own given variogram."""

@@ -45,8 +45,6 @@ def read_table(path: Path, dialect: Dialect | None = None, surface: bool = False
     From a file that holds several things, the block model is taken, or else the `surface`.
     """
     table = _read_file(path, dialect or Dialect(), surface)
-    if not surface:
-        return table
     return wireframes.with_datamine_points(table, path, read_table)
 
 

@@ -1,5 +1,6 @@
 """Surfaces, solids and outlines, from any table of points."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from orecast.core.arrays import Floats, Ints, Mask
 from orecast.core.errors import InputError, suggest
 from orecast.core.geometry.solid import Solid
 from orecast.core.geometry.surface import Surface
-from orecast.core.messages import assume, warn
+from orecast.core.messages import Listener, assume, listening, warn
 from orecast.io.grids.vendors import stated_geometry
 from orecast.io.table import MISSING_CODES, Table
 
@@ -66,6 +67,13 @@ def read_wireframe(table: Table, key: str) -> tuple[Floats, Ints]:
     table = _on_layers(table, key)
     points = np.column_stack([table.lengths(table.require(axis)) for axis in "xyz"])
     return points, _triangles(table)
+
+
+def is_closed(table: Table) -> bool:
+    """Whether a file is a solid with at most small holes, rather than a surface."""
+    with suppress(InputError), listening(Listener(), alone=True):
+        return read_solid(table, "").open_share < 0.1
+    return False
 
 
 def read_solid(table: Table, key: str) -> Solid:

@@ -160,13 +160,17 @@ class RoutedOre:
         self._earns = np.column_stack(
             [np.zeros((periods, free)), -np.ones(periods), blocks.net_prices(prices)]
         )
-        self._lots, self._overbreak = [], np.zeros(periods)
+        self._lots, self._seen, self._overbreak = [], [], np.zeros(periods)
         for plant in range(len(blocks.economics.plants)):
             ore = np.flatnonzero(destination == plant + 1)
             contents = [*parcels.carried, blocks.processing_cost[plant], *blocks.product[plant]]
             lots = np.array([each.take(ore) for each in contents]) * parcels.share.take(ore)
             ends = np.searchsorted(parcels.period.take(ore), np.arange(1, periods))
             self._lots.append(np.split(lots, ends, axis=1))
+            made = blocks.seen.product[plant].take(ore, axis=1).T
+            earned = (made * blocks.net_prices(prices)[parcels.period.take(ore)]).sum(axis=1)
+            margin = earned - blocks.processing_cost[plant].take(ore)
+            self._seen.append(np.split(margin / np.maximum(blocks.feed.take(ore), 1e-30), ends))
         if blocks.economics.can_overbreak:
             self._find_the_diluting_rock()
 
@@ -186,7 +190,9 @@ class RoutedOre:
         plan, economics, carried = parcels.plan, parcels.blocks.economics, len(parcels.carried)
         flows = np.zeros((5, len(self._lots), *earns.T.shape))
         for plant, capacity in enumerate(economics.capacity(plan.periods)):
-            flows[:, plant] = _plant_flows(self._lots[plant], earns, capacity, policy)
+            flows[:, plant] = _plant_flows(
+                self._lots[plant], self._seen[plant], earns, capacity, policy
+            )
         all_fed, reclaimed = flows[1].sum(axis=0), flows[4, :, 0].sum(axis=0)
         costs = parcels.mining_cost + economics.overbreak_cost * self._overbreak
         costs += policy.rehandling_cost * reclaimed
@@ -204,17 +210,20 @@ class RoutedOre:
         )
 
 
-def _plant_flows(lots: list[Floats], earns: Floats, capacity: Floats, policy: Policy) -> Floats:
+def _plant_flows(
+    lots: list[Floats], seen: list[Floats], earns: Floats, capacity: Floats, policy: Policy
+) -> Floats:
     """By (content, period), what is delivered, fed, dumped, in stock and reclaimed at one plant.
 
-    Each period has its (content, lot) array, and what one unit of each content `earns` then.
+    Each period has its (content, lot) array, the margin a tonne that is `seen` in each lot, and
+    what one unit of each content `earns` then.
     """
     flows, pile = np.zeros((5, *earns.shape)), np.zeros(earns.shape[1])
     delivered, fed, dumped, stock, reclaimed = flows
     for period, (own, worth, room) in enumerate(zip(lots, earns, capacity, strict=True)):
         room = np.inf if policy.surplus == "process" and room > 0 else room
         delivered[period] = arrives = own.sum(axis=1)
-        taken = arrives if arrives[0] <= room else _best_that_fit(own, worth @ own, room)
+        taken = arrives if arrives[0] <= room else _best_that_fit(own, seen[period], room)
         if policy.surplus != "stockpile":
             dumped[period] = arrives - taken
         elif arrives[0] > room:
@@ -229,6 +238,6 @@ def _plant_flows(lots: list[Floats], earns: Floats, capacity: Floats, policy: Po
 def _best_that_fit(lots: Floats, margin: Floats, room: float) -> Floats:
     """The summed contents of the richest lots that fit in `room` tonnes, the last in part."""
     tonnes = np.maximum(lots[0], 1e-30)
-    order = np.argsort(-margin / tonnes, kind="stable")
+    order = np.argsort(-margin, kind="stable")
     before = np.cumsum(tonnes[order]) - tonnes[order]
     return lots.take(order, axis=1) @ np.clip((room - before) / tonnes[order], 0, 1)

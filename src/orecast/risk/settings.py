@@ -11,6 +11,7 @@ from orecast.economics.settings import Rate
 from orecast.optimize.solve import Effort
 from orecast.risk.evaluate import Destinations
 
+Error = Annotated[float, Field(ge=0, le=2)]
 PlanName = Literal["estimate", "kriged", "etype", "variance", "stochastic"]
 
 
@@ -65,6 +66,10 @@ class RiskSettings(Settings):
     stockpiled for short periods. The report compares all three."""
     rehandling_cost: NonNegative = 0
     """Per tonne reclaimed from the stockpile."""
+    ore_control_error: Error | dict[str, Error] | None = None
+    """The relative standard deviation of the grade on which a pit's blocks are routed, such as 0.1:
+    for all grades, or by grade. By default it is learned from any [ore_control], and is otherwise
+    zero."""
     tolerance: Share = 0.05
     """A period misses its target when feed falls short by more than this fraction."""
     prices: str | None = None

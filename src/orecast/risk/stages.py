@@ -23,6 +23,7 @@ from orecast.risk.evaluate import Outcomes, Surplus, grades_of
 from orecast.risk.evaluate_plans import Evaluator
 from orecast.risk.feed_by_class import feed_by_class
 from orecast.risk.hindsight import Hindsight
+from orecast.risk.misrouting import misrouting
 from orecast.risk.plan_kinds import Basis, Schedules
 from orecast.risk.recommendation import recommend
 from orecast.risk.scenarios import PLANNED, HeldOut, Planning, Scenarios
@@ -103,6 +104,10 @@ def score_plans(
     is_stochastic, where = any(each.scenarios for each in bases.values()), list(sets)[-1]
     if prices is not None:
         shown.summary["price_scenarios"] = _price_scenarios(len(prices), is_stochastic)
+    if sets[where].realizations.errors and evaluator.policy.destinations == "face":
+        for name, outcomes in scored[where].items():
+            rows = misrouting(plans[name], outcomes, sets[where], evaluator)
+            shown.append("ore_control", rows, plan=name, realizations=where)
     shown.append("comparison", tables.comparison(scored[where]), realizations=where)
     choice = recommend(scored[where], economics, aversion)
     shown.summary["recommendation"] = choice | {"realizations": where}
@@ -171,10 +176,18 @@ def _scored(
     ways = get_args(Surplus) if has_limit else [policy.surplus]
     keys = [(name, surplus) for name in plans for surplus in ways]
     trials = [(plans[name], replace(policy, surplus=surplus)) for name, surplus in keys]
+    errors = ", ".join(
+        f"{each:.0%} in {name}" for name, each in scenarios.realizations.errors.items()
+    )
+    seen = (
+        f"Ore control errs by {errors}."
+        if errors
+        else "Ore control is taken as perfect (risk.ore_control_error)."
+    )
     if any(plan.margin_cutoff is not None for plan in plans.values()):
         assume(
             "Destinations are decided at the face, on each realization's grades and the plan's "
-            "cut-off."
+            f"cut-off. {seen}"
             if policy.destinations == "face"
             else "Destinations are fixed by the plan, whatever grade a realization has."
         )

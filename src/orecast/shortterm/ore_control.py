@@ -78,3 +78,19 @@ def control_errors(exploration: Samples, blastholes: Samples, distance: float) -
         blastholes.points,
         {name: blastholes.grades[name] - each for name, each in estimates.items()},
     )
+
+
+def block_errors(data: ControlData, spec: OreControl) -> dict[str, float]:
+    """By grade, the relative error of a block whose grade is the mean of its blastholes."""
+    errors = control_errors(data.exploration, data.blastholes, spec.distance).grades
+    count, found = int(np.prod(spec.nodes_per_block)), {}
+    for name, each in errors.items():
+        if np.isfinite(each).sum() > 1 and (mean := np.nanmean(data.blastholes.grades[name])) > 0:
+            found[name] = min(round(float(np.nanstd(each) / mean / np.sqrt(count)), 4), 2.0)
+            assume(
+                f"Blastholes of {name} differ from exploration by {np.nanstd(each) / mean:.0%} of "
+                "their "
+                f"mean, and so the mean of {count} in a block by {found[name]:.1%}. Their bias of "
+                f"{np.nanmean(each) / mean:+.1%} is not applied."
+            )
+    return found

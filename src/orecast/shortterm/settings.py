@@ -102,7 +102,8 @@ class MiningWidth(Settings):
 
 
 class OreControl(SamplesFile):
-    """Blastholes of a mined-out sector, from which future ore control data is simulated."""
+    """Blastholes of a mined-out sector, from which future ore control data is simulated or, for a
+    pit, `risk.ore_control_error` is learned."""
 
     exploration: str | None = None
     """The exploration composites of that sector, with the same columns. By default the study's

@@ -12,6 +12,7 @@ from orecast.core.validation_errors import validated
 from orecast.geology.settings import usual_nodes
 from orecast.pit.settings import as_slope
 from orecast.pit.slopes.pattern import enough_benches
+from orecast.shortterm.ore_control import block_errors
 from orecast.study.file import as_raw, put
 from orecast.study.inputs import Inputs
 from orecast.study.schema import Study
@@ -92,6 +93,13 @@ def completed(study: Study, inputs: Inputs) -> Study:
             "[ore_control] adds errors to realizations. Add [simulation], or name a block "
             "model's realizations."
         )
+    if (
+        study.ore_control
+        and inputs.ore_control
+        and study.pit
+        and study.risk.ore_control_error is None
+    ):
+        fill["risk.ore_control_error"] = block_errors(inputs.ore_control, study.ore_control)
     return with_settings(study, ((key, value) for key, value in fill.items() if key not in given))
 
 
@@ -136,6 +144,10 @@ def _plans(study: Study, inputs: Inputs) -> list[str]:
         (
             (study.risk.hindsight or study.risk.prices) and not uncertain,
             f"risk.hindsight and risk.prices need realizations. {source}",
+        ),
+        (
+            study.risk.ore_control_error and not uncertain,
+            f"risk.ore_control_error needs realizations. {source}",
         ),
         (
             (study.schedule.frontier or study.schedule.risk_aversion)

@@ -1,6 +1,7 @@
 """The report of a study: the cards of each subject, in order."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -60,6 +61,17 @@ def _record_cards(content: Content) -> Iterator[Card]:
     yield Card("Provenance", "", {"": pd.DataFrame(record, columns=["Item", "Record"]).astype(str)})
 
 
+def _how_the_bands_did(summary: Mapping[str, Any]) -> Iterator[str]:
+    for label, held in list(summary.get("bands", {}).items())[:1]:
+        holes = f", and {held['holes']:.0%} of whole holes" if "holes" in held else ""
+        yield (
+            f"With each hole left out, P10 to P90 of {label} held {held['samples']:.0%} of the "
+            f"samples{holes}. It should hold 80%."
+        )
+    if "realizations" in summary and not summary.get("bands"):
+        yield "This study has too few holes of its own to test whether its bands hold the truth."
+
+
 def report_of(content: Content) -> str:
     """The report as HTML."""
     summary = content.summary
@@ -67,7 +79,7 @@ def report_of(content: Content) -> str:
     assumptions = [each for each in summary["assumptions"] if each not in matches]
     opening = Opening(
         summary["name"],
-        headline(summary, most_plans=2),
+        [*headline(summary, most_plans=2), *_how_the_bands_did(summary)],
         summary["warnings"],
         [*short_term_dangers(content), *dangers(content)],
         [*[RANGES] * ("realizations" in summary), *assumptions, *filter(None, [" ".join(matches)])],

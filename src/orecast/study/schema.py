@@ -68,6 +68,7 @@ class Study(GeologySections, _Heading):
         valued = bool(self.blocks and self.blocks.value)
         earlier = self.short_term and self.short_term.long_term
         classes, follows = self.classification, self.formation and self.formation.follow
+        routes = self.pit and self.schedule and self.products
         needs = {
             "The study has no data. Add [drillholes], [samples] or [blocks].": self.has_samples
             or self.blocks
@@ -108,9 +109,11 @@ class Study(GeologySections, _Heading):
             "[short_term] needs at least one [grades.NAME].": not self.short_term
             or self.grades
             or (earlier and not self.blocks),
-            "[ore_control] needs [short_term], and samples or "
+            "[ore_control] needs [short_term] or a pit's [schedule], and samples or "
             "ore_control.exploration.": not self.ore_control
-            or (self.short_term and (self.has_samples or self.ore_control.exploration)),
+            or ((self.short_term or routes) and (self.has_samples or self.ore_control.exploration)),
+            "risk.ore_control_error is for a [pit] with a [schedule] and products. A cave "
+            "feeds all its rock.": routes or not self.risk.ore_control_error,
             "[density], and a formula in grid.density, need [samples] or [drillholes]. For a "
             "column of a block model, use blocks.density; for a number, leave out the "
             "quotes.": self.has_samples
@@ -146,6 +149,11 @@ class Study(GeologySections, _Heading):
                     "such as "
                     f'[grades.au], and give column = "{name}".'
                 )
+        errors = self.risk.ore_control_error
+        for name in errors.keys() - self.grades.keys() if isinstance(errors, dict) else ():
+            raise ValueError(
+                f"risk.ore_control_error.{name} is not a grade. {suggest(name, self.grades)}"
+            )
         if classes and classes.grade and classes.grade not in self.grades:
             raise ValueError(
                 f"classification.grade is not a grade. {suggest(classes.grade, self.grades)}"

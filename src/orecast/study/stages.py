@@ -1,6 +1,6 @@
 """The stages of a study in order, and what each is given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,7 @@ from orecast.geology.kriging.blocks import MultiGaussian
 from orecast.geology.orebody import Orebody
 from orecast.geology.resources.classes import classify_blocks
 from orecast.geology.resources.table import report_resources
-from orecast.geology.settings import KrigingSettings
+from orecast.geology.settings import KrigingSettings, SimulationSettings
 from orecast.geology.stages.checks import check_models
 from orecast.geology.stages.kriging import krige_blocks
 from orecast.geology.stages.simulation import read_realizations, simulate_blocks
@@ -59,7 +59,7 @@ def stage_names(study: Study, inputs: Inputs) -> list[str]:
         "schedule": study.schedule,
         "hindsight": study.schedule and study.risk.hindsight,
         "risk": study.schedule,
-        "future_data": study.ore_control,
+        "future_data": study.ore_control and study.short_term,
         "short_term": study.short_term,
     }
     return [name for name, applies in called_for.items() if applies]
@@ -98,10 +98,14 @@ def geology_stages(
     estimate, simulated = None if study.has_samples else data.blocks, None
     if "statistics" in wanted:
         deposit, flatten = data.deposit(study), study.formation.flatten if study.formation else None
-        scores = simulation.variograms if simulation else {} if _is_multi_gaussian(study) else None
-        joint = bool(simulation and simulation.joint)
+        # The statistics do not depend on how many realizations there are, or how they are drawn.
+        scores = SimulationSettings(joint=False) if _is_multi_gaussian(study) else None
+        if simulation:
+            scores = SimulationSettings(
+                joint=simulation.joint, trend=simulation.trend, variograms=simulation.variograms
+            )
         axes = flatten, study.rock_types.follow if study.rock_types else None
-        fitted = runner.run(fit_statistics, deposit, *axes, bool(study.kriging), scores, joint)
+        fitted = runner.run(fit_statistics, deposit, *axes, bool(study.kriging), scores)
         made.fitted, made.deposit = fitted, fitted.deposit
         simulation = simulation and simulation.model_copy(update={"variograms": fitted.scores})
     if "kriging" in wanted and made.deposit and study.kriging:
@@ -136,10 +140,7 @@ def geology_stages(
     elif estimate:
         made.orebody = Orebody(estimate, sd=sd)
     if "checks" in wanted and made.orebody:
-        scores = simulation.variograms if simulation else None
-        runner.run(
-            check_models, made.orebody, list(study.grades), made.deposit, study.kriging, scores
-        )
+        runner.run(check_models, made.orebody, list(study.grades), made.deposit, study.kriging)
     return made
 
 
@@ -156,8 +157,10 @@ def _resources(
     made.held_out = made.held_out and made.held_out.with_columns(classes)
     shell = None
     if data.shell:
-        points = data.grid.centroids()
-        shell = points[:, 2] >= data.shell.at(points), f"above {Path(str(settings.shell)).name}"
+        shell = (
+            data.shell.contains(data.grid.centroids()),
+            f"within {Path(str(settings.shell)).name}",
+        )
     elif "resource_shell" in wanted and study.pit:
         walls, factor = build_walls(model, study.pit, inputs.barred), float(settings.shell or 1)
         inside = runner.run(resource_shell, model, walls, study.full_economics, factor)
@@ -165,6 +168,13 @@ def _resources(
     if "resources" in wanted:
         units: dict[str, str | None] = {name: each.unit for name, each in study.grades.items()}
         runner.run(report_resources, made.orebody.estimate, units, grade, settings.cutoffs, shell)
+
+
+def _under_ore_control(study: Study, realizations: Realizations) -> Realizations:
+    given = study.risk.ore_control_error
+    errors = given if isinstance(given, dict) else dict.fromkeys(study.grades, given or 0)
+    in_order = {name: errors[name] for name in study.grades if errors.get(name)}
+    return replace(realizations, errors=in_order, seed=study.seed) if in_order else realizations
 
 
 def _is_multi_gaussian(study: Study) -> bool:
@@ -202,7 +212,7 @@ def long_term_stages(
     names, planning, hindsight = settings.plans or [], None, None
     if orebody.realizations:
         pair = Planning.to_optimise if "stochastic" in names else Planning.of
-        planning = pair(orebody.realizations, prices)
+        planning = pair(_under_ore_control(study, orebody.realizations), prices)
     if study.pushbacks:
         mine = Mine(orebody.estimate, walls, economics, settings, pit.pushback)
         mine, kriging = mine.within_pushbacks() if study.pushbacks.shells else mine, None
@@ -233,7 +243,11 @@ def long_term_stages(
             )
         hindsight = known, scenarios
     if "risk" in wanted:
-        held_out = HeldOut.of(geology.held_out, prices) if geology.held_out else None
+        held_out = (
+            HeldOut.of(_under_ore_control(study, geology.held_out), prices)
+            if geology.held_out
+            else None
+        )
         sets = planning, held_out, hindsight, prices
         runner.run(
             score_plans,

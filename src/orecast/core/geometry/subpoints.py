@@ -18,7 +18,9 @@ def staggered(parts: Sequence[int]) -> Floats:
     """
     nx, ny, nz = (*parts, 1)[:3]
     k, j, i = np.indices((nz, ny, nx)).reshape(3, -1)
-    ranks = [(i * ny + j) * nz + k, (j * nz + nz - 1 - k) * nx + i, (k * nx + i) * ny + ny - 1 - j]
+    # Within a slab, the order follows no slope that a layer could share.
+    orders = [np.roll([0.31, 0.618034, 0.414214], axis) @ [i, j, k] % 1 for axis in range(3)]
+    ranks = [np.argsort(np.lexsort(keys)) for keys in zip(orders, (i, j, k), strict=True)]
     return (np.column_stack(ranks) + 0.5) / len(i) - 0.5
 
 

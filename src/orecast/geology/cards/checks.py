@@ -13,10 +13,28 @@ AXES = {"x": "Easting", "y": "Northing", "z": "Elevation"}
 
 def check_cards(content: Content) -> Iterator[Card]:
     """Whether the models reproduce the samples, and predict those left out."""
+    yield _bands(content)
     yield from _verdicts(content)
     yield from _reproduction(content)
     yield from _swaths(content)
     yield from _cross_validation(content)
+
+
+def _bands(content: Content) -> Card:
+    columns: Columns = {
+        "grade": ("Grade", str),
+        "support": ("Left out", {"holes": "whole holes", "samples": "samples"}.get),
+    }
+    columns |= {"holes": ("Holes", str), "share_inside": ("Within P10 to P90", percent)}
+    columns |= {"share_below": ("Below", percent), "share_above": ("Above", percent)}
+    text = (
+        "Each hole is drawn from the others, as the realizations are, and 80% should be within. "
+        "The same "
+        "holes fitted and calibrated the model, so new ones may do a little worse."
+    )
+    rows = content.rows("bands")
+    table = {"": shown(rows, columns | {"verdict": ("The band", str)})} if len(rows) else {}
+    return Card("How well the bands hold", text, table, wide=True)
 
 
 def _verdicts(content: Content) -> Iterator[Card]:
@@ -75,7 +93,7 @@ def _reproduction(content: Content) -> Iterator[Card]:
         for name, rows in content.each("variogram_check", "variable").items()
         for axis, own in rows.groupby("axis")
     }
-    yield Card("Variogram reproduction", "", charts)
+    yield Card("Variogram reproduction", "Before the spread is calibrated.", charts)
     if len(rows := content.rows("correlation_check")):
         names = [
             f"{row.first} and {row.second} {row.rock}".replace("<", "&lt;")
@@ -144,9 +162,13 @@ def _cross_validation(content: Content) -> Iterator[Card]:
             [
                 line([0, 100], [0, 100], "Ideal", INK, "dash"),
                 dots(100 * rows.interval, 100 * rows.share_inside, "Left-out samples", GREEN),
+                *(
+                    dots(100 * own.interval, 100 * own.share_inside, "Whole holes", BLUE)
+                    for own in content.each("hole_accuracy", "grade", grade=name).values()
+                ),
             ],
             "Probability interval (%)",
-            "Samples within it (%)",
+            "Within it (%)",
         )
         for name, rows in content.each("accuracy", "grade").items()
     }

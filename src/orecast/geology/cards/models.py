@@ -119,6 +119,12 @@ def _continuity(content: Content) -> Iterator[Card]:
         as_is(content.rows("variogram_models")),
         wide=True,
     )
+    yield Card(
+        "Trends",
+        "A model has a trend if that lowers the loss on left-out holes. It is the last, smooth "
+        "structure.",
+        as_is(content.rows("trends")),
+    )
     charts = {
         name: figure(
             [

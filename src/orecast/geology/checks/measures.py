@@ -1,10 +1,9 @@
-"""Checks of a geological model: cross-validation by whole holes, accuracy, and swaths."""
+"""Checks of a geological model: cross-validation by whole holes, and swaths."""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from orecast.core.arrays import Floats
 from orecast.core.messages import warn
@@ -41,21 +40,6 @@ def cross_validate(kriging: Kriging) -> Estimate:
         found = rest.at(kriging.points[own])
         result.value[own], result.variance[own] = found.value, found.variance
     return result
-
-
-def accuracy(scores: Floats, estimate: Estimate, weights: Floats) -> pd.DataFrame:
-    """For probability intervals of each width, the share of left-out samples that fall within
-    them."""
-    known = estimate.variance > 0
-    chance = ndtr((scores - estimate.value)[known] / np.sqrt(estimate.variance[known]))
-    widths = np.linspace(0.1, 0.9, 9).round(1)
-    inside = np.abs(chance - 0.5) <= widths[:, None] / 2
-    return pd.DataFrame(
-        {
-            "interval": widths,
-            "share_inside": inside @ weights[known] / (weights[known].sum() or np.nan),
-        }
-    )
 
 
 def weighted_quantiles(values: Floats, weights: Floats, probabilities: Floats) -> Floats:

@@ -54,5 +54,7 @@ def check_metal(
                 error,
                 ALLOWED,
                 f"of {'a tenth of all' if is_minor else 'the'} metal by nearest neighbour",
-                _TOO_MUCH if error > 0 else _TOO_LITTLE,
+                "Try a shorter distance in rock_types.soft, which moves metal across contacts. "
+                * bool(deposit.soft)
+                + (_TOO_MUCH if error > 0 else _TOO_LITTLE),
             )

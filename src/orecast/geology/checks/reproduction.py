@@ -5,8 +5,9 @@ import pandas as pd
 
 from orecast.core.arrays import Floats
 from orecast.core.statistics import bands
+from orecast.geology.checks.bands import check_bands
 from orecast.geology.checks.measures import record_check, weighted_quantiles
-from orecast.geology.checks.metal import check_metal
+from orecast.geology.checks.metal import MINOR, check_metal
 from orecast.geology.deposit import Deposit
 from orecast.geology.simulation.probe import PROBABILITIES
 from orecast.geology.simulation.simulator import Simulator
@@ -37,6 +38,8 @@ def check_reproduction(
     for code, (domain, model) in enumerate(zip(domains, simulator.models, strict=True)):
         if not deposit.volumes[code].any():
             continue
+        matters = [name for name in deposit.grades if deposit.share_of_metal(code, name) >= MINOR]
+        check_bands(model, matters, shown)
         lags = simulator.probes[code].lags
         for name, known in domain.known.items():
             label, measured = domain.label(name), probes[f"histogram of {domain.label(name)}"]
@@ -46,19 +49,26 @@ def check_reproduction(
                 {"probability": PROBABILITIES, "samples": wanted, **bands(measured[:, :-1])}
             )
             shown.append("histogram_check", rows, grade=label)
-        for label, variogram in model.variograms.items() if len(lags) else ():
+        for label, factor in model.factors.items() if len(lags) else ():
             rows = pd.DataFrame(
                 {"axis": np.array(list("xyz"))[lags.argmax(axis=1)], "distance": lags.max(axis=1)}
             )
-            rows = rows.assign(model=variogram(lags), **bands(probes[f"variogram of {label}"]))
+            rows = rows.assign(model=factor.model(lags), **bands(probes[f"variogram of {label}"]))
             shown.append("variogram_check", rows, variable=label)
-            error = (rows["mean"] - rows["model"]).to_numpy()
+            if not matters:
+                continue
+            # Over long lags the holes decide, and not the model.
+            is_short = rows.distance <= np.maximum(
+                rows.groupby("axis").distance.transform("max") / 4,
+                rows.groupby("axis").distance.transform("min"),
+            )
+            error = (rows["mean"] - rows["model"])[is_short].to_numpy() / factor.model.sill
             record_check(
                 shown,
                 f"Variogram of {label}",
                 error[np.abs(error).argmax()],
                 0.2,
-                "of the sill, at the worst lag",
+                "of the sill, at the worst short lag",
                 "The holes may show a trend that the model lacks. Try domains, or give "
                 "simulation.variograms.",
             )

@@ -92,7 +92,7 @@ class Drillholes(LoggedHoles):
                 self.accounts.append(Account(label, before, after, assays.name, why))
         if density:
             table = self._files.table(density.file, spec) if density.file else assays
-            own = self._intervals(table) if density.file else rows
+            own = self._intervals(table, least=0.1) if density.file else rows
             known, summed = self._log(own, measured_densities(table, density)).over(top, bottom)
             values[DENSITY] = (summed / np.where(known > 1e-6, known, np.nan)).round(6)
         samples = self._samples(top, bottom, values, rock, flags)
@@ -172,7 +172,7 @@ class Drillholes(LoggedHoles):
         """The study's rock types down the holes."""
         tops, ends = extent.start.to_numpy(), extent.end.to_numpy()
         inside = solids and flagged_log(
-            tops, ends, edges, length / 3, lambda at: solids.codes(self._places_at(at))
+            tops, ends, edges, length, lambda at: solids.codes(self._places_at(at))
         )
         edges = np.unique(
             np.concatenate([tops, ends, *(each.edges for each in (inside, logged) if each)])

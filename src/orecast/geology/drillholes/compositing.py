@@ -85,27 +85,32 @@ def long_gaps(start: Floats, end: Floats, length: float) -> Floats:
 
 
 def flagged_log(
-    tops: Floats, ends: Floats, known: Floats, step: float, flag: Callable[[Floats], Ints]
+    tops: Floats, ends: Floats, known: Floats, length: float, flag: Callable[[Floats], Ints]
 ) -> Log:
     """The codes that `flag` gives to rising places, with NaN for -1.
 
-    It is asked every `step`, and between the `known` edges of intervals, where a thin solid is
-    likeliest. A change is narrowed down to a thousandth of that, and snaps to an edge close by.
+    It is asked fifty times in a composite's `length`, and between all `known` edges of intervals. A
+    change is narrowed down further, and snaps to an edge close by.
     """
-    known = np.unique(np.concatenate([known, tops, ends]))
+    known, step = (
+        np.unique(np.concatenate([known, tops, ends])),
+        max(length / 50, (ends - tops).sum() / 3e6),
+    )
     start, end = composite_intervals(tops, ends, None, step, known)
     middle = (start + end) / 2
     codes, hole = flag(middle), np.searchsorted(tops, middle)
     at = np.flatnonzero((np.diff(codes) != 0) & (np.diff(hole) == 0))
-    low, width = middle[at], middle[at + 1] - middle[at]
-    for _ in range(2):
-        width = width / 32
-        found = flag((low[:, None] + width[:, None] * np.arange(1, 33)).ravel()).reshape(-1, 32)
-        low = low + width * (found != codes[at, None]).argmax(axis=1)
-    contact = low + width / 2
+    width = (middle[at + 1] - middle[at]) / 128
+    found = flag((middle[at, None] + width[:, None] * np.arange(1, 129)).ravel()).reshape(-1, 128)
+    contact = middle[at] + width * ((found != codes[at, None]).argmax(axis=1) + 0.5)
     beside = known[np.searchsorted((known[1:] + known[:-1]) / 2, contact)]
-    contact = np.where(np.abs(beside - contact) < 0.02 * step, beside, contact.round(3))
-    end[at] = start[at + 1] = contact
-    return Log.of(
-        start.round(6), end.round(6), np.where((codes >= 0) & (end > start), codes, np.nan), "first"
+    end[at] = start[at + 1] = np.where(
+        np.abs(beside - contact) < step / 5, beside, contact.round(3)
     )
+    first = np.flatnonzero(np.append(True, (np.diff(codes) != 0) | (np.diff(hole) != 0)))
+    start, end, codes = (
+        start[first].round(6),
+        end[np.append(first[1:], len(end)) - 1].round(6),
+        codes[first],
+    )
+    return Log.of(start, end, np.where((codes >= 0) & (end > start), codes, np.nan), "first")

@@ -19,10 +19,13 @@ class LoggedHoles(SurveyedHoles):
     """The holes with their tables of intervals."""
 
     def _intervals(
-        self, table: Table, gaps: str = "Treated as not measured."
+        self, table: Table, gaps: str = "Treated as not measured.", least: float = 0.0
     ) -> tuple[Floats, Floats, Mask]:
-        """Each row's start and end on the common axis, and whether it counts."""
-        hole, names = self.holes(table), [self.column(table, role) for role in ("from", "to")]
+        """Each row's start and end on the common axis, and whether it counts. With a `least`
+        length, a row may be a point, which gets that length."""
+        is_points = least and table.has("depth") and not table.has("from")
+        roles = ("depth", "depth") if is_points else ("from", "to")
+        hole, names = self.holes(table), [self.column(table, role) for role in roles]
         top, bottom = map(table.lengths, names)
         table.refuse(top < 0, names[0], "but a depth cannot be negative.")
         table.refuse(
@@ -30,6 +33,8 @@ class LoggedHoles(SurveyedHoles):
             names[1],
             f'which cannot be right for an interval from its "{names[0]}".',
         )
+        is_point = (top == bottom) & (least > 0)
+        top, bottom = np.maximum(top - is_point * least / 2, 0), bottom + is_point * least / 2
         self.note("Intervals of no length", table, (bottom == top) & (hole >= 0), "Left out.")
         start, end = ((hole * HOLE_SPAN + depth).round(6) for depth in (top, bottom))
         counts = (hole >= 0) & (bottom > top)

@@ -48,9 +48,7 @@ def grade_kriging(domain: Domain, name: str, settings: KrigingSettings) -> Krigi
 def score_kriging(domain: Domain, name: str, model: Variogram) -> Kriging:
     """Simple kriging of a grade's normal scores, which gives their conditional distribution."""
     samples, search = domain.informing(name), Search(min_samples=1, passes=[1e6])
-    return Kriging(
-        samples.points, domain.informing_scores(name), model.scaled(), search, 0.0, samples.holes
-    )
+    return Kriging(samples.points, domain.informing_scores(name), model, search, 0.0, samples.holes)
 
 
 class Estimator:

@@ -7,11 +7,10 @@ import numpy as np
 from orecast.core.arrays import Floats, Ints
 from orecast.core.compiled import kernel, step
 from orecast.core.threads import thread_map
-from orecast.geology.kriging.search import NONE, Neighbourhood, Search
+from orecast.geology.kriging.search import NONE, POINT, Neighbourhood, Search
 from orecast.geology.kriging.systems import LANES, factor
 from orecast.geology.variograms.model import Packed, Variogram, add_covariance, covariance
 
-POINT = np.zeros((1, 3))
 _CHUNK = 8192
 
 

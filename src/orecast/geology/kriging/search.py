@@ -12,6 +12,7 @@ from orecast.core.settings import Count, Positive, Settings
 from orecast.geology.variograms.model import Angles, Lengths, Variogram, axes, unit_sphere
 
 NONE = -1
+POINT = np.zeros((1, 3))
 
 
 class Search(Settings):
@@ -44,7 +45,12 @@ class Neighbourhood:
     """A search, ready to be asked about targets."""
 
     def __init__(
-        self, points: Floats, holes: Ints | None, search: Search, model: Variogram, support: Floats
+        self,
+        points: Floats,
+        holes: Ints | None,
+        search: Search,
+        model: Variogram,
+        support: Floats = POINT,
     ) -> None:
         radii, angles = model.ellipsoid
         self._search, self._centre = search, points.mean(axis=0)

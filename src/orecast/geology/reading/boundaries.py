@@ -16,7 +16,7 @@ from orecast.core.messages import assume, warn
 from orecast.geology.rocks.settings import RegionFiles, RockTypes
 from orecast.geology.rocks.solids import Region, Solids
 from orecast.io.files import matching_files
-from orecast.io.shapes import read_solid, read_surface
+from orecast.io.shapes import is_closed, read_solid, read_surface
 from orecast.io.study_files import StudyFiles
 from orecast.io.table import Table
 
@@ -49,21 +49,39 @@ def read_solids(settings: RockTypes, files: StudyFiles, grid: Grid) -> Solids | 
         regions[name] = region = _region(
             spec, key, partial(_table, layer=spec.layer, files=files), grid
         )
-        if not (region.cuts(grid).any() or region.contains(_corners(grid)).any()):
+        if not _meets(region, grid):
             raise InputError(
                 f"{key} holds none of the grid. Check its coordinates and their unit, and "
                 "grid.corner." + "".join(_extents(each, grid) for each in region.solids[:1])
             )
-        for solid in region.solids:
+        for file, solid in zip(matching_files(spec.file or []), region.solids, strict=True):
             local = grid.to_world(solid.vertices, -1)
-            if (np.abs(local - local.clip(grid.corner, grid.far_corner)) > 1e-6).any():
-                assume(f"{key} reaches beyond the grid, where it makes no blocks.")
+            if len(region.solids) > 1 and not _meets(Region((solid,)), grid):
+                warn(f"{key}: {file.name} holds none of the grid. Check its coordinates.")
+            elif (np.abs(local - local.clip(grid.corner, grid.far_corner)) > 1e-6).any():
+                assume(f"{key}: {file.name} reaches beyond the grid, where it makes no blocks.")
     return Solids(regions) if regions else None
+
+
+def _meets(region: Region, grid: Grid) -> bool:
+    return bool(region.cuts(grid).any() or region.contains(grid.centroids()).any())
+
+
+def read_shell(file: str, files: StudyFiles, grid: Grid) -> Region:
+    """The ground inside a closed wireframe, or else above a surface."""
+    table, key = files.table(file, surface=True), "classification.shell"
+    if not is_closed(table):
+        return Region(above=surface_over(grid, table, key))
+    if not _meets(region := Region((read_solid(table, key),)), grid):
+        raise InputError(f"{key} holds none of the grid. Check its coordinates.")
+    return region
 
 
 def _table(file: str | Path, layer: str | None, files: StudyFiles) -> Table:
     table = files.table(file, surface=True, sheet=layer)
     if layer and "element" not in table.header:
+        if "layer" not in table.names:
+            raise InputError(f'{table.name} has no layers. Remove layer = "{layer}".')
         return replace(table, dialect=table.dialect.model_copy(update={"layer": layer}))
     return table
 
@@ -71,7 +89,7 @@ def _table(file: str | Path, layer: str | None, files: StudyFiles) -> Table:
 def _region(spec: RegionFiles, key: str, read: Callable[[str | Path], Table], grid: Grid) -> Region:
     solids = tuple(read_solid(read(each), key) for each in matching_files(spec.file or []))
     surfaces = [
-        surface_over(grid, read(given), f"{key}.{side}")
+        _contact(grid, read(given), f"{key}.{side}")
         if isinstance(given, str)
         else None
         if given is None
@@ -79,6 +97,14 @@ def _region(spec: RegionFiles, key: str, read: Callable[[str | Path], Table], gr
         for side, given in (("above", spec.above), ("below", spec.below))
     ]
     return Region(solids, *surfaces)
+
+
+def _contact(grid: Grid, table: Table, key: str) -> Surface:
+    if is_closed(table):
+        raise InputError(
+            f"{key}: {table.name} is a closed solid, and no surface. Give it as `file`."
+        )
+    return surface_over(grid, table, key)
 
 
 def _extents(solid: Solid, grid: Grid) -> str:

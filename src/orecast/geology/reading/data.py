@@ -22,7 +22,7 @@ from orecast.geology.drillholes.collars import Holes
 from orecast.geology.drillholes.composites import Drillholes
 from orecast.geology.ground import DENSITY, Ground, surface_of_holes
 from orecast.geology.reading.block_tonnes import HEAVIEST, LIGHTEST
-from orecast.geology.reading.boundaries import read_solids, surface_over
+from orecast.geology.reading.boundaries import read_shell, read_solids, surface_over
 from orecast.geology.reading.capping import capped, capping_advice
 from orecast.geology.reading.densities import densities_of
 from orecast.geology.reading.reconciliation import Account, reconciliation
@@ -100,6 +100,10 @@ class GeologyData:
             self._accounts.append(Account("samples used", before, used, "", why))
         if self._accounts:
             self.tables["reconciliation"] = reconciliation(self._accounts)
+        for name in (
+            name for name, each in study.grades.items() if each.cap and not study.has_samples
+        ):
+            warn(f"grades.{name}.cap cuts samples. It does nothing to a block model.")
         self.unfolding = None
         if formation and formation.follow:
             points, triangles = read_wireframe(
@@ -109,9 +113,7 @@ class GeologyData:
                 raise InputError("formation.follow needs a surface of at least three points.")
             self.unfolding = Unfolding.of_surface(points, triangles)
         shell = study.classification and study.classification.shell
-        self.shell = (
-            self._surface(shell, "classification.shell") if isinstance(shell, str) else None
-        )
+        self.shell = read_shell(shell, self.files, grid) if isinstance(shell, str) else None
         for each in study.grid.densities.values():
             if not isinstance(each, str) and not LIGHTEST <= each <= HEAVIEST:
                 warn(f"grid.density is in t/m3, in any study, and no rock has {each:g}.")
@@ -263,6 +265,7 @@ class GeologyData:
             rock = (
                 grouped(self.blocks[ROCK], study.rock_types)
                 if study.rock_types
+                and not set(self.blocks[ROCK].categories) <= study.rock_types.groups.keys()
                 else self.blocks[ROCK]
             )
             self.blocks = self.blocks.with_columns({ROCK: rock})

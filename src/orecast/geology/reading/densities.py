@@ -90,6 +90,11 @@ def densities_of(study: GeologySections, samples: Samples, rocks: Rocks) -> Dens
                 )
         else:
             typical[name] = setting
+        if study.density and known.sum() < FEWEST_FOR_A_MEAN:
+            warn(
+                f"[density] has {known.sum()} measurements in {rock or 'the rock'}, too few, so "
+                "grid.density holds there."
+            )
         if rock not in formulas or formulas[rock].key != DENSITY:
             measured[inside] = np.nan
     if any(each.key == DENSITY for each in formulas.values()):

@@ -42,8 +42,9 @@ class Classification(Settings):
     cutoffs: Annotated[list[NonNegative], Field(min_length=1)] | None = None
     """Those of the resource table. By default zero and a few round ones."""
     shell: Literal[False] | Positive | str | None = None
-    """Resources lie within the best pit at this revenue factor, with every class as ore; or above
-    the surface in this file; or with false anywhere. By default 1 if there is a [pit]."""
+    """Resources lie within the best pit at this revenue factor, with every class as ore; or by
+    their centroids above the surface, or inside the solid, in this file; or with false anywhere. By
+    default 1 if there is a [pit]."""
     ore: Annotated[list[ClassName], Field(min_length=1)] | None = None
     """The classes that may be ore, such as ["measured", "indicated"]. Other blocks hold no product
     for any pit or plan. By default all may."""
@@ -65,6 +66,11 @@ class Classification(Settings):
                 raise ValueError(f"{name}.codes needs classification.column.")
             if rule.tonnes and not rule.within:
                 raise ValueError(f"{name}.tonnes needs {name}.within, such as 0.15.")
+            if rule.within and rule.within > 1:
+                raise ValueError(
+                    f"{name}.within is a fraction. For {rule.within:g}%, give "
+                    f"{rule.within / 100:g}."
+                )
         spacings = [each.spacing for each in self.rules.values() if each.spacing]
         if spacings != sorted(spacings):
             raise ValueError("A surer class needs closer holes. Put the spacings in rising order.")

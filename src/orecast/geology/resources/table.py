@@ -25,7 +25,7 @@ def report_resources(
     own = model.take(np.flatnonzero(is_rock & (shell[0] if shell else True)))
     rocks = np.asarray(own[ROCK], object) if ROCK in own.columns else "all"
     blocks = pd.DataFrame({CLASS: own[CLASS], ROCK: rocks, "tonnes": own.tonnes}).fillna(
-        {ROCK: "none"}
+        {ROCK: "(blank)"}
     )
     blocks = blocks.assign(**{name: own.tonnes * np.nan_to_num(own[name]) for name in units})
     values = np.nan_to_num(own[grade])

@@ -45,24 +45,28 @@ class Conditioner:
             )
         self._corners = np.argwhere(any_wanted)[:, ::-1] * self._tile
 
-    def apply(self, fields: Floats, scores: Floats, random: np.random.Generator) -> None:
-        """Condition smooth (node, realization) fields on the scores, and add the nugget, in
-        place."""
+    def apply(
+        self, fields: Floats, scores: Floats, nuggets: Floats, random: np.random.Generator
+    ) -> None:
+        """Condition smooth (node, realization) fields on the scores, and add the nugget of each, in
+        place. A field of another model than the kriging's keeps the errors that kriging makes on
+        it."""
         data = self._data
         if len(data.nodes):
-            noise = (
-                random.standard_normal((len(data.nodes), fields.shape[1]))
-                * np.sqrt(self._noise)[:, None]
+            noise = random.standard_normal((len(data.nodes), fields.shape[1]))
+            missed = (
+                data.mean(scores)
+                - fields[data.nodes]
+                - noise * np.sqrt(nuggets / data.count[:, None])
             )
-            missed = data.mean(scores) - fields[data.nodes] - noise
             batches = np.array_split(self._corners, len(self._corners) // _TILES + 1)
             thread_map(lambda corners: self._correct(fields, missed, corners), batches)
-        for start in range(0, len(fields) if self._model.nugget else 0, 1 << 16):
+        for start in range(0, len(fields) if nuggets.any() else 0, 1 << 16):
             part = fields[start : start + (1 << 16)]
-            part += random.standard_normal(part.shape, np.float32) * np.float32(
-                np.sqrt(self._model.nugget)
+            part += random.standard_normal(part.shape, np.float32) * np.sqrt(
+                nuggets, dtype=np.float32
             )
-        fields[data.nodes] = scores[data.nearest]
+        fields[data.touched] = scores[data.touching]
 
     def errors(self, fields: Floats, random: np.random.Generator) -> None:
         """Turn smooth fields into what kriging would miss of them, at unit variance, in place."""

@@ -4,7 +4,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from orecast.core.arrays import Floats, Ints
+from orecast.core.samples import Samples
 from orecast.geology.deposit import Deposit
+from orecast.geology.gaussian import Factor
 from orecast.geology.settings import SimulationSettings
 from orecast.geology.simulation.fields import Field
 from orecast.geology.simulation.nodes import Nodes
@@ -41,7 +43,11 @@ class NodeRocks:
                 model = _latent(deposit.rock_model.variograms[code].turned(ground.grid.rotation))
                 limit = ndtri((chances[code] / np.maximum(left, 1e-12)).clip(0, 1))
                 self._steps.append(
-                    (code, Field(nodes.grid, wanted, points, model, _SETTINGS), limit)
+                    (
+                        code,
+                        Field(nodes.grid, wanted, Samples(points, {}), Factor(model), _SETTINGS),
+                        limit,
+                    )
                 )
                 left = left - chances[code]
 

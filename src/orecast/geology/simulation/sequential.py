@@ -16,7 +16,6 @@ from orecast.core.grid import Grid
 from orecast.core.threads import thread_count, thread_map
 from orecast.geology.kriging.search import NONE
 from orecast.geology.kriging.systems import LANES, back_substitute, factor
-from orecast.geology.simulation.lattice import NodeData
 from orecast.geology.variograms.model import Variogram, covariance_table, unit_sphere
 
 _CHUNK = 16384
@@ -102,20 +101,11 @@ class Path:
             radius *= 1.3
 
 
-def simulate_gaussian(
-    path: Path,
-    model: Variogram,
-    most: int,
-    data: NodeData,
-    scores: Floats,
-    random: np.random.Generator,
-) -> Floats:
-    """Realizations by (node, realization) that pass through the (sample, realization) scores."""
-    values = random.standard_normal((path.grid.size, scores.shape[1]), np.float32)
-    values[data.nodes] = scores[data.nearest]
+def simulate_gaussian(path: Path, model: Variogram, most: int, values: Floats) -> None:
+    """Turn (node, realization) values, which hold the data and elsewhere standard normal noise,
+    into realizations."""
     for nodes, near, weights in path.steps(model, most):
         _draw_gaussian(nodes, near, weights, values)
-    return values
 
 
 @kernel

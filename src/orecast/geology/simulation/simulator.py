@@ -10,8 +10,8 @@ from orecast.core.grid import Grid
 from orecast.core.model import ROCK
 from orecast.geology.declustering import sparse_spacing
 from orecast.geology.deposit import Deposit
-from orecast.geology.domain import GaussianModel
 from orecast.geology.factors import complete_scores
+from orecast.geology.gaussian import GaussianModel
 from orecast.geology.settings import SimulationSettings
 from orecast.geology.simulation.fields import Field
 from orecast.geology.simulation.nodes import Nodes
@@ -56,11 +56,17 @@ class Simulator:
         self._barren = deposit.barren_tonnes.astype(np.float32)
         self._main_rock = np.asarray(deposit.main_rock.codes) if deposit.rock_model else None
         self.models = [
-            _unrotated(each.gaussian(settings.joint, settings.variograms), grid)
+            GaussianModel.of(each, deposit.ground, settings.joint).with_factors(
+                settings.variograms, settings.calibrate
+            )
             for each in deposit.domains
         ]
+        self.models = [_unrotated(each, grid) for each in self.models]
+        """In the axes of the grid."""
         points = grid.to_world(deposit.flat.points, -1)
-        ellipsoids = [each.ellipsoid for model in self.models for each in model.variograms.values()]
+        ellipsoids = [
+            each.model.ellipsoid for model in self.models for each in model.factors.values()
+        ]
         reaches = [np.linalg.norm(np.linalg.inv(unit_sphere(*each)), axis=1) for each in ellipsoids]
         margin = np.minimum(np.max([np.zeros(3), *reaches], 0), sparse_spacing(points))
         self.nodes = Nodes.around(deposit.ground, points, margin)
@@ -78,10 +84,8 @@ class Simulator:
 
     def _fields_of(self, model: GaussianModel, used: Mask) -> list[Field]:
         return [
-            Field(self.nodes.grid, used, model.points[known], variogram, self._settings)
-            for known, variogram in zip(
-                _conditioning(model), model.variograms.values(), strict=True
-            )
+            Field(self.nodes.grid, used, model.samples.take(known), factor, self._settings)
+            for known, factor in zip(_conditioning(model), model.factors.values(), strict=True)
         ]
 
     @property
@@ -183,32 +187,31 @@ class Simulator:
         if model.mixing is None:
             data = np.repeat(model.scores.T[:, :, None], count, axis=2)
         else:
-            variograms = list(model.variograms.values())
+            variograms = [each.model for each in model.factors.values()]
             scores = complete_scores(
-                model.points, model.scores, model.mixing, variograms, count, random
+                model.samples.points, model.scores, model.mixing, variograms, count, random
             )
             data = np.einsum("fg,sgr->fsr", np.linalg.inv(model.mixing), scores)
         for field, label, values, known in zip(
-            self._fields[code], model.variograms, data, _conditioning(model), strict=True
+            self._fields[code], model.factors, data, _conditioning(model), strict=True
         ):
-            mean, sd = np.zeros(count), np.ones(count)
-            if self._settings.histogram_uncertainty:
-                mean, sd = field.bootstrap(model.weights[known], count, random)
-            drawn = field.draw((values[known] - mean) / sd, random)
-            drawn *= sd.astype(np.float32)
-            drawn += mean.astype(np.float32)
-            probes[f"variogram of {label}"] = self.probes[code].variogram(drawn)
+            drawn, probes[f"variogram of {label}"] = field.draw(
+                values[known], model.weights[known], random, self.probes[code]
+            )
             factors.append(drawn)
         grades = {}
         for at, (name, transform) in enumerate(model.transforms.items()):
             if model.mixing is None:
-                grades[name] = transform.back(factors.pop(0))
+                mixed = factors.pop(0)
             else:
-                mixed = sum(
-                    np.float32(share) * each
-                    for share, each in zip(model.mixing[at], factors, strict=True)
+                parts = zip(model.mixing[at].astype(np.float32), factors, strict=True)
+                mixed = np.asarray(sum(share * each for share, each in parts))
+            if name in model.drifts:
+                places = self._ground.unflatten(
+                    self._ground.grid.to_world(self.nodes.grid.centroids())
                 )
-                grades[name] = transform.back(np.asarray(mixed))
+                mixed += model.drifts[name].at(places)[:, None].astype(np.float32)
+            grades[name] = transform.back(mixed)
         if self._mass_shares:
             every: dict[str, Floats | float] = {**model.constants, **grades}
             total = sum(
@@ -221,8 +224,17 @@ class Simulator:
 
 def _unrotated(model: GaussianModel, grid: Grid) -> GaussianModel:
     """In the axes of the grid."""
-    variograms = {label: each.turned(grid.rotation) for label, each in model.variograms.items()}
-    return replace(model, points=grid.to_world(model.points, -1), variograms=variograms)
+    factors = {
+        label: replace(
+            each,
+            model=each.model.turned(grid.rotation),
+            alternatives=tuple(other.turned(grid.rotation) for other in each.alternatives),
+        )
+        for label, each in model.factors.items()
+    }
+    spans = None if model.samples.spans is None else model.samples.spans @ grid.axes.T
+    samples = replace(model.samples, points=grid.to_world(model.samples.points, -1), spans=spans)
+    return replace(model, samples=samples, factors=factors)
 
 
 def _conditioning(model: GaussianModel) -> Floats:

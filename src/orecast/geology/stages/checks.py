@@ -1,4 +1,4 @@
-"""Cross-validation, accuracy, swaths and grade-tonnage curves."""
+"""Cross-validation, coverage, swaths and grade-tonnage curves."""
 
 import numpy as np
 import pandas as pd
@@ -7,16 +7,15 @@ from orecast.core.arrays import Floats
 from orecast.core.messages import progress
 from orecast.core.model import BlockModel
 from orecast.core.statistics import bands, ratio
-from orecast.geology.checks.measures import accuracy, cross_validate, record_check, swath
+from orecast.geology.checks.measures import cross_validate, record_check, swath
 from orecast.geology.checks.metal import MINOR
 from orecast.geology.checks.spacing import holes_of, nearest_holes
 from orecast.geology.declustering import sparse_spacing
 from orecast.geology.deposit import Deposit
-from orecast.geology.kriging.blocks import grade_kriging, score_kriging
+from orecast.geology.kriging.blocks import grade_kriging
 from orecast.geology.nearest import nearest, places_in
 from orecast.geology.orebody import Orebody
 from orecast.geology.settings import KrigingSettings
-from orecast.geology.variograms.model import Variogram
 from orecast.pipeline.stage import Shown, Staged, stage
 
 
@@ -26,16 +25,15 @@ def check_models(
     grades: list[str],
     deposit: Deposit | None,
     settings: KrigingSettings | None,
-    scores: dict[str, Variogram] | None,
 ) -> Staged[None]:
     """Check the models against any samples, and against each other. `settings` are those of any
-    kriging, and `scores` the variograms of any simulation."""
+    kriging."""
     models, shown = {"kriged" if deposit else "estimate": orebody.estimate}, Shown()
     if orebody.realizations:
         models = (models if settings or not deposit else {}) | {"etype": orebody.etype}
     _grade_tonnage(orebody, grades, models, shown)
     if deposit:
-        _cross_validation(deposit, settings, scores, shown)
+        _cross_validation(deposit, settings, shown)
         _swaths(deposit, models, shown)
         _coverage(deposit, shown)
     return Staged(None, shown)
@@ -44,11 +42,9 @@ def check_models(
 def _cross_validation(
     deposit: Deposit,
     settings: KrigingSettings | None,
-    scores: dict[str, Variogram] | None,
     shown: Shown,
 ) -> None:
     jobs = [(domain, name) for domain in deposit.domains for name in domain.known]
-    volumes = dict(zip(deposit.rock_names, deposit.nearest_volumes, strict=True))
     with progress("Cross-validating", len(jobs)) as step:
         for domain, name in jobs:
             label, weights = domain.label(name), domain.weights_of(name)
@@ -64,14 +60,11 @@ def _cross_validation(
                     rows.sample(min(len(rows), 1500), random_state=0),
                     grade=label,
                 )
-                if len(rows) >= 30:
-                    metal = sum(
-                        volumes[r] * own[name].nearest_mean for r, own in deposit.variables.items()
-                    )
-                    least = MINOR * metal / (volumes[domain.rock] or np.inf)
+                code = deposit.rock_names.index(domain.rock)
+                if len(rows) >= 30 and deposit.share_of_metal(code, name) >= MINOR:
                     bias = np.average(
                         rows["estimate"] - rows["sample"], weights=weights[rows.index]
-                    ) / (max(domain.mean(name), least) or 1)
+                    ) / (domain.mean(name) or 1)
                     record_check(
                         shown,
                         f"Cross-validation of {label}",
@@ -81,18 +74,6 @@ def _cross_validation(
                         "A few rich or outlying holes weigh much. Try a cap, or domains that "
                         "part rich from poor.",
                     )
-            if scores:
-                kriging = score_kriging(domain, name, scores[label])
-                rows = accuracy(kriging.values, cross_validate(kriging), weights)
-                shown.append("accuracy", rows, grade=label)
-                record_check(
-                    shown,
-                    f"P10 to P90 of {label}",
-                    rows.share_inside[7] - 0.8,
-                    0.1,
-                    "from holding 80% of the left-out samples",
-                    "Try domains, or give simulation.variograms with another nugget.",
-                )
             step()
 
 

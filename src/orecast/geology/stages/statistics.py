@@ -15,9 +15,11 @@ from orecast.geology.deposit import Deposit
 from orecast.geology.domain import Domain
 from orecast.geology.ground import Flattening
 from orecast.geology.rocks.modelling import with_lenses, with_nearest_neighbours, with_rock_model
+from orecast.geology.settings import SimulationSettings
 from orecast.geology.variograms.experimental import variogram_map
 from orecast.geology.variograms.fitting import Fit
 from orecast.geology.variograms.model import Variogram, axes, dip_of, three
+from orecast.geology.variograms.of_scores import gaussian_fits
 from orecast.pipeline.stage import Shown, Staged, stage
 
 
@@ -60,10 +62,9 @@ def fit_statistics(
     flatten: Flattening | None,
     follow: str | Literal[False] | None,
     for_kriging: bool,
-    scores: dict[str, Variogram] | None,
-    joint: bool,
+    simulation: SimulationSettings | None,
 ) -> Staged[Fitted]:
-    """Fit what is left open. Without `scores`, even empty, normal scores are not fitted."""
+    """Fit what is left open. Without a `simulation`, normal scores are not fitted."""
     shown, ground = Shown(), deposit.ground
     flatten = "none" if ground.unfolding else flatten
     flattening = _flatten(deposit, flatten, shown) if ground.top or ground.base else None
@@ -89,10 +90,14 @@ def fit_statistics(
                     f"{domain.label(name)} is {value:g} throughout: its samples are all alike, or "
                     "too few."
                 )
-            for label, fit in () if scores is None else domain.gaussian_fits(joint, scores).items():
-                fitted[label] = show_fit(fit, f"normal scores of {label}", shown)
+            if simulation and domain.known:
+                for label, (fit, trend) in gaussian_fits(
+                    domain, deposit.ground, simulation
+                ).items():
+                    fitted[label] = show_fit(fit, f"normal scores of {label}", shown)
+                    shown.append("trends", pd.DataFrame([trend] if trend else []), variable=label)
             step()
-    for label in (scores or {}).keys() - fitted.keys():
+    for label in (simulation.variograms if simulation else {}).keys() - fitted.keys():
         raise InputError(
             f'simulation.variograms: nothing is named "{label}". {suggest(label, fitted)}'
         )

@@ -13,7 +13,7 @@ from orecast.geology.variograms.pairs import Pairs
 
 LONGEST_CIGAR = 4.0
 """The most that a longest range may be of the second. More draws stripes along the holes' lines."""
-TO_TILT, TO_LEAVE_A_LENS = 0.85, 0.6
+TO_TILT, TO_LEAVE_A_LENS = 0.88, 0.6
 """The axes leave the horizontal, or a lens's plane, if that cuts the misfit to this share."""
 
 

@@ -33,6 +33,8 @@ class Fit:
 
     model: Variogram
     experimental: dict[str, Points]
+    ellipsoid: tuple[list[float], list[float]] | None = None
+    """The radii and angles that those were taken along."""
 
 
 class Fitter:
@@ -59,12 +61,12 @@ class Fitter:
         values: Floats,
         given: Variogram,
         sill: float | None = None,
-        guide: Floats | None = None,
+        ellipsoid: tuple[list[float], list[float]] | None = None,
         candidates: Sequence[tuple[Shape, ...]] = CANDIDATES,
     ) -> Fit:
         """Fill in what `given` leaves open. The total is `sill`, by default the variance.
 
-        Directions are sought on `guide`, a variable of unit variance, if there is one.
+        Directions are sought unless an `ellipsoid` gives them.
         """
         known = ~np.isnan(values)
         mean = np.average(values[known], weights=self._weights[known])
@@ -73,8 +75,10 @@ class Fitter:
         if given.structures:
             radii, angles = given.ellipsoid
         else:
-            guide = values / np.sqrt(sill) if guide is None else guide
-            radii, angles = directions(self.pairs, guide, self._extent, given, self._plane)
+            scaled = values / np.sqrt(sill)
+            radii, angles = ellipsoid or directions(
+                self.pairs, scaled, self._extent, given, self._plane
+            )
         experimental = along_axes(self.pairs, values, angles, np.array(radii))
         if self._holes is not None and len(
             (hole := down_holes(self._points, self._holes, values)).value
@@ -91,7 +95,7 @@ class Fitter:
             candidates
         )
         hints = given.hints.model_dump(exclude_defaults=True)
-        return Fit(model.model_copy(update=hints), experimental)
+        return Fit(model.model_copy(update=hints), experimental, (radii, angles))
 
 
 class _Nested:

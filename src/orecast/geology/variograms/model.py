@@ -118,10 +118,16 @@ class Variogram(Settings):
     """For fitting, with `azimuth`: the turn of the other axes about that direction. By default
     zero."""
 
+    uncertain: bool | None = None
+    """Whether realizations also draw on the other models that the samples allow, and their spread
+    is calibrated. By default only if it is fitted."""
+
     @property
     def hints(self) -> "Variogram":
         """Its directions for fitting, and nothing else."""
-        return Variogram(azimuth=self.azimuth, dip=self.dip, rake=self.rake)
+        return Variogram(
+            azimuth=self.azimuth, dip=self.dip, rake=self.rake, uncertain=self.uncertain
+        )
 
     def turned(self, degrees: float) -> "Variogram":
         """The same model in axes that are turned clockwise by so much."""
@@ -148,7 +154,9 @@ class Variogram(Settings):
         """The same shape with another total variance."""
         factor = sill / self.sill
         structures = [s.model_copy(update={"sill": s.sill * factor}) for s in self.structures]
-        return Variogram(nugget=(self.nugget or 0.0) * factor, structures=structures)
+        return Variogram(
+            nugget=(self.nugget or 0.0) * factor, structures=structures, uncertain=self.uncertain
+        )
 
     @property
     def ellipsoid(self) -> tuple[list[float], list[float]]:

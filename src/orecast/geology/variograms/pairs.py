@@ -47,15 +47,19 @@ class Pairs:
             weight = weight * np.sqrt(weights[tail] * weights[head]) / weights.mean()
         return cls(tail, head, lag, weight)
 
-    def take(self, index: Ints | slice) -> Self:
+    def take(self, index: Ints) -> Self:
         """The pairs picked by an index or a mask."""
         own = {name: getattr(self, name)[index] for name in ("tail", "head", "lag", "weight")}
         return replace(self, **own)
 
     @cached_property
     def thinned(self) -> Self:
-        """Few enough to be sorted into sectors again and again."""
-        return self.take(slice(None, None, len(self.tail) // (2 * PAIRS_PER_OCTAVE) + 1))
+        """Few enough to be sorted into sectors again and again. The closest, which come last, all stay."""
+        far = max(len(self.tail) - PAIRS_PER_OCTAVE, 0)
+        step = far // PAIRS_PER_OCTAVE + 1
+        kept = np.append(np.arange(0, far, step), np.arange(far, len(self.tail)))
+        own = self.take(kept)
+        return replace(own, weight=own.weight * np.where(kept < far, step, 1))
 
     def semivariance(self, values: Floats) -> Floats:
         """Half the squared difference of each pair; NaN where a value is missing."""

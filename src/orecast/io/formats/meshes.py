@@ -69,9 +69,10 @@ def read_mesh(content: bytes, name: str, dialect: Dialect) -> Table | None:
 
 
 def _obj(text: str, name: str, dialect: Dialect) -> Table:
-    """Corners count from 1, or back from the latest vertex. Objects and groups become layers."""
+    """Corners count from 1, or back from the latest vertex. Objects become layers, or else
+    groups do."""
     vertices: list[list[float]] = []
-    faces, layers, layer = [], list[str](), "default"
+    faces, names, layers = [], dict.fromkeys("og", ""), {"o": list[str](), "g": list[str]()}
     for number, line in enumerate(text.splitlines(), 1):
         kind, *words = line.partition("#")[0].split() or [""]
         try:
@@ -82,14 +83,18 @@ def _obj(text: str, name: str, dialect: Dialect) -> Table:
                     int(each.partition("/")[0]) for each in (*words[:2], words[2], *words[3:])
                 ]
                 faces.append([at - 1 if at >= 0 else at + len(vertices) for at in corners])
-                layers += [layer] * (len(corners) - 2)
+                for each, own in layers.items():
+                    own += [names[each]] * (len(corners) - 2)
             elif kind in ("o", "g") and words:
-                layer = " ".join(words)
+                names[kind] = " ".join(words)
         except (ValueError, IndexError):
             raise InputError(
                 f'{name}, line {number}: "{kind}" needs three numbers. Export it again.'
             ) from None
-    return mesh_table(np.array(vertices), fans(faces), name, dialect, layers)
+    by = max("og", key=lambda each: (len(set(layers[each])) > 1, any(layers[each])))
+    return mesh_table(
+        np.array(vertices), fans(faces), name, dialect, [each or "default" for each in layers[by]]
+    )
 
 
 def _ply(content: bytes) -> tuple[Floats, Ints]:
@@ -112,7 +117,9 @@ def _ply(content: bytes) -> tuple[Floats, Ints]:
         }
         found[kind], at = _ply_records(body, at, int(count), properties)
     vertices = np.column_stack([np.ravel(found["vertex"][axis]) for axis in "xyz"])
-    faces = next((own for key, own in found.get("face", {}).items() if "vertex_ind" in key), [])
+    faces: Any = next(
+        (own for key, own in found.get("face", {}).items() if "vertex_ind" in key), []
+    )
     if isinstance(faces, list):
         return vertices, fans(faces)
     return vertices, faces[:, fans([range(faces.shape[1])])].reshape(-1, 3).astype(np.int64)

@@ -37,7 +37,8 @@ def read_omf(content: bytes, name: str, dialect: Dialect, surface: bool) -> Tabl
     if len(found) != 1:
         names = [each.name for each in found or project.elements]
         raise InputError(
-            f"{name} holds {len(found)} elements that could be meant. Name one in `sheet`, or "
+            f"{name} holds {len(found)} elements that could be meant. Name one in `sheet` (for a "
+            "solid, in `layer`), or "
             f"export it alone. {suggest(dialect.sheet or '', names)}"
         )
     geometry, header = found[0].geometry, dict[str, Any]()

@@ -8,7 +8,7 @@ import pandas as pd
 from orecast.core.arrays import Ints, Mask
 from orecast.core.errors import InputError
 from orecast.core.messages import assume, progress, warn
-from orecast.core.model import Realizations
+from orecast.core.model import NOT_ORE, Realizations
 from orecast.core.settings import PerPeriod
 from orecast.core.statistics import bands
 from orecast.core.threads import thread_map
@@ -171,6 +171,9 @@ def _explain_empty(valuation: Valuation, shells: Shells, shown: Shown) -> None:
             f"{(values > 0).sum():,} blocks would pay, but not for the rock above them, or they "
             "lie beyond the lease."
         )
+    if NOT_ORE in valuation.model.columns:
+        barred = valuation.model[NOT_ORE][valuation.model.tonnes > 0].mean()
+        why += f" classification.ore bars {barred:.0%} of the blocks."
     if len(entered):
         why += f" A pit first appears at {shells.factors[entered.min() - 1]:g} times the price."
     shown.summary["pit"]["why_empty"] = f"The pit is empty: {why}"

@@ -182,6 +182,25 @@ def total_cards(content: Content) -> Iterator[Card]:
     """The life of the mine."""
     yield from _histograms(content)
     yield _mass_balance(content)
+    yield _ore_control(content)
+
+
+def _ore_control(content: Content) -> Card:
+    rows = content.rows("ore_control")
+    if len(rows):
+        rows = rows.pivot_table("mean", "plan", "measure", sort=False).reset_index()
+    columns: Columns = {"plan": ("Plan", plan_name)}
+    columns |= {
+        name: (name.capitalize(), content.mass) for name in ("true ore", "ore lost", "waste fed")
+    }
+    if "ore at the wrong plant" in rows and rows["ore at the wrong plant"].any():
+        columns["ore at the wrong plant"] = "At the wrong plant", content.mass
+    columns["npv lost"] = "NPV lost", content.currency
+    text = (
+        "Means, against routing on the true grades. Every NPV and band here allows for these "
+        "errors."
+    )
+    return Card("Ore control", text, {"": shown(rows, columns)} if len(rows) else {}, wide=True)
 
 
 def _mass_balance(content: Content) -> Card:

@@ -14,6 +14,7 @@ from orecast.geology.ground import Ground
 from orecast.geology.settings import SimulationSettings
 from orecast.geology.simulation.simulator import Simulator
 from orecast.geology.stages.statistics import show_fit
+from orecast.geology.variograms.of_scores import gaussian_fits
 from orecast.pipeline.stage import Shown, Staged, stage
 from orecast.pipeline.workers import Workers
 from orecast.shortterm.ore_control import ControlData, control_errors
@@ -71,7 +72,8 @@ def _simulated_errors(
     variables = dict.fromkeys(errors.grades, Variable(limits=(-np.inf, np.inf), cell_size=1e-3))
     ground = Ground(box, nodes_per_block, {"rest": 1.0}, 1.0)
     deposit = Deposit(errors, ground, {None: variables})
-    fits = deposit.domains[0].gaussian_fits(True, {})
+    found = gaussian_fits(deposit.domains[0], ground, SimulationSettings(trend=False))
+    fits = {label: fit for label, (fit, _) in found.items()}
     for label, fit in fits.items():
         show_fit(fit, f"errors: {label}", shown)
     settings = SimulationSettings(

@@ -98,7 +98,11 @@ def init(
                 f"[files.{toml(name)}]  # check these",
                 *(line(*pair) for pair in own.items()),
             ]
-    return "\n".join([*lines, *grade_lines(grades, products), *grid, *_mining_lines(products), ""])
+    lines += [*grade_lines(grades, products), *grid, *_mining_lines(products)]
+    if "blocks" not in found or any(each.realizations for each in products):
+        remark = "of the grade on which a block is routed, a usual figure: check it"
+        lines += ["", "[risk]", line("ore_control_error", 0.1, remark)]
+    return "\n".join([*lines, ""])
 
 
 def _main_table(found: dict[str, Source], unused: list[str]) -> Table:

@@ -1,7 +1,6 @@
 """What each table holds, by its headers or else by its content."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import permutations
 from pathlib import Path
@@ -17,7 +16,7 @@ from orecast.io.formats.workbook import SeveralSheetsError
 from orecast.io.grids.blocks import place_blocks
 from orecast.io.grids.placement import refuse_duplicates
 from orecast.io.reader import read_table
-from orecast.io.shapes import read_solid, read_surface
+from orecast.io.shapes import is_closed, read_surface
 from orecast.io.study_files import sheets
 from orecast.io.table import Table
 from orecast.study.drafting.grades import likely_grades
@@ -100,7 +99,9 @@ def _tables(path: Path) -> Iterator[Table]:
             ".cpit or .pcpsp file to: orecast minelib"
         )
     try:
-        yield read_table(path)
+        table = read_table(path)
+        if not {"PID", "XP", "YP", "ZP"} <= set(table.names):  # those come with their triangles
+            yield table
     except SeveralSheetsError as several:
         yield from sheets(path, Dialect(), several)
 
@@ -179,9 +180,7 @@ def _kinds(source: Source) -> list[str]:
     """The first is what the table mainly is."""
     table = source.table
     if len(table.header.get("triangles", ())):
-        with suppress(InputError):
-            return ["solid" if read_solid(table, "").open_share < 0.1 else "topography"]
-        return ["topography"]
+        return ["solid" if is_closed(table) else "topography"]
     surveys = ["surveys"] * table.has("azimuth", "dip")
     if table.has("hole", "from", "to"):
         grades = likely_grades(table)
