@@ -127,7 +127,7 @@ def left_out(samples, fold, grid, **more):
     drawn = simulated(samples[~is_out], fold, grid, [1, 1, 1], 50, **more).reshape(50, -1)
     cells = orecast.Grid(**grid).locate(samples[["x", "y", "z"]].to_numpy())
     # A node has one grade, so it cannot stand for a left-out sample beside one that is kept.
-    counts = is_out & (cells >= 0) & (drawn.std(axis=0)[cells] > 1e-6 * samples.v.std())
+    counts = is_out & (cells >= 0) & (np.ptp(drawn, axis=0)[cells] > 0)
     own = samples[counts]
     drawn, true = drawn[:, cells[counts]], own.v.to_numpy()
     holes = pd.DataFrame(np.vstack([true, drawn]).T).groupby(own.hole.to_numpy())

@@ -63,18 +63,16 @@ def test_left_out_holes_are_those_of_a_direct_solve():
         assert estimate == pytest.approx(values[own] - covariance @ precision[own] @ values)
 
 
-def test_the_spread_is_widened_only_where_errors_are_too_large():
-    random = np.random.default_rng(0)
-    estimate = random.normal(size=(3000, 1))
-    values = estimate + random.normal(size=(3000, 1)) * np.where(estimate > 0, 0.75, 0.5)
-    even = np.full((3000, 1), 1 / 3000)
-    left_out = LeftOut(
-        np.arange(3000)[:, None], even, values, estimate, np.full((3000, 1, 1), 0.25), even
-    )
-    found = Calibration.of(left_out, np.asarray)
-    assert np.interp([-1.5, 1.5], LEVELS, found.above + found.below) / 2 == pytest.approx(
-        [1, 1.5], abs=0.08
-    )
+def test_the_spread_is_widened_only_at_the_levels_and_places_of_large_errors():
+    random, even = np.random.default_rng(0), np.full((3000, 1), 1 / 3000)
+    estimate, points = random.normal(size=(3000, 1)), scattered(random, 3000)[:, None]
+    spread = np.where(estimate > 0, 1.5, 1) * np.where(points[..., 0] > 150, 1.4, 0.6)
+    values = estimate + 0.5 * random.normal(size=(3000, 1)) * spread
+    arrays = even, points, values, estimate, np.full((3000, 1, 1), 0.25), even
+    found = Calibration.of(LeftOut(np.arange(3000)[:, None], *arrays), np.asarray)
+    assert np.interp([-1.5, 1.5], LEVELS, found.spread) == pytest.approx([1, 1.5], abs=0.1)
+    local = found.local_on(orecast.Grid((0, 0), (3, 3), (100, 100))).reshape(100, 2, 50)
+    assert local.mean(axis=(0, 2)) == pytest.approx([0.6, 1.4], abs=0.15)
 
 
 def test_a_trend_is_taken_where_it_helps_unless_it_is_forbidden():

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 from orecast.core.grid import Grid
+from orecast.core.samples import Samples
+from orecast.geology.gaussian import Factor
 from orecast.geology.kriging.points import Kriging
 from orecast.geology.kriging.search import Search
 from orecast.geology.normal_scores import NormalScores
-from orecast.core.samples import Samples
-from orecast.geology.gaussian import Factor
-from orecast.geology.simulation.probe import Probe
 from orecast.geology.settings import SimulationSettings
 from orecast.geology.simulation.fields import Field
+from orecast.geology.simulation.probe import Probe
 from orecast.geology.variograms.fitting import Fitter
 from orecast.geology.variograms.model import Variogram, covariance
 from orecast.geology.variograms.pairs import Pairs
@@ -25,10 +25,15 @@ def model(shape="spherical", ranges=(24, 12, 6), nugget=0.1):
 
 def draw(grid, variogram, method, count, points=None, scores=None):
     points, scores = (np.zeros((0, 3)), np.zeros(0)) if points is None else (points, scores)
-    settings, every = SimulationSettings(method=method, histogram_uncertainty=False), np.ones(grid.size, bool)
+    settings, every = (
+        SimulationSettings(method=method, histogram_uncertainty=False),
+        np.ones(grid.size, bool),
+    )
     field = Field(grid, every, Samples(points, {}), Factor(variogram), settings)
     scores = np.repeat(scores[:, None], count, axis=1)
-    return field.draw(scores, np.ones(len(points)), np.random.default_rng(1), Probe(grid, ~every))[0]
+    return field.draw(scores, np.ones(len(points)), np.random.default_rng(1), Probe(grid, ~every))[
+        0
+    ]
 
 
 @pytest.mark.parametrize(
@@ -69,9 +74,9 @@ def test_the_bootstrap_matches_redrawing_the_samples():
         covariance(model().packed, (points[:, None] - points).T) + 0.1 * np.eye(150),
         4000,
     )
-    means, sds = Field(grid, np.ones(3600, bool), Samples(points, {}), Factor(model()), SimulationSettings()).bootstrap(
-        weights, 4000, random
-    )
+    means, sds = Field(
+        grid, np.ones(3600, bool), Samples(points, {}), Factor(model()), SimulationSettings()
+    ).bootstrap(weights, 4000, random)
     assert means.std() == pytest.approx(redrawn.mean(axis=1).std(), rel=0.08)
     assert sds.std() == pytest.approx(np.sqrt((redrawn**2).mean(axis=1)).std(), rel=0.1)
 

@@ -182,7 +182,9 @@ class GaussianModel:
             factors = dict(self.factors)
             for label, lean in zip(labels, leans, strict=True):
                 own = factors[label].calibration
-                factors[label] = replace(factors[label], calibration=own and own.leaning(lean))
+                factors[label] = replace(
+                    factors[label], calibration=own and replace(own, lean=lean)
+                )
             return replace(self, factors=factors)
 
         def excess(leans: Floats) -> Floats:

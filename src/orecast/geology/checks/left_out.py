@@ -5,17 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
 from orecast.core.arrays import Floats, Ints
-from orecast.geology.checks.measures import weighted_quantiles
 from orecast.geology.variograms.model import Variogram, covariance, unit_sphere
 
-MOST_HOLES, MOST_POINTS, OF_A_HOLE, NEIGHBOURS, DRAWS = 300, 800, 16, 80, 200
-BUFFER, CROWD = 0.8, 12
-"""Samples within this share of the usual gap between holes are left out with a hole. Infill stands
-there because the hole was rich, and would give its grade away. Where a crowd of holes stands close,
-the gap is theirs."""
+MOST_HOLES, MOST_POINTS, OF_A_HOLE, NEIGHBOURS, DRAWS = 400, 800, 16, 80, 200
 
 
 @dataclass(frozen=True)
@@ -25,6 +19,7 @@ class LeftOut:
     sample: Ints
     weight: Floats
     """Declustering weights that sum to one, and are zero where a hole has no more samples."""
+    points: Floats
     value: Floats
     estimate: Floats
     covariance: Floats
@@ -62,7 +57,7 @@ class LeftOut:
             starts = np.linspace(0, len(own), min(len(own), places) + 1).astype(int)
             weight[at, : len(starts) - 1] = np.add.reduceat(represented[own], starts[:-1])
             picks.append(own[(starts[1:] + starts[:-1]) // 2])
-        index = _neighbours(points, holes, members, picks, weight, model)
+        index = _neighbours(points, members, picks, model)
         used, own_points = index >= 0, points[index] - points[index[:, :1]]
         lags = np.ascontiguousarray(
             np.moveaxis(own_points[:, :, None] - own_points[:, None], -1, 0)
@@ -96,6 +91,7 @@ class LeftOut:
         return cls(
             sample,
             weight,
+            points[sample],
             values[sample],
             estimate,
             errors,
@@ -127,37 +123,16 @@ class LeftOut:
         return (single + np.log(variance) / 2 + (along * error).sum(axis=1) ** 2 / variance / 2) / 2
 
 
-def _neighbours(
-    points: Floats,
-    holes: Ints,
-    members: list[Ints],
-    picks: list[Ints],
-    weight: Floats,
-    model: Variogram,
-) -> Ints:
+def _neighbours(points: Floats, members: list[Ints], picks: list[Ints], model: Variogram) -> Ints:
     """For each hole, its picked samples and then those of other holes that inform them, each padded
     with -1. Every pick gets its nearest before any gets its second."""
-    places, plain = weight.shape[1], KDTree(points, balanced_tree=False)
-    scaled = (points - points[0]) @ unit_sphere(*model.ellipsoid).T
+    places, scaled = max(map(len, picks)), (points - points[0]) @ unit_sphere(*model.ellipsoid).T
     tree, most = KDTree(scaled, balanced_tree=False), NEIGHBOURS if places > 1 else NEIGHBOURS // 2
-    order, index = np.argsort(holes, kind="stable"), np.full((len(members), places + most), -1)
-    starts, gaps = np.unique(holes[order], return_index=True)[1], []
-    for picked in picks:
-        apart = np.minimum.reduceat(
-            cdist(points[picked[[len(picked) // 2]]], points)[0, order], starts
-        )
-        ranked = [1, min(CROWD, len(apart) - 1)]
-        gaps.append(np.partition(apart, ranked)[ranked])
-    nearest, crowd = np.transpose(gaps)
-    usual = weighted_quantiles(nearest, weight.sum(axis=1), np.array([0.6]))[0]
-    for row, own, picked, buffer in zip(
-        index, members, picks, BUFFER * np.minimum(usual, 0.7 * crowd), strict=True
-    ):
-        is_hidden = np.zeros(len(points), bool)
-        is_hidden[np.concatenate([own, *plain.query_ball_point(points[picked], buffer)])] = True
-        fetch = min(int(is_hidden.sum()) + (most if len(own) < 4 else most // 2), len(points))
+    index = np.full((len(members), places + most), -1)
+    for row, own, picked in zip(index, members, picks, strict=True):
+        fetch = min(len(own) + (most if len(own) < 4 else most // 2), len(points))
         near = tree.query(scaled[picked], fetch)[1].reshape(len(picked), -1)
-        is_other = ~is_hidden[near]
+        is_other = ~np.isin(near, own)
         near = near[is_other][np.argsort(is_other.cumsum(axis=1)[is_other], kind="stable")]
         near = near[np.sort(np.unique(near, return_index=True)[1])][:most]
         row[: len(picked)], row[places : places + len(near)] = picked, near

@@ -46,6 +46,11 @@ class Field:
         most = self._settings.neighbours or 80
         return Conditioner(self._grid, self._wanted, self._data, self._model, most)
 
+    @cached_property
+    def _local(self) -> Floats:
+        assert self._factor.calibration is not None
+        return self._factor.calibration.local_on(self._grid)
+
     def draw(
         self, scores: Floats, weights: Floats, random: np.random.Generator, probe: Probe
     ) -> tuple[Floats, Floats]:
@@ -68,7 +73,7 @@ class Field:
         fields += np.append(mean, 0).astype(np.float32)
         variograms = probe.variogram(fields)[:-1]
         if calibration:
-            calibration.apply(fields, fields[:, -1].copy())
+            calibration.apply(fields, fields[:, -1].copy(), self._local)
             fields[self._data.touched, :-1] = scores[self._data.touching]
         return np.ascontiguousarray(fields[:, :-1]), variograms
 

@@ -228,6 +228,7 @@ def _unrotated(model: GaussianModel, grid: Grid) -> GaussianModel:
         label: replace(
             each,
             model=each.model.turned(grid.rotation),
+            calibration=each.calibration and each.calibration.turned(grid),
             alternatives=tuple(other.turned(grid.rotation) for other in each.alternatives),
         )
         for label, each in model.factors.items()

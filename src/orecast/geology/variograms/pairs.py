@@ -54,7 +54,8 @@ class Pairs:
 
     @cached_property
     def thinned(self) -> Self:
-        """Few enough to be sorted into sectors again and again. The closest, which come last, all stay."""
+        """Few enough to be sorted into sectors again and again. The closest, which come last, all
+        stay."""
         far = max(len(self.tail) - PAIRS_PER_OCTAVE, 0)
         step = far // PAIRS_PER_OCTAVE + 1
         kept = np.append(np.arange(0, far, step), np.arange(far, len(self.tail)))
