@@ -68,7 +68,7 @@ def test_the_spread_is_widened_only_at_the_levels_and_places_of_large_errors():
     estimate, points = random.normal(size=(3000, 1)), scattered(random, 3000)[:, None]
     spread = np.where(estimate > 0, 1.5, 1) * np.where(points[..., 0] > 150, 1.4, 0.6)
     values = estimate + 0.5 * random.normal(size=(3000, 1)) * spread
-    arrays = even, points, values, estimate, np.full((3000, 1, 1), 0.25), even
+    arrays = even, points, values, estimate, np.full((3000, 1, 1), 0.25)
     found = Calibration.of(LeftOut(np.arange(3000)[:, None], *arrays), np.asarray)
     assert np.interp([-1.5, 1.5], LEVELS, found.spread) == pytest.approx([1, 1.5], abs=0.1)
     local = found.local_on(orecast.Grid((0, 0), (3, 3), (100, 100))).reshape(100, 2, 50)

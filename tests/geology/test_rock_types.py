@@ -258,3 +258,10 @@ def test_densities_may_be_measured_at_points(tmp_path):
     holes = drill(lambda x, y, z: {"zn": 1.0 + 0 * x})
     measured = holes["collars"][["hole"]].assign(depth=7.0, sg=3.5)
     assert set(modelled(tmp_path, holes, density={"file": measured}).blocks.tonnes) == {14_000}
+
+
+def test_ground_past_the_ends_of_the_holes_can_be_made_barren(tmp_path):
+    holes = drill(lambda x, y, z: {"zn": 1.0 + 0 * x}, depth=30)
+    holes["collars"]["z"] = 60.0
+    blocks = modelled(tmp_path, holes, formation__max_past_ends=6).blocks
+    assert blocks.zn_kriged.tolist() == pytest.approx(1.0 * (blocks.z > 24))

@@ -21,7 +21,6 @@ from orecast.geology.variograms.likelihood import Likelihood
 from orecast.geology.variograms.model import Variogram
 
 FEWEST_COMPLETE, FEWEST_HOLES, ALTERNATIVES = 30, 8, 24
-MOST_LEAN = 0.5
 
 
 @dataclass(frozen=True)
@@ -144,7 +143,7 @@ class GaussianModel:
                 wanted = model.uncertain if calibrate is None else calibrate
                 calibration = Calibration.of(left_out, back) if wanted else None
                 factors[label] = Factor(model, tuple(others), left_out, calibration)
-        return replace(self, factors=factors)._with_the_mean_kept()
+        return replace(self, factors=factors)
 
     def left_out_scores(self) -> Iterator[tuple[str, LeftOut, Ints, Floats]]:
         """For each grade that has enough holes: those that are left out, the rows of their samples,
@@ -171,41 +170,6 @@ class GaussianModel:
     def grades_of(self, name: str, rows: Ints, scores: Floats) -> Floats:
         """Of (hole, place, draw) scores at some samples, with any drift put back."""
         return self.transforms[name].back(scores + self.drift_at_samples[name][rows, None])
-
-    def _with_the_mean_kept(self) -> "GaussianModel":
-        """Grades are no straight line in their scores, so a wider spread would make metal. The
-        factors lean until the left-out holes are drawn with the mean that kriging the grades gives
-        them."""
-        labels = [label for label, each in self.factors.items() if each.calibration]
-
-        def leaning(leans: Floats) -> GaussianModel:
-            factors = dict(self.factors)
-            for label, lean in zip(labels, leans, strict=True):
-                own = factors[label].calibration
-                factors[label] = replace(
-                    factors[label], calibration=own and replace(own, lean=lean)
-                )
-            return replace(self, factors=factors)
-
-        def excess(leans: Floats) -> Floats:
-            found = []
-            for name, own, rows, scores in leaning(leans).left_out_scores():
-                grades = self.grades_of(name, rows[own.sample], scores)
-                lengths = self.samples.lengths[rows]
-                linear = own.influence * lengths / (own.influence @ lengths)
-                true = linear @ self.samples.grades[name][rows]
-                found.append(
-                    ((own.weight * grades.mean(axis=2)).sum() - true) / (grades.std() or 1)
-                )
-            return np.array(found)
-
-        leans = np.zeros(len(labels))
-        if not labels or not len(first := excess(leans)):
-            return self
-        slopes = np.column_stack([excess(step) - first for step in 0.1 * np.eye(len(labels))]) / 0.1
-        solver = np.linalg.solve(slopes.T @ slopes + 1e-4 * np.eye(len(labels)), slopes.T)
-        leans = (-solver @ first).clip(-MOST_LEAN, MOST_LEAN)
-        return leaning((leans - solver @ excess(leans)).clip(-MOST_LEAN, MOST_LEAN))
 
 
 def _mixing(domain: Domain, scores: Floats) -> Floats | None:

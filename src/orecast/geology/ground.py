@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from orecast.core.arrays import Floats, Mask
 from orecast.core.errors import InputError
@@ -165,6 +166,21 @@ def density_at(formula: Formula, grades: Mapping[str, Floats]) -> Floats:
             "no rock has. Correct the formula, or bound it with min and max."
         )
     return density
+
+
+def drilled_blocks(
+    grid: Grid, samples: Samples, reach: float | None, past_ends: float | None
+) -> Mask:
+    """Those within `reach` of a sample, and no farther past the end of their nearest hole."""
+    places = grid.centroids()
+    apart, at = KDTree(samples.points).query(places, distance_upper_bound=reach or np.inf)
+    drilled = np.isfinite(apart)
+    if past_ends and samples.holes is not None and samples.spans is not None:
+        is_last = np.append(np.diff(samples.holes, append=-1) != 0, False)[at]
+        end, lengths = at[is_last], samples.lengths[at[is_last]]
+        along = ((places[is_last] - samples.points[end]) * samples.spans[end]).sum(axis=1) / lengths
+        drilled[is_last] = along - lengths / 2 <= past_ends
+    return drilled
 
 
 def surface_of_holes(samples: Samples, side: Literal["top", "base"]) -> Surface:

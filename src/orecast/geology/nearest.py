@@ -13,6 +13,8 @@ from orecast.core.threads import thread_count
 from orecast.geology.declustering import sparse_spacing
 from orecast.geology.ground import Ground
 
+NEAR = 0.7
+"""Ground within this share of the sparse spacing counts as drilled."""
 FLOOR = 0.01
 """The weight that all samples share, so that none has nothing."""
 
@@ -45,7 +47,7 @@ def polygon_weights(samples: Samples, apart: Floats, at: Ints) -> Floats:
     """
     lengths = samples.lengths
     is_near = apart <= max(
-        0.7 * sparse_spacing(samples.points), np.quantile(apart, 0.1) if len(at) else 0
+        NEAR * sparse_spacing(samples.points), np.quantile(apart, 0.1) if len(at) else 0
     )
     apart, at = apart[is_near], at[is_near]
     if samples.spans is not None and len(at):

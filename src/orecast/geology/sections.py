@@ -228,6 +228,9 @@ class Formation(Settings):
     """"holes" for the bottom of each hole's last sample, an elevation, or a file with a surface."""
     max_distance: Positive | None = None
     """Blocks farther than this from any sample are barren. By default there is no such limit."""
+    max_past_ends: Positive | None = None
+    """So are blocks farther than this past the end of their nearest drillhole, where kriging would
+    carry on the grades above. By default there is no such limit."""
     flatten: Literal["none", "top", "base", "both"] | None = None
     """The surfaces that elevations are measured from. By default those that give the best
     horizontal continuity."""

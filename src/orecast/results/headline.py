@@ -21,8 +21,7 @@ def headline(summary: Mapping[str, Any], most_plans: int | None = None) -> list[
         which = "; ".join(failed[:3]) + f"; and {len(failed) - 3} more" * (len(failed) > 3)
         first = (
             f"The geological model failed {len(failed)} check{'s' * (len(failed) > 1)} ({which}), "
-            "so "
-            f"rely on none of this before you have read the warnings. {first}"
+            f"so read the warnings before you rely on this. {first}"
         )
     return [first, *rest]
 

@@ -118,6 +118,8 @@ class Study(GeologySections, _Heading):
             "column of a block model, use blocks.density; for a number, leave out the "
             "quotes.": self.has_samples
             or not (self.density or any(isinstance(d, str) for d in self.grid.densities.values())),
+            "formation.max_past_ends needs [drillholes].": self.drillholes
+            or not (self.formation and self.formation.max_past_ends),
             "density.file needs [drillholes]. With [samples], put the densities among "
             "them.": self.drillholes or not (self.density and self.density.file),
             "[density] estimates the density, so remove [grades.density].": not self.density

@@ -64,7 +64,7 @@ def _show(
         shown,
         f"P10 to P90 of {label}" + ", for whole holes" * (support == "holes"),
         held - 0.8,
-        allowed,
+        allowed + 0.05 * (held > 0.8),  # too wide is the lesser fault
         f"from holding 80% of the left-out {support}",
         f"{mend.get(verdict)} Try domains that part rich from poor, or let the variogram be "
         "fitted.",

@@ -24,8 +24,6 @@ class LeftOut:
     estimate: Floats
     covariance: Floats
     """By (hole, place, place), of the errors."""
-    influence: Floats
-    """For each of all the samples, its weight in the mean of the estimates."""
 
     @classmethod
     def of(
@@ -84,9 +82,6 @@ class LeftOut:
         )
         estimate, sample = (values[index[:, None, places:]] @ kriging)[:, 0], index[:, :places]
         weight /= weight.sum()
-        given = (kriging @ weight[:, :, None])[:, :, 0]
-        influence = np.bincount(index[:, places:].ravel() + 1, given.ravel(), len(points) + 1)[1:]
-        influence += (1 - influence.sum()) * weights / weights.sum()
         sample = np.where(sample >= 0, sample, sample[:, :1])
         return cls(
             sample,
@@ -95,7 +90,6 @@ class LeftOut:
             values[sample],
             estimate,
             errors,
-            influence,
         )
 
     @property

@@ -7,7 +7,6 @@ from typing import Protocol
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from orecast.core.arrays import Floats
 from orecast.core.errors import InputError
@@ -20,7 +19,7 @@ from orecast.geology.deposit import Deposit
 from orecast.geology.domain import Variable
 from orecast.geology.drillholes.collars import Holes
 from orecast.geology.drillholes.composites import Drillholes
-from orecast.geology.ground import DENSITY, Ground, surface_of_holes
+from orecast.geology.ground import DENSITY, Ground, drilled_blocks, surface_of_holes
 from orecast.geology.reading.block_tonnes import HEAVIEST, LIGHTEST
 from orecast.geology.reading.boundaries import read_shell, read_solids, surface_over
 from orecast.geology.reading.capping import capped, capping_advice
@@ -83,13 +82,9 @@ class GeologyData:
         self.top = self._surface(formation.top, "formation.top") if formation else None
         self.base = self._surface(formation.base, "formation.base") if formation else None
         self._drilled = None
-        if formation and formation.max_distance and self.samples is not None:
-            assayed = self.samples.points[self.samples.assayed]
-            self._drilled = np.isfinite(
-                KDTree(assayed).query(
-                    grid.centroids(), distance_upper_bound=formation.max_distance
-                )[0]
-            )
+        if formation and (formation.max_distance or formation.max_past_ends) and self.samples:
+            limits = formation.max_distance, formation.max_past_ends
+            self._drilled = drilled_blocks(grid, self.samples.take(self.samples.assayed), *limits)
         if self.samples is not None:
             search = (study.kriging or KrigingSettings()).search
             self._check_against_the_ground(self.samples)

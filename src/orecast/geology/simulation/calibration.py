@@ -61,6 +61,11 @@ class Calibration:
         """In the axes of a grid."""
         return replace(self, points=grid.to_world(self.points, -1))
 
+    def local_at(self, places: Floats) -> Floats:
+        """The local factor at each."""
+        near = KDTree(self.points).query(places, min(NEAREST, len(self.points)))[1]
+        return _bounded(self.local[near].mean(axis=1))
+
     def local_on(self, grid: Grid) -> Floats:
         """The local factor at each node."""
         if not self.local.any():
@@ -68,8 +73,7 @@ class Calibration:
         counts = (-(-np.array(grid.count) // COARSE)).tolist()
         sizes = np.multiply(grid.block_size, np.minimum(grid.count, COARSE)).tolist()
         coarse = Grid(grid.corner, sizes, counts)
-        near = KDTree(self.points).query(coarse.centroids(), min(NEAREST, len(self.points)))[1]
-        found = _bounded(self.local[near].mean(axis=1)).reshape(coarse.shape)
+        found = self.local_at(coarse.centroids()).reshape(coarse.shape)
         return found[np.ix_(*(np.arange(n) // COARSE for n in grid.shape))].ravel()
 
     def of_draws(self, left_out: LeftOut, draws: Floats) -> Floats:

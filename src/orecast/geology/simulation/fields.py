@@ -125,21 +125,22 @@ class Field:
     def bootstrap(
         self, weights: Floats, count: int, random: np.random.Generator
     ) -> tuple[Floats, Floats]:
-        """Means and sds that the population could have, given how redundant the samples are.
-
-        This is the spatial bootstrap in closed form. Redrawn at the same places with the same
-        covariance C, the samples' weighted mean has variance w'Cw, and their variance 2 w'(C*C)w.
-        """
-        pairs = np.random.default_rng(0).choice(
-            len(weights), (2, 400_000), p=weights / weights.sum()
-        )
-        apart = pairs[0] != pairs[1]
-        lags = (self._points[pairs[0]] - self._points[pairs[1]]).T
-        correlation = covariance(self._model.packed, lags) * apart / self._model.sill
-        own = float(weights @ weights) / weights.sum() ** 2
-        of_mean = own + correlation.mean()
-        of_variance = min(2 * (own + (correlation**2).mean()), 0.5)
+        """Means and sds that the population could have, given how redundant the samples are."""
+        of_mean, of_variance = redundancy(self._points, weights, self._model)
         # One draw from each stratum, so that a few realizations are still centred.
         first, second = ((random.permutation(count) + random.random(count)) / count for _ in "12")
         variances = of_variance * gammaincinv(1 / of_variance, second)
         return np.sqrt(of_mean) * ndtri(first), np.sqrt(variances)
+
+
+def redundancy(points: Floats, weights: Floats, model: Variogram) -> tuple[float, float]:
+    """The spatial bootstrap in closed form. Redrawn at the same places with the same covariance C,
+    the samples' weighted mean has variance w'Cw, and their variance 2 w'(C*C)w."""
+    pairs = np.random.default_rng(0).choice(len(weights), (2, 100_000), p=weights / weights.sum())
+    apart = pairs[0] != pairs[1]
+    lags = (points[pairs[0]] - points[pairs[1]]).T
+    correlation = covariance(model.packed, lags) * apart / model.sill
+    own = float(weights @ weights) / weights.sum() ** 2
+    of_mean = own + correlation.mean()
+    of_variance = min(2 * (own + (correlation**2).mean()), 0.5)
+    return of_mean, of_variance

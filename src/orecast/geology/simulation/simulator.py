@@ -14,6 +14,7 @@ from orecast.geology.factors import complete_scores
 from orecast.geology.gaussian import GaussianModel
 from orecast.geology.settings import SimulationSettings
 from orecast.geology.simulation.fields import Field
+from orecast.geology.simulation.metal import with_its_metal
 from orecast.geology.simulation.nodes import Nodes
 from orecast.geology.simulation.probe import Probe
 from orecast.geology.simulation.rock_types import NodeRocks
@@ -61,7 +62,10 @@ class Simulator:
             )
             for each in deposit.domains
         ]
-        self.models = [_unrotated(each, grid) for each in self.models]
+        self.models = [
+            _unrotated(with_its_metal(each, deposit, at, settings.histogram_uncertainty), grid)
+            for at, each in enumerate(self.models)
+        ]
         """In the axes of the grid."""
         points = grid.to_world(deposit.flat.points, -1)
         ellipsoids = [

@@ -9,9 +9,11 @@ from orecast.core.grid import Grid
 from orecast.core.threads import thread_count
 from orecast.geology.variograms.model import Structure, Variogram, covariance_table, unit_sphere
 
-WAVES = 640
-MOST_EMBEDDED = 8
-"""A structure goes to waves if FFT would need a periodic grid this many times as large."""
+WAVES, SMOOTH_WAVES = 640, 160
+"""For all rough structures together, and for each Gaussian one."""
+MOST_EMBEDDED, SMOOTH_EMBEDDED = 4, 2
+"""A structure goes to waves, which are then the quicker, if FFT would need a periodic grid this
+many times as large."""
 
 
 def _embedding(grid: Grid, structure: Structure) -> Floats:
@@ -34,7 +36,10 @@ class Spectrum:
         short, room = [], max(min(MOST_EMBEDDED * grid.size, grid.size + 4e7), 2 * grid.size, 2e5)
         for structure in sorted(model.structures, key=lambda each: _embedding(grid, each).prod()):
             size = np.maximum(self._size, _embedding(grid, structure))
-            if size.prod() <= room:
+            is_smooth = structure.model == "gaussian"
+            if size.prod() <= (
+                min(room, max(SMOOTH_EMBEDDED * grid.size, 2e5)) if is_smooth else room
+            ):
                 self._size = size
                 short.append(structure)
             else:
@@ -79,7 +84,11 @@ class Spectrum:
         A wave is the product of one factor for each axis, so a level is one matrix product.
         """
         grid = self._grid
-        waves = [_waves(each, WAVES // len(self._long), random) for each in self._long]
+        rough = sum(each.model != "gaussian" for each in self._long)
+        counts = [
+            SMOOTH_WAVES if each.model == "gaussian" else WAVES // rough for each in self._long
+        ]
+        waves = [_waves(*each, random) for each in zip(self._long, counts, strict=True)]
         frequency, weight = (np.concatenate(part) for part in zip(*waves, strict=True))
         x, y, z = (
             np.exp(1j * np.outer(grid.axis(a) - grid.corner[a], frequency[:, a])) for a in range(3)

@@ -52,6 +52,7 @@ class SampleDraft:
         logged = found["lithology"].table if "lithology" in found else table
         self._rock = rock_column(logged) if "lithology" in found else logged.find("rock_type")
         self._groups: dict[str, Any] = {}
+        self._is_sparse = False
         self._otherwise: str | None = None
         self._has_solids = any(kind.startswith(SOLID) for kind in found)
         self._by_rock = (
@@ -136,6 +137,7 @@ class SampleDraft:
             whole = self._read(None, unassayed="zero")[1]
             assayed = self._lengths[~np.isnan(self.samples.grades[self._product])].sum()
             if whole is not None and (share := 1 - assayed / whole.sum()) > 0.05:
+                self._is_sparse = True
                 yield f"# {share:.0%} of the drilling has no {self._product}. If that is barren,"
                 yield '# "ignore" would spread the grades of the ore into the waste.'
                 yield line("unassayed", None, '"zero" (it is barren) or "ignore" (unknown)')
@@ -201,6 +203,15 @@ class SampleDraft:
         reach = max(2 * np.quantile(KDTree(points).query(near.mean(axis=0))[0], 0.8), 2 * size)
         remark = "rock farther than this from any sample is barren"
         yield from ("", "[formation]", line("max_distance", float(f"{reach:.2g}"), remark))
+        if self._is_a_layer():
+            yield line("top", "holes", "the samples span a layer, with no grade above it")
+            yield line("base", "holes", "or below")
+        if self._ends_in_waste():
+            yield line(
+                "max_past_ends",
+                float(size / 2),
+                "and so is rock past the holes, which end in waste",
+            )
         yield from ("", "[kriging]", "", "[simulation]", "realizations = 20")
         yield line("held_out", 20, "more realizations, which no optimiser sees")
         yield from (
@@ -212,6 +223,24 @@ class SampleDraft:
             for name, part in (("indicated", 0.5), ("inferred", 1))
         )
         yield '# ore = ["measured", "indicated"]  # no plan feeds any other class'
+
+    def _is_a_layer(self) -> bool:
+        """Whether upright holes are sampled over far less height than the width that they cover."""
+        points, holes = self.samples.points, self.samples.holes
+        if holes is None or self._lengths is not None or not np.ptp(points[:, 2]):
+            return False
+        east, north, up = pd.DataFrame(points).groupby(holes).agg(np.ptp).median()
+        return bool(
+            10 * max(east, north) < up
+            and 10 * np.ptp(points[:, 2]) < np.ptp(points[:, :2], axis=0).min()
+        )
+
+    def _ends_in_waste(self) -> bool:
+        if self._lengths is None:
+            return False
+        samples = self._read(None, unassayed="zero")[0] if self._is_sparse else self.samples
+        grades = pd.Series(samples.grades[self._product])
+        return bool(grades.groupby(samples.holes).last().mean() < 0.5 * grades.mean())
 
     def _ground(self, kind: str) -> Surface:
         return read_surface(self._found[kind].table, "grid.topography")

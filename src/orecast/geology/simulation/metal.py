@@ -1,0 +1,149 @@
+"""Keep the realizations' metal.
+
+Grades are no straight line in their scores. So a wider spread, a spike of zeros, or grades that are
+not jointly Gaussian all make or lose metal, and the more so the more skewed they are.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from orecast.core.arrays import Floats
+from orecast.core.geometry.subpoints import even_steps
+from orecast.geology.declustering import sparse_spacing
+from orecast.geology.deposit import Deposit
+from orecast.geology.gaussian import Factor, GaussianModel
+from orecast.geology.nearest import NEAR, places_in
+from orecast.geology.simulation.fields import redundancy
+from orecast.geology.variograms.model import covariance, unit_sphere
+
+PLACES, DRAWS, NEIGHBOURS, MOST_LEAN = 2000, 100, 40, 0.6
+LEEWAY = 0.02
+"""The mean is that of kriging the grades themselves, but within this share of the declustered
+one."""
+
+
+def with_its_metal(
+    model: GaussianModel, deposit: Deposit, code: int, doubts_the_mean: bool
+) -> GaussianModel:
+    """With each calibrated factor leaning so that, over the drilled part of a domain, the
+    realizations average to its mean grades."""
+    labels = [label for label, each in model.factors.items() if each.calibration]
+    if not labels or not len(places := _places(deposit, code)):
+        return model
+    flat, random = deposit.ground.flatten(places), np.random.default_rng(0)
+    kriged = [
+        _kriged(model, factor, values, flat, doubts_the_mean)
+        for factor, values in zip(model.factors.values(), model.variables.values(), strict=True)
+    ]
+    ways = [sd[:, None] * random.standard_normal((len(sd), DRAWS // 2)) for _, sd, _ in kriged]
+    drifts = {name: each.at(places)[:, None] for name, each in model.drifts.items()}
+    locals_ = [
+        each.calibration and each.calibration.local_at(flat) for each in model.factors.values()
+    ]
+
+    def leaning(leans: Floats) -> GaussianModel:
+        factors = dict(model.factors)
+        for label, lean in zip(labels, leans, strict=True):
+            own = factors[label].calibration
+            factors[label] = replace(factors[label], calibration=own and replace(own, lean=lean))
+        return replace(model, factors=factors)
+
+    def means(leans: Floats) -> Floats:
+        drawn = []
+        for factor, (estimate, *_), way, local in zip(
+            leaning(leans).factors.values(), kriged, ways, locals_, strict=True
+        ):
+            drawn.append(np.float32(estimate[:, None] + np.hstack([way, -way])))
+            if factor.calibration:
+                factor.calibration.apply(drawn[-1], np.float32(estimate), local)
+        scores = drawn if model.mixing is None else np.tensordot(model.mixing, drawn, 1)
+        pairs = zip(model.transforms.items(), scores, strict=True)
+        return np.array(
+            [own.back(each + drifts.get(name, 0)).mean(dtype=float) for (name, own), each in pairs]
+        )
+
+    wanted, scales = [], []
+    for at, (name, transform) in enumerate(model.transforms.items()):
+        grades, influence = model.samples.grades[name], kriged[at][2] * model.samples.lengths
+        known, mean = ~np.isnan(grades), deposit.domains[code].mean(name)
+        linear = np.average(grades[known], weights=influence[known])
+        if len(deposit.domains[code].borrowed):  # a soft boundary is meant to move the mean
+            wanted.append(linear)
+        else:
+            wanted.append(np.clip(linear, mean - LEEWAY * abs(mean), mean + LEEWAY * abs(mean)))
+        scales.append(
+            min(abs(mean), np.nanstd(grades)) if transform.table[0] >= 0 else np.nanstd(grades)
+        )
+    leans, scale = np.zeros(len(labels)), np.maximum(scales, 1e-30)
+    for _ in range(3):
+        found = means(leans)
+        slopes = (
+            np.column_stack(
+                [(means(leans + step) - found) / scale for step in 0.05 * np.eye(len(leans))]
+            )
+            / 0.05
+        )
+        step = np.linalg.solve(
+            slopes.T @ slopes + 1e-4 * np.eye(len(leans)), slopes.T @ ((wanted - found) / scale)
+        )
+        leans = (leans + step).clip(-MOST_LEAN, MOST_LEAN)
+    return leaning(leans)
+
+
+def _places(deposit: Deposit, code: int) -> Floats:
+    """Spread through a domain's volume, as far as that gives the declustering weights."""
+    ground, volume = deposit.ground, np.cumsum(deposit.volumes[code], dtype=float)
+    if not volume[-1]:
+        return np.zeros((0, 3))
+    cells = np.searchsorted(volume, volume[-1] * np.sort(even_steps(np.arange(8 * PLACES))[:, 3]))
+    places = places_in(ground, cells, len(cells))
+    # A place in a mixed block counts by its chance of being of this rock.
+    share = deposit.shares.share[code, ground.grid.locate(places)]
+    chance = (
+        deposit.chances(places)[code] / np.maximum(share, 0.02)
+        if len(deposit.shares.mixed)
+        else np.ones(len(places))
+    )
+    points = deposit.merged.points[deposit.members(code)]
+    apart = KDTree(points).query(places)[0]
+    total = np.cumsum(
+        chance
+        * (
+            apart
+            <= max(NEAR * sparse_spacing(points), np.quantile(apart, 0.1) if len(apart) else 0)
+        )
+    )
+    if not total.any():
+        return np.zeros((0, 3))
+    return places[np.searchsorted(total, total[-1] * (np.arange(PLACES) + 0.5) / PLACES)]
+
+
+def _kriged(
+    model: GaussianModel, factor: Factor, values: Floats, places: Floats, doubts_the_mean: bool
+) -> tuple[Floats, Floats, Floats]:
+    """A factor's estimate and the sd of its error at each place, and each sample's weight in the
+    mean of those estimates."""
+    rows, variogram = np.flatnonzero(~np.isnan(values)), factor.model
+    points, matrix, most = (
+        model.samples.points[rows],
+        unit_sphere(*variogram.ellipsoid),
+        min(NEIGHBOURS, len(rows)),
+    )
+    near = KDTree(points @ matrix.T).query(places @ matrix.T, most)[1].reshape(len(places), most)
+    own = np.concatenate([np.zeros((len(places), 1, 3)), points[near] - places[:, None]], axis=1)
+    lags, unit = np.moveaxis(own[:, :, None] - own[:, None], -1, 0).copy(), np.eye(most + 1)
+    whole = covariance(variogram.packed, lags) + max(variogram.packed.nugget, 1e-6) * unit
+    weights = np.linalg.solve(whole[:, 1:, 1:], whole[:, 1:, :1])[:, :, 0]
+    error, variance = np.column_stack([np.ones(len(places)), -weights]), np.zeros(len(places))
+    others = factor.alternatives or (variogram,)
+    for at, other in enumerate(others):  # each serves some of the places
+        part = slice(at, None, len(others))
+        whole = covariance(other.packed, lags[:, part]) + other.packed.nugget * unit
+        variance[part] = np.einsum("pi,pij,pj->p", error[part], whole, error[part])
+    if doubts_the_mean:
+        variance += error.sum(axis=1) ** 2 * redundancy(points, model.weights[rows], variogram)[0]
+    influence = np.bincount(rows[near].ravel(), weights.ravel(), len(values)) / len(places)
+    influence += (1 - influence.sum()) * model.weights / model.weights.sum()
+    return (weights * values[rows[near]]).sum(axis=1), np.sqrt(np.maximum(variance, 0)), influence
