@@ -1,3 +1,5 @@
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -62,14 +64,21 @@ def test_waste_that_must_be_dug_is_sometimes_fed(tmp_path):
     assert found["npv lost"] == pytest.approx(2.5 * found["waste fed"])
 
 
-def test_the_error_is_learned_from_blastholes(tmp_path):
-    exploration = pd.DataFrame({"x": np.arange(200.0) * 5, "y": 0, "z": 0, "cu": 1.0})
-    control = {
-        "file": exploration.assign(cu=np.tile([0.6, 1.4], 100)),
-        "exploration": exploration,
-        "nodes_per_block": [2, 2],
-    }
+def test_the_error_is_learned_from_blastholes_whatever_the_skew_or_an_outlier(tmp_path):
+    random = np.random.default_rng(0)
+    exploration = pd.DataFrame({"x": np.arange(2000.0) * 5, "y": 0, "z": 0})
+    exploration["cu"] = random.lognormal(-2, 1.3, 2000)
+    blastholes = exploration.assign(
+        cu=exploration.cu * random.lognormal(0, np.sqrt(np.log(1.09)), 2000)
+    )
+    blastholes.loc[5, "cu"] = 40
+    control = {"file": blastholes, "exploration": exploration, "nodes_per_block": [2, 2]}
     results = orecast.run(
         one_bench([0.5], ore_control=control, schedule__plans=["estimate"]), tmp_path
     )
-    assert "Ore control errs by 20% in cu." in " ".join(results.summary["assumptions"])
+    learned = tomllib.loads((results.folder / "study.toml").read_text())["risk"][
+        "ore_control_error"
+    ]
+    assert learned["cu"] == pytest.approx(0.3 / 2, rel=0.08)
+    with pytest.raises(orecast.InputError, match="has 3 pairs of cu"):
+        orecast.check(one_bench([0.5], ore_control=control | {"file": blastholes[:3]}))

@@ -74,6 +74,7 @@ def evaluate(
     *,
     surplus: str = "dump",
     rehandling_cost: float = 0,
+    ore_control_error: float | Mapping[str, float] | None = None,
 ) -> Evaluation:
     """Run a plan on each realization, or on one model.
 
@@ -90,6 +91,8 @@ def evaluate(
         Ore beyond a plant's capacity: "dump", "process" or "stockpile".
     rehandling_cost : float
         Per tonne reclaimed from the stockpile.
+    ore_control_error : float or dict, optional
+        On realizations, the relative error of the grades on which blocks are routed.
 
     Returns
     -------
@@ -118,8 +121,9 @@ def evaluate(
             "evaluate: plan.blocks has been edited, and only the plan as made can be run."
         )
     made = as_raw(plan._study)
-    sections = {"pit": {"slope": 45}, "schedule": made["schedule"]}
+    sections: dict[str, Any] = {"pit": {"slope": 45}, "schedule": made["schedule"]}
     sections["risk"] = {"surplus": surplus, "rehandling_cost": rehandling_cost}
+    sections["risk"]["ore_control_error"] = ore_control_error
     with single_threaded_algebra:
         study, _, orebody = read_model("evaluate", model, economics, plan._grid, sections)
         _require_same_rock(plan, orebody.estimate.tonnes)

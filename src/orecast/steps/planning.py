@@ -27,7 +27,7 @@ from orecast.risk.tables import Tables
 from orecast.steps.models import Model, read_model
 from orecast.steps.realizations import Realizations
 from orecast.study.schema import Study
-from orecast.study.stages import Geology, long_term_stages
+from orecast.study.stages import Geology, long_term_stages, under_ore_control
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -206,5 +206,7 @@ def outcomes_of(
         Tables(economics, grades_of(economics, orebody.estimate)),
     )
     if orebody.realizations:
-        return evaluator.on_scenarios([plan], Scenarios.of(orebody.realizations))[0], tables
+        return evaluator.on_scenarios(
+            [plan], Scenarios.of(under_ore_control(study, orebody.realizations))
+        )[0], tables
     return evaluator.on_model(plan, orebody.estimate, as_planned), tables

@@ -99,7 +99,18 @@ def completed(study: Study, inputs: Inputs) -> Study:
         and study.pit
         and study.risk.ore_control_error is None
     ):
-        fill["risk.ore_control_error"] = block_errors(inputs.ore_control, study.ore_control)
+        fill["risk.ore_control_error"] = block_errors(
+            inputs.ore_control, study.ore_control, study.grades
+        )
+    if (
+        study.schedule
+        and study.schedule.destinations == "fixed"
+        and (study.risk.ore_control_error or study.ore_control)
+    ):
+        warn(
+            'With schedule.destinations = "fixed", no block is routed by ore control, so its '
+            "error only ranks surplus ore."
+        )
     return with_settings(study, ((key, value) for key, value in fill.items() if key not in given))
 
 

@@ -9,6 +9,7 @@ from orecast.core.grid import Grid
 from orecast.core.model import ROCK, BlockModel
 from orecast.core.samples import Samples
 from orecast.economics.valuation import Valuation
+from orecast.geology.gaussian import Drift
 from orecast.geology.reading.data import GeologyData
 from orecast.geology.resources.classes import given_classes
 from orecast.pit.slopes.geometry import build_walls
@@ -36,6 +37,10 @@ def preflight(
                 "No block lies below ground and within the formation. Check grid.topography and "
                 "[formation]."
             )
+        blocks = data.grid.centroids(np.arange(0, data.grid.size, data.grid.size // 100_000 + 1))
+        for each in next(iter(deposit.variables.values())).values():
+            if each.drift:
+                Drift(each.drift, 1, 0).at(np.vstack([data.samples.points, blocks]))
         if study.short_term:
             tonnes = deposit.tonnes
             model = BlockModel(data.grid, tonnes, model.columns if model else {})

@@ -170,7 +170,8 @@ def _resources(
         runner.run(report_resources, made.orebody.estimate, units, grade, settings.cutoffs, shell)
 
 
-def _under_ore_control(study: Study, realizations: Realizations) -> Realizations:
+def under_ore_control(study: Study, realizations: Realizations) -> Realizations:
+    """The realizations, with the errors of the study's ore control."""
     given = study.risk.ore_control_error
     errors = given if isinstance(given, dict) else dict.fromkeys(study.grades, given or 0)
     in_order = {name: errors[name] for name in study.grades if errors.get(name)}
@@ -212,7 +213,7 @@ def long_term_stages(
     names, planning, hindsight = settings.plans or [], None, None
     if orebody.realizations:
         pair = Planning.to_optimise if "stochastic" in names else Planning.of
-        planning = pair(_under_ore_control(study, orebody.realizations), prices)
+        planning = pair(under_ore_control(study, orebody.realizations), prices)
     if study.pushbacks:
         mine = Mine(orebody.estimate, walls, economics, settings, pit.pushback)
         mine, kriging = mine.within_pushbacks() if study.pushbacks.shells else mine, None
@@ -244,7 +245,7 @@ def long_term_stages(
         hindsight = known, scenarios
     if "risk" in wanted:
         held_out = (
-            HeldOut.of(_under_ore_control(study, geology.held_out), prices)
+            HeldOut.of(under_ore_control(study, geology.held_out), prices)
             if geology.held_out
             else None
         )

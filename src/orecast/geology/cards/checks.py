@@ -93,7 +93,7 @@ def _reproduction(content: Content) -> Iterator[Card]:
         for name, rows in content.each("variogram_check", "variable").items()
         for axis, own in rows.groupby("axis")
     }
-    yield Card("Variogram reproduction", "Before the spread is calibrated.", charts)
+    yield Card("Variogram reproduction", "Before any calibration of the spread.", charts)
     if len(rows := content.rows("correlation_check")):
         names = [
             f"{row.first} and {row.second} {row.rock}".replace("<", "&lt;")

@@ -123,7 +123,11 @@ def _continuity(content: Content) -> Iterator[Card]:
         "Trends",
         "A model has a trend if that lowers the loss on left-out holes. It is the last, smooth "
         "structure.",
-        as_is(content.rows("trends")),
+        as_is(
+            content.rows("trends").apply(
+                lambda own: own.fillna("-") if own.dtype.kind != "f" else own
+            )
+        ),
     )
     charts = {
         name: figure(

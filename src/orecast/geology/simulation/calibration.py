@@ -14,8 +14,8 @@ from orecast.geology.checks.left_out import LeftOut, ranks
 
 LEVELS = np.linspace(-3, 3, 25)
 """The estimated scores at which the spread is given."""
-DOUBT = 0.2
-"""How far, beforehand, a model's spread may be off."""
+DOUBT, MARGIN = 0.2, 0.07
+"""How far, beforehand, a model's spread may be off; and the excess that is let stand."""
 FITTED_TO = 4
 """The model was fitted to the very holes that are left out, which hides about this many holes'
 worth of error."""
@@ -53,8 +53,8 @@ class Calibration:
             sizes = (sizes + np.abs(ndtri(rank.clip(1e-3, 1 - 1e-3)))[:, None] / _MEAN_SIZE) / 2
         spread = _by_level(estimate, sizes, along / len(along))
         local = _by_place(left_out, sizes / np.interp(estimate, LEVELS, spread) - 1)
-        # A band that is too narrow costs more than one too wide, so it narrows only half way.
-        spread = np.maximum(spread, np.sqrt(spread)) * (1 + FITTED_TO / max(len(sizes), 20))
+        # A band that is too narrow costs more than one too wide, so it narrows only beyond a margin.
+        spread = np.maximum(spread, np.minimum(spread + MARGIN, 1)) * _unseen(left_out)
         return cls(spread, *local)
 
     def turned(self, grid: Grid) -> "Calibration":
@@ -77,16 +77,23 @@ class Calibration:
         return found[np.ix_(*(np.arange(n) // COARSE for n in grid.shape))].ravel()
 
     def of_draws(self, left_out: LeftOut, draws: Floats) -> Floats:
-        """A scaled copy of (hole, place, draw) values."""
+        """A scaled copy of (hole, place, draw) values, without the allowance for errors that these
+        holes cannot show."""
         scaled, estimate = np.array(draws, np.float32), left_out.estimate.astype(np.float32)
         self.apply(
-            scaled.reshape(-1, draws.shape[2]), estimate.ravel(), self.left_out_local.ravel()
+            scaled.reshape(-1, draws.shape[2]),
+            estimate.ravel(),
+            self.left_out_local.ravel() / _unseen(left_out),
         )
         return scaled
 
     def apply(self, fields: Floats, estimate: Floats, local: Floats) -> None:
         """Scale (node, realization) fields about the estimate of each node, in place."""
         _scale(fields, estimate, local, self.spread, float(self.lean))
+
+
+def _unseen(left_out: LeftOut) -> float:
+    return 1 + FITTED_TO / max(len(left_out.value), 25)
 
 
 def _bounded(excess: Floats) -> Floats:

@@ -107,11 +107,17 @@ class Likelihood:
         information = (moved.transpose(0, 2, 1) @ inverse @ moved).sum(axis=0) / 2
         return self._share * gradient @ slopes, self._share * information
 
-    def refined(self, start: Variogram) -> Variogram:
-        """The likeliest model with the same shapes. Each structure gets its own axes."""
+    def refined(self, start: Variogram, keeps_axes: bool = False) -> Variogram:
+        """The likeliest model with the same shapes. Each structure gets its own axes, unless it
+        keeps those that it has."""
         family = _Family(start.model_copy(update={"nugget": max(start.nugget or 0, 0.03)}).packed)
         precision, damping = family.precision, 1.0
         x = np.zeros(len(precision))
+        precision += np.diag(
+            1e9
+            * keeps_axes
+            * np.append(0, np.tile([0, *(_ROWS != _COLUMNS)], len(start.structures)))
+        )
         cost, matrices = self._cost(family.model(x))
         for _ in range(16):
             gradient, information = self._derivatives(family, x, matrices)
@@ -128,7 +134,7 @@ class Likelihood:
                 damping = 5 * damping + 1
             if not gain > 0.05:
                 break
-        return self._as_variogram(family.model(x), start)
+        return self._as_variogram(family.model(x), start, keeps_axes)
 
     def alternatives(self, model: Variogram, count: int) -> list[Variogram]:
         """Models drawn from the normal approximation to what the samples allow, in opposite
@@ -142,7 +148,7 @@ class Likelihood:
         steps = np.stack([steps, -steps], axis=1).reshape(-1, len(x))[:count]
         return [self._as_variogram(family.model(each), model) for each in steps]
 
-    def _as_variogram(self, model: Packed, like: Variogram) -> Variogram:
+    def _as_variogram(self, model: Packed, like: Variogram, keeps_axes: bool = False) -> Variogram:
         structures = []
         for each, sill, matrix in zip(like.structures, model.sills, model.matrices, strict=True):
             across = 2 if self._is_flat else 3
@@ -151,6 +157,12 @@ class Likelihood:
             ranges[0], rows[:across, :across] = min(ranges[0], LONGEST_CIGAR * ranges[1]), frame.T
             ranges = [float(f"{length:.4g}") for length in ranges]
             own = {"sill": float(f"{sill:.4g}"), "ranges": ranges, "angles": angles_of(rows)}
+            if keeps_axes:
+                lengths = np.minimum(1 / np.linalg.norm(matrix, axis=1), self._extent)
+                own |= {
+                    "ranges": [float(f"{length:.4g}") for length in lengths],
+                    "angles": each.angles,
+                }
             structures.append(Structure(model=each.model, **own))  # type: ignore[arg-type]
         return Variogram(nugget=float(f"{model.nugget:.3g}"), structures=structures, uncertain=True)
 

@@ -1,9 +1,12 @@
 """The variograms that a domain is simulated with: given, or fitted."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from orecast.core.messages import warn
 from orecast.geology.domain import Domain
 from orecast.geology.gaussian import GaussianModel
 from orecast.geology.ground import Ground
@@ -11,47 +14,85 @@ from orecast.geology.settings import SimulationSettings
 from orecast.geology.variograms.fitting import Fit
 from orecast.geology.variograms.trend import likeliest
 
+Trend = dict[str, Any]
+"""What was found of a variable's trend, as a row of the table of trends."""
+
 
 def gaussian_fits(
     domain: Domain, ground: Ground, settings: SimulationSettings
-) -> dict[str, tuple[Fit, dict[str, float | bool]]]:
-    """By label, the variograms of the normal scores and of any factors, each with what was found of
-    its trend. Scores take the shape of a grade's own variogram, if that is given."""
-    model = GaussianModel.of(domain, ground, settings.joint)
-    found: dict[str, tuple[Fit, dict[str, float | bool]]] = {}
+) -> dict[str, tuple[Fit, Trend]]:
+    """By label, the variograms of the normal scores and of any factors, each with its trend. Scores
+    take the shape of a grade's own variogram, if that is given."""
+    model, found = GaussianModel.of(domain, ground, settings.joint), {}
     own_rows = np.asarray(~np.isnan([*map(domain.scores, domain.known)]).all(axis=0))
     names = dict(zip(map(domain.label, domain.known), domain.known, strict=True))
+    _say_what_factors_take(domain, model, settings)
     for label, values in (replace(model, mixing=None).variables | model.variables).items():
-        name = names.get(label, next(iter(domain.known)))
+        name, is_grade = names.get(label, next(iter(domain.known))), label in names
         own = domain.variables[name].variogram
         given = settings.variograms.get(label) or (
-            own.scaled() if own.structures and label in names else own.hints
+            own.scaled() if own.structures and is_grade else own.hints
         )
-        in_domain = np.full(len(domain.samples), np.nan)
+        in_domain, about = np.full(len(domain.samples), np.nan), dict[str, Any]()
         in_domain[own_rows] = values[: own_rows.sum()]
+        trend, is_drawn = (
+            _wanted_trend(settings, [name] if is_grade else domain.known),
+            label in model.variables,
+        )
         if given.structures:
             is_free = given.uncertain and 0.05 < given.sill < 5
-            found[label] = domain.fitter.fit(in_domain, given if is_free else given.scaled()), {}
-            continue
-        is_plain = label in names and given == own.hints and name not in model.drifts
-        fit = domain.score_fit(name) if is_plain else domain.fitter.fit(in_domain, given, sill=1.0)
-        trend = settings.trend.get(name) if isinstance(settings.trend, dict) else settings.trend
-        if label not in model.variables or given.nugget is not None:
-            found[label] = (
-                replace(
-                    fit,
-                    model=fit.model.model_copy(update={"uncertain": given.uncertain is not False}),
-                ),
-                {},
+            fit = domain.fitter.fit(in_domain, given if is_free else given.scaled())
+        else:
+            is_plain = is_grade and given == own.hints and name not in model.drifts
+            fit = (
+                domain.score_fit(name)
+                if is_plain
+                else domain.fitter.fit(in_domain, given, sill=1.0)
             )
-            continue
-        best, about = likeliest(
-            *model.data(values), fit.model, False if isinstance(trend, str) else trend
-        )
-        best = (
-            best
-            if given.uncertain is not False
-            else best.scaled().model_copy(update={"uncertain": False})
-        )
-        found[label] = domain.fitter.fit(in_domain, best), about
+            best = fit.model
+            if is_drawn and given.nugget is None:
+                keeps_axes = given.azimuth is not None or given.dip is not None
+                best, about = likeliest(*model.data(values), best, trend, keeps_axes)
+            is_uncertain = given.uncertain is not False
+            best = (best if is_uncertain else best.scaled()).model_copy(
+                update={"uncertain": is_uncertain}
+            )
+            fit = domain.fitter.fit(in_domain, best) if about else replace(fit, model=best)
+        if trend and is_drawn and not about and fit.model.structures[-1].model != "gaussian":
+            warn(
+                f"simulation.trend cannot add to the given variogram of {label}. Give a formula "
+                "instead."
+            )
+        if drift := is_grade and model.drifts.get(name):
+            about |= {"formula": drift.formula.text, "score_per_unit": drift.slope}
+            if not drift.slope:
+                warn(
+                    f"{drift.formula.key} is the same at all samples of {label}, and does nothing."
+                )
+        found[label] = fit, about
     return found
+
+
+def _wanted_trend(settings: SimulationSettings, grades: Iterable[str]) -> bool | None:
+    """Factors have one if any of their grades asks. A formula stands in for a fitted trend."""
+    if not isinstance(settings.trend, dict):
+        return settings.trend
+    asked = [settings.trend.get(name) for name in grades]
+    return True if True in asked else None if None in asked else False
+
+
+def _say_what_factors_take(
+    domain: Domain, model: GaussianModel, settings: SimulationSettings
+) -> None:
+    given = [name for name in domain.known if domain.variables[name].variogram.structures]
+    if (
+        model.mixing is not None
+        and given
+        and not model.variables.keys() <= settings.variograms.keys()
+    ):
+        warn(
+            f"The given variogram of {domain.label(', '.join(given))} serves kriging alone: "
+            "grades that "
+            "are simulated together go through factors, whose variograms are fitted. Give those in "
+            "simulation.variograms, or set simulation.joint = false."
+        )

@@ -19,13 +19,16 @@ def likeliest(
     weights: Floats,
     first: Variogram,
     trend: bool | None,
+    keeps_axes: bool = False,
 ) -> tuple[Variogram, dict[str, float | bool]]:
     """From a `first` model, fitted to the experimental variogram. `trend` asks for one or forbids
     it. Also returns the mean loss on left-out holes of each that was tried, and the choice."""
     likelihood = Likelihood(points, values, weights)
     starts = {False: _nested(first), True: _with_trend(first, points)}
     models = {
-        has: likelihood.refined(start) for has, start in starts.items() if trend in (None, has)
+        has: likelihood.refined(start, keeps_axes)
+        for has, start in starts.items()
+        if trend in (None, has)
     }
     if trend is not None or len(np.unique(holes)) < 8:
         return models[bool(trend)], {"trend": bool(trend)}
