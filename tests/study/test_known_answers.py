@@ -102,6 +102,22 @@ def test_walker_lake_against_its_truth(data, study):
     assert 0.72 <= ((blocks.v_p10 <= true) & (true <= blocks.v_p90)).mean() <= 0.88
 
 
+def test_macmillan_pass_holds_the_zinc_of_its_nearest_samples_in_its_lens(study):
+    results = study("macpass", settings={"simulation.realizations": 6})
+    blocks, samples = results.blocks, results.table("composites")
+    near = KDTree(samples[list("xyz")]).query(blocks[list("xyz")], distance_upper_bound=60)[1]
+    nearest = blocks.tonnes @ np.append(samples.zn, 0)[near]
+    for column in ("zn_kriged", "zn_mean"):
+        assert blocks.tonnes @ blocks[column] == pytest.approx(nearest, rel=0.1)
+    model = results.table("variogram_models").query("variable == 'indicator of ore'")
+    plane = model.loc[model.sill.idxmax(), ["plane_dip", "plane_dip_direction"]].tolist()
+    assert plane == pytest.approx([63, 247], abs=10)
+
+
+def test_babbitts_shares_give_the_volume_of_its_solid(study):
+    assert study("babbitt").blocks.share_ore.sum() * 4e6 == pytest.approx(62.63e9, rel=0.005)
+
+
 def test_windarling_correlations(data, tmp_path):
     names = ["Fe", "P", "SiO2", "Al2O3", "LOI"]
     study = {

@@ -66,6 +66,6 @@ def _show(
         held - 0.8,
         allowed + 0.05 * (held > 0.8),  # too wide is the lesser fault
         f"from holding 80% of the left-out {support}",
-        f"{mend.get(verdict)} Try domains that part rich from poor, or let the variogram be "
-        "fitted.",
+        f"{mend.get(verdict)} Try domains that part rich from poor, or another "
+        "simulation.calibrate.",
     )

@@ -93,6 +93,6 @@ def check_reproduction(
                 (rows.realizations - rows.samples).abs().max(),
                 0.1,
                 "in the worst pair",
-                "Try simulation.joint = true, or domains within which the grades go together "
-                "alike.",
+                "Set simulation.joint = true. If it is, try domains within which the grades go "
+                "together alike, or simulation.calibrate = false.",
             )

@@ -53,7 +53,7 @@ class Calibration:
             sizes = (sizes + np.abs(ndtri(rank.clip(1e-3, 1 - 1e-3)))[:, None] / _MEAN_SIZE) / 2
         spread = _by_level(estimate, sizes, along / len(along))
         local = _by_place(left_out, sizes / np.interp(estimate, LEVELS, spread) - 1)
-        # A band that is too narrow costs more than one too wide, so it narrows only beyond a margin.
+        # Too narrow a band costs more than one too wide, so it narrows only beyond a margin.
         spread = np.maximum(spread, np.minimum(spread + MARGIN, 1)) * _unseen(left_out)
         return cls(spread, *local)
 

@@ -39,9 +39,11 @@ def with_its_metal(
     ]
     ways = [sd[:, None] * random.standard_normal((len(sd), DRAWS // 2)) for _, sd, _ in kriged]
     drifts = {name: each.at(places)[:, None] for name, each in model.drifts.items()}
-    locals_ = [
-        each.calibration and each.calibration.local_at(flat) for each in model.factors.values()
-    ]
+    locals_ = {
+        label: own.local_at(flat)
+        for label, each in model.factors.items()
+        if (own := each.calibration)
+    }
 
     def leaning(leans: Floats) -> GaussianModel:
         factors = dict(model.factors)
@@ -52,12 +54,12 @@ def with_its_metal(
 
     def means(leans: Floats) -> Floats:
         drawn = []
-        for factor, (estimate, *_), way, local in zip(
-            leaning(leans).factors.values(), kriged, ways, locals_, strict=True
+        for (label, factor), (estimate, *_), way in zip(
+            leaning(leans).factors.items(), kriged, ways, strict=True
         ):
-            drawn.append(np.float32(estimate[:, None] + np.hstack([way, -way])))
+            drawn.append((estimate[:, None] + np.hstack([way, -way])).astype(np.float32))
             if factor.calibration:
-                factor.calibration.apply(drawn[-1], np.float32(estimate), local)
+                factor.calibration.apply(drawn[-1], estimate.astype(np.float32), locals_[label])
         scores = drawn if model.mixing is None else np.tensordot(model.mixing, drawn, 1)
         pairs = zip(model.transforms.items(), scores, strict=True)
         return np.array(
@@ -76,7 +78,7 @@ def with_its_metal(
         scales.append(
             min(abs(mean), np.nanstd(grades)) if transform.table[0] >= 0 else np.nanstd(grades)
         )
-    leans, scale = np.zeros(len(labels)), np.maximum(scales, 1e-30)
+    leans, scale = np.zeros(len(labels)), np.maximum(np.array(scales), 1e-30)
     for _ in range(3):
         found = means(leans)
         slopes = (
