@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import orecast
 from orecast.core.grid import Grid
 from orecast.core.samples import Samples
 from orecast.geology.gaussian import Factor
@@ -13,7 +14,7 @@ from orecast.geology.simulation.probe import Probe
 from orecast.geology.variograms.fitting import Fitter
 from orecast.geology.variograms.model import Variogram, covariance
 from orecast.geology.variograms.pairs import Pairs
-from orecast.study.demo.deposits import random_field, vertical_holes
+from orecast.study.demo.deposits import pit_deposit, random_field, vertical_holes
 
 
 def model(shape="spherical", ranges=(24, 12, 6), nugget=0.1):
@@ -115,6 +116,12 @@ def test_fitting_invents_no_short_range_between_holes_70_apart():
         fitter = Fitter(points, np.ones(735), np.repeat(np.arange(49), 15))
         for each in fitter.fit(values, Variogram()).model.structures:
             assert min(each.ranges[:2]) > 0.8 * min(max(each.ranges), 70)
+
+
+def test_a_few_rich_holes_in_a_row_feign_no_dipping_plane():
+    samples = pit_deposit()["samples.csv"]
+    for each in orecast.fit_variogram(samples, "cu")["structures"]:
+        assert each["angles"][1:] == [0, 0]
 
 
 def test_thinned_pairs_stand_for_all_pairs_and_do_not_grow_quadratically():

@@ -75,3 +75,10 @@ def test_a_broken_mesh_is_refused(tmp_path, name, content, words):
     (tmp_path / name).write_text(content)
     with pytest.raises(InputError, match=words):
         read_solid(read_table(tmp_path / name, surface=True), "key")
+
+
+@pytest.mark.parametrize("name", ["a.stl", "a.obj", "a.dtm"])
+def test_a_text_mesh_may_be_wide_and_end_its_lines_any_way(tmp_path, name):
+    path = Path(write(tmp_path / name, box((0, 0, 0), (2, 3, 4))))
+    path.write_bytes(path.read_text().replace("\n", " \r").encode("utf-16"))
+    assert read_solid(read_table(path), "key").volume == pytest.approx(24)

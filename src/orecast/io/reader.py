@@ -122,5 +122,6 @@ def _read_binary(content: bytes, name: str, dialect: Dialect, surface: bool) -> 
         return read_workbook(content, name, dialect)
     if content.startswith(b"AutoCAD Binary DXF"):
         raise InputError(f"{name} is a binary DXF. Save it as ASCII DXF.")
-    mesh = meshes.read_mesh(content, name, dialect)
+    is_wide = content.startswith((b"\xff\xfe", b"\xfe\xff")) and b"\0" in content[:8]
+    mesh = meshes.read_mesh(as_utf8(content, name) if is_wide else content, name, dialect)
     return datamine.read_dm(content, name, dialect) if mesh is None else mesh

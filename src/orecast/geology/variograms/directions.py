@@ -1,6 +1,6 @@
 """The axes of a variogram, in three dimensions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,10 +35,16 @@ def too_slender(log_ranges: Floats, is_flat: bool) -> Floats:
 
 
 def directions(
-    pairs: Pairs, values: Floats, extent: float, given: Variogram, plane: Floats | None = None
+    pairs: Pairs,
+    values: Floats,
+    extent: float,
+    given: Variogram,
+    plane: Floats | None = None,
+    confirms: Callable[[Ellipsoid, Ellipsoid], bool] | None = None,
 ) -> tuple[list[float], list[float]]:
     """The radii and angles of one structure that is fitted in all directions at once, to values of
-    unit variance. `plane` holds the axes of a lens that they lie in, with its normal last."""
+    unit variance. `plane` holds the axes of a lens that they lie in, with its normal last. A tilt
+    must also pass `confirms`, which is given the level axes and the tilted."""
     is_flat, in_lens = not pairs.lag[:, 2].any(), plane is not None and given.dip is None
     base = plane if plane is not None and in_lens else np.eye(3)
     if given.azimuth is not None:
@@ -65,7 +71,9 @@ def directions(
         tilts = [fitted([az, 0, 0], 3, scanned, 2.0) for az in (0, 60)]
         tilts += [fitted([az, dip, 0], 3, base) for az, dip in ((20, -35), (110, 35))]
         best, tilted = in_the_base(), min(tilts, key=_cost)
-        if tilted.cost < (TO_LEAVE_A_LENS if in_lens else TO_TILT) * best.cost:
+        if tilted.cost < (TO_LEAVE_A_LENS if in_lens else TO_TILT) * best.cost and (
+            not confirms or confirms(best, tilted)
+        ):
             # Sectors are finest near their own plane, so they are drawn again around this one.
             order = np.argsort(-tilted.radii)
             frame = axes(tilted.angles)[order]

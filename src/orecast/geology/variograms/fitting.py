@@ -7,10 +7,11 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from orecast.core.arrays import Floats, Ints
-from orecast.geology.variograms.directions import directions, too_slender
+from orecast.geology.variograms.directions import Ellipsoid, directions, too_slender
 from orecast.geology.variograms.experimental import Points, along_axes, by_sector, down_holes
+from orecast.geology.variograms.likelihood import Likelihood
 from orecast.geology.variograms.model import Shape, Structure, Variogram, axes, rise
-from orecast.geology.variograms.pairs import Pairs
+from orecast.geology.variograms.pairs import Pairs, Transitions
 
 CANDIDATES: tuple[tuple[Shape, ...], ...] = (
     ("spherical",),
@@ -76,8 +77,20 @@ class Fitter:
             radii, angles = given.ellipsoid
         else:
             scaled = values / np.sqrt(sill)
+
+            def confirms(level: Ellipsoid, tilted: Ellipsoid) -> bool:
+                """Pairs share their samples, so a few rich holes in a row can feign a plane."""
+                own = (
+                    self._points[known],
+                    (values[known] - mean) / np.sqrt(variance or 1),
+                    self._weights[known],
+                )
+                return isinstance(self.pairs, Transitions) or Likelihood(*own).favours(
+                    level, tilted
+                )
+
             radii, angles = ellipsoid or directions(
-                self.pairs, scaled, self._extent, given, self._plane
+                self.pairs, scaled, self._extent, given, self._plane, confirms
             )
         experimental = along_axes(self.pairs, values, angles, np.array(radii))
         if self._holes is not None and len(

@@ -12,11 +12,13 @@ from scipy.spatial import KDTree
 
 from orecast.core.arrays import Floats, Ints
 from orecast.core.compiled import kernel
-from orecast.geology.variograms.directions import LONGEST_CIGAR
+from orecast.geology.variograms.directions import LONGEST_CIGAR, Ellipsoid
 from orecast.geology.variograms.model import Packed, Structure, Variogram, angles_of, covariance
 
 ALL_AT_ONCE, GROUP, MOST_GROUPS = 450, 96, 48
 """Up to so many samples are one group. Of more, groups of a size are drawn, up to a count."""
+CLEARLY = 5.0
+"""A gain in the logarithm that further angles would seldom make by chance."""
 MEAN_VARIANCE, LEAST_NUGGET = 0.1, 1e-3
 _ROWS, _COLUMNS = np.triu_indices(3)
 _SPREADS = {"nugget": 1.5, "sill": 1.0, "size": 0.8, "shape": 0.5}
@@ -135,6 +137,20 @@ class Likelihood:
             if not gain > 0.05:
                 break
         return self._as_variogram(family.model(x), start, keeps_axes)
+
+    def favours(self, first: Ellipsoid, second: Ellipsoid) -> bool:
+        """Whether the second's axes are clearly the likelier, each with its best ranges."""
+        costs = []
+        for each in (first, second):
+            own = Structure(
+                model="exponential",
+                sill=0.85,
+                ranges=each.radii.tolist(),
+                angles=each.angles.tolist(),
+            )
+            best = self.refined(Variogram(nugget=0.15, structures=[own]), keeps_axes=True)
+            costs.append(self._cost(best.packed)[0])
+        return costs[1] < costs[0] - CLEARLY
 
     def alternatives(self, model: Variogram, count: int) -> list[Variogram]:
         """Models drawn from the normal approximation to what the samples allow, in opposite

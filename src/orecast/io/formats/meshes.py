@@ -52,7 +52,7 @@ def mesh_table(
 def read_mesh(content: bytes, name: str, dialect: Dialect) -> Table | None:
     """The mesh, or None if the content is in none of these formats."""
     facets, text = int.from_bytes(content[80:84], "little"), content.removeprefix(_MARK)
-    if re.match(rb"ply\r?\nformat ", text):
+    if re.match(rb"ply\s+format ", text):
         return mesh_table(*_ply(text), name, dialect)
     if facets and len(content) == 84 + facets * _FACET.itemsize:
         points = np.frombuffer(content, _FACET, offset=84)["corners"].reshape(-1, 3)
@@ -98,8 +98,8 @@ def _obj(text: str, name: str, dialect: Dialect) -> Table:
 
 
 def _ply(content: bytes) -> tuple[Floats, Ints]:
-    head, body = re.split(rb"end_header *\r?\n", content, maxsplit=1)
-    preamble, *elements = re.split(r"\nelement ", head.decode("latin-1"))
+    head, body = re.split(rb"end_header[ \t]*(?:\r\n?|\n)", content, maxsplit=1)
+    preamble, *elements = re.split(r"\nelement ", head.decode("latin-1").replace("\r", "\n"))
     order = ">" if "big_endian" in preamble else "<"
     is_text, at, found = "format ascii" in preamble, 0, dict[str, Any]()
     if is_text:  # it is then read as if every number were a double

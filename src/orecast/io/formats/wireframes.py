@@ -30,6 +30,7 @@ def read_dtm(text: bytes, path: Path, dialect: Dialect, read: Reader) -> Table |
     A triangle is its number and three records of the string file. Those count from the line after
     the axis, and the lines that end a segment count too.
     """
+    text = b"\n".join(text.splitlines())
     if not (start := re.search(rb"(?m)^\s*OBJECT\s*,.*\s*^\s*TRISOLATION\s*,", text)):
         return None
     if not text.rstrip(b" ,\t\r\n\x1a").endswith(b"END"):
