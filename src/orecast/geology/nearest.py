@@ -15,7 +15,7 @@ from orecast.geology.ground import Ground
 
 NEAR = 0.7
 """Ground within this share of the sparse spacing counts as drilled."""
-FLOOR = 0.01
+FLOOR = 0.002
 """The weight that all samples share, so that none has nothing."""
 
 
