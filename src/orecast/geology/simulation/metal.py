@@ -9,8 +9,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from orecast.core.arrays import Floats
+from orecast.core.arrays import Floats, Mask
 from orecast.core.geometry.subpoints import even_steps
+from orecast.core.samples import Samples
+from orecast.geology.checks.spacing import holes_of
 from orecast.geology.declustering import sparse_spacing
 from orecast.geology.deposit import Deposit
 from orecast.geology.gaussian import Factor, GaussianModel
@@ -30,7 +32,8 @@ def with_its_metal(
     """With each calibrated factor leaning so that, over the drilled part of a domain, the
     realizations average to its mean grades."""
     labels = [label for label, each in model.factors.items() if each.calibration]
-    if not labels or not len(places := _places(deposit, code)):
+    places, declustered = _places(deposit, code) if labels else (np.zeros((0, 3)), {})
+    if not len(places):
         return model
     flat, random = deposit.ground.flatten(places), np.random.default_rng(0)
     kriged = [
@@ -69,7 +72,7 @@ def with_its_metal(
     wanted, scales = [], []
     for at, (name, transform) in enumerate(model.transforms.items()):
         grades, influence = model.samples.grades[name], kriged[at][2] * model.samples.lengths
-        known, mean = ~np.isnan(grades), deposit.domains[code].mean(name)
+        known, mean = ~np.isnan(grades), declustered[name]
         linear = np.average(grades[known], weights=influence[known])
         if len(deposit.domains[code].borrowed):  # a soft boundary is meant to move the mean
             wanted.append(linear)
@@ -94,11 +97,11 @@ def with_its_metal(
     return leaning(leans)
 
 
-def _places(deposit: Deposit, code: int) -> Floats:
-    """Spread through a domain's volume, as far as that gives the declustering weights."""
+def _places(deposit: Deposit, code: int) -> tuple[Floats, dict[str, float]]:
+    """Spread through a domain's volume among the holes, and the declustered mean grades there."""
     ground, volume = deposit.ground, np.cumsum(deposit.volumes[code], dtype=float)
     if not volume[-1]:
-        return np.zeros((0, 3))
+        return np.zeros((0, 3)), {}
     cells = np.searchsorted(volume, volume[-1] * np.sort(even_steps(np.arange(8 * PLACES))[:, 3]))
     places = places_in(ground, cells, len(cells))
     # A place in a mixed block counts by its chance of being of this rock.
@@ -108,18 +111,38 @@ def _places(deposit: Deposit, code: int) -> Floats:
         if len(deposit.shares.mixed)
         else np.ones(len(places))
     )
-    points = deposit.merged.points[deposit.members(code)]
-    apart = KDTree(points).query(places)[0]
-    total = np.cumsum(
-        chance
-        * (
-            apart
-            <= max(NEAR * sparse_spacing(points), np.quantile(apart, 0.1) if len(apart) else 0)
-        )
+    own = deposit.merged.take(deposit.members(code))
+    apart = KDTree(own.points).query(places)[0]
+    near = chance * (
+        apart
+        <= max(NEAR * sparse_spacing(own.points), np.quantile(apart, 0.1) if len(apart) else 0)
     )
-    if not total.any():
-        return np.zeros((0, 3))
-    return places[np.searchsorted(total, total[-1] * (np.arange(PLACES) + 0.5) / PLACES)]
+    amid = near * ~_is_past_an_end(deposit.merged, places)
+    if not amid.any():
+        return np.zeros((0, 3)), {}
+    means = {}
+    for name in deposit.domains[code].known:
+        known = ~np.isnan(own.grades[name])
+        grades = own.grades[name][known][KDTree(own.points[known]).query(places)[1]]
+        means[name] = (
+            deposit.domains[code].mean(name)
+            + np.average(grades, weights=amid)
+            - np.average(grades, weights=near)
+        )
+    total = np.cumsum(amid)
+    return places[np.searchsorted(total, total[-1] * (np.arange(PLACES) + 0.5) / PLACES)], means
+
+
+def _is_past_an_end(samples: Samples, places: Floats) -> Mask:
+    """Of its nearest hole. There the nearest sample is no guide, and would mislead the lean."""
+    holes, points = holes_of(samples), samples.points
+    order = np.lexsort((points[:, 2] if samples.spans is None else np.arange(len(holes)), holes))
+    _, first, count = np.unique(holes[order], return_index=True, return_counts=True)
+    first, last, outward = first[count > 2], (first + count - 1)[count > 2], np.zeros_like(points)
+    for end, inner in ((first, first + 1), (last, last - 1)):
+        outward[order[end]] = points[order[end]] - points[order[inner]]
+    at = KDTree(points).query(places)[1]
+    return np.asarray(((places - points[at] - outward[at]) * outward[at]).sum(axis=1) > 0)
 
 
 def _kriged(
