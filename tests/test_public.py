@@ -92,6 +92,10 @@ def test_init_takes_columns_and_a_length_unit():
     assert {"--column", "--length-unit"} <= {flag for each in command.params for flag in each.opts}
 
 
+def test_evaluate_takes_an_error_of_ore_control():
+    assert "ore_control_error" in inspect.signature(orecast.evaluate).parameters
+
+
 def test_no_study_key_is_lost():
     pinned = Path(__file__).with_name("study_keys.txt").read_text().split()
     assert len(pinned) > 200

@@ -5,7 +5,9 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
+from drilling import drill, noise
 from files import blocks, holes, save
+from wireframes import box, write
 
 import orecast
 from orecast.core.settings import flattened
@@ -136,3 +138,21 @@ def test_minelib_files_are_pointed_to_their_command(tmp_path):
 def test_raw_public_drillholes(name, asked, product, data, tmp_path):
     keys, questions = drafted(tmp_path, sorted((data / name).iterdir()))
     assert questions == asked and f"products.{product}.price" in keys
+
+
+def test_a_closed_wireframe_becomes_a_rock_type_and_ore_control_errs(tmp_path):
+    tables = drill(lambda x, y, z: {"zn": np.where(z > 30, 5, 0.1) * noise(x)})
+    files = [save(tmp_path, f"{name}.csv", each) for name, each in tables.items()]
+    solid = write(tmp_path / "Main lens.stl", box((0, 0, 30), (120, 120, 60)))
+    keys = drafted(tmp_path, [*files, solid], length_unit="m")[0]
+    assert keys["rock_types.solids.main_lens"] == "Main lens.stl"
+    assert keys["risk.ore_control_error"] == 0.1 and "formation.max_past_ends" in keys
+    means = composites(tmp_path, keys).groupby("rock_type").zn.mean()
+    assert means.to_dict() == pytest.approx({"main_lens": 5, "waste": 0.1}, rel=0.02)
+
+
+def test_logs_of_the_ore_alone_leave_the_rest_as_waste(tmp_path):
+    tables = drill(lambda x, y, z: {"zn": np.where(z > 40, 5, 0.1) * noise(x)})
+    logs = tables["assays"].query("zn > 1").drop(columns="zn").assign(lithology="massive")
+    keys = draft(tmp_path, tables | {"logs": logs}, length_unit="m")[0]
+    assert (keys["rock_types.groups.ore"], keys["rock_types.otherwise"]) == ("rest", "waste")

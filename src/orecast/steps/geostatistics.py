@@ -123,7 +123,7 @@ def krige(
         Composites, with columns x, y, z unless the grid is flat, perhaps hole, and the grades. A
         grade that was not measured is NaN.
     grid : Grid
-        The blocks, in metres and not rotated.
+        The blocks, in metres.
     variograms : dict or list
         By grade, its variogram as a study gives it, or None to have it fitted. A list of grades
         fits them all.
