@@ -38,6 +38,11 @@ def nearest(samples: Samples, places: Floats) -> tuple[Floats, Ints]:
     return apart, owner[at]
 
 
+def near_distance(samples: Samples, apart: Floats) -> float:
+    """Within which a place is among the samples, given how far each place is from its nearest."""
+    return max(NEAR * sparse_spacing(samples.points), np.quantile(apart, 0.1) if len(apart) else 0)
+
+
 def polygon_weights(samples: Samples, apart: Floats, at: Ints) -> Floats:
     """Declustering weights, from the distance of evenly spread places to their nearest samples.
 
@@ -46,9 +51,7 @@ def polygon_weights(samples: Samples, apart: Floats, at: Ints) -> Floats:
     far beyond the drilling do not count.
     """
     lengths = samples.lengths
-    is_near = apart <= max(
-        NEAR * sparse_spacing(samples.points), np.quantile(apart, 0.1) if len(at) else 0
-    )
+    is_near = apart <= near_distance(samples, apart)
     apart, at = apart[is_near], at[is_near]
     if samples.spans is not None and len(at):
         edges, run = np.append(0, np.cumsum(lengths)), samples.runs()

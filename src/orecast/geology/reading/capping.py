@@ -18,13 +18,14 @@ MOST_IN_THE_TOP = 0.1
 """Of the metal, in the richest hundredth, before a cap is advised (Parrish 1997)."""
 
 
-def _rocks(samples: Samples) -> list[str | None]:
+def rock_names(samples: Samples) -> list[str | None]:
+    """Those of the samples' rock types, or None alone if they have none."""
     return [None] if samples.rock is None else list(map(str, samples.rock.categories))
 
 
 def capped(samples: Samples, grades: Mapping[str, Grade]) -> tuple[Samples, pd.DataFrame]:
     """The samples with their caps applied, and what each cap costs in metal."""
-    values, rows, rocks = dict(samples.grades), [], _rocks(samples)
+    values, rows, rocks = dict(samples.grades), [], rock_names(samples)
     for name, grade in grades.items():
         parts = {name: (np.full(len(samples), True), grade.cap_in(None))}
         if isinstance(grade.cap, dict):
@@ -50,7 +51,7 @@ def capping_advice(samples: Samples, grades: Mapping[str, Grade]) -> pd.DataFram
     row has no cap. That advised is the highest that leaves the richest hundredth its due."""
     frames = []
     for name in grades:
-        for rock in _rocks(samples):
+        for rock in rock_names(samples):
             own = (samples.grades[name] > 0) & (rock is None or samples.rock == rock)
             if own.sum() >= 30 and np.ptp(samples.grades[name][own]):
                 rows = _tried(samples.grades[name][own], samples.lengths[own])

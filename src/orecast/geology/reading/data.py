@@ -22,7 +22,7 @@ from orecast.geology.drillholes.composites import Drillholes
 from orecast.geology.ground import DENSITY, Ground, drilled_blocks, surface_of_holes
 from orecast.geology.reading.block_tonnes import HEAVIEST, LIGHTEST
 from orecast.geology.reading.boundaries import read_shell, read_solids, surface_over
-from orecast.geology.reading.capping import capped, capping_advice
+from orecast.geology.reading.capping import capped, capping_advice, rock_names
 from orecast.geology.reading.densities import densities_of
 from orecast.geology.reading.reconciliation import Account, reconciliation
 from orecast.geology.reading.rock_names import grouped
@@ -287,9 +287,7 @@ class GeologyData:
         """The samples in their ground, under a study whose defaults may since have been filled
         in."""
         assert self.samples is not None
-        rocks: list[str | None] = (
-            [None] if self.samples.rock is None else list(map(str, self.samples.rock.categories))
-        )
+        rocks = rock_names(self.samples)
         densities, unit = densities_of(study, self.samples, rocks), study.grid.block_mass(self.grid)
         ground = Ground(
             self.grid,

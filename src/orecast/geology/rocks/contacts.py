@@ -37,7 +37,8 @@ def distances(samples: Samples, own: int, other: int, flag: Flagger | None) -> F
             middle = (start + end) / 2
             within = (flag(middle) == own)[:, None]
             start, end = np.where(within, middle, start), np.where(within, end, middle)
-        meets = (flag(end) == other) | (flag(start) == own) & (flag(end) == own)
+        beyond = flag(end)
+        meets = (beyond == other) | (flag(start) == own) & (beyond == own)
     else:
         half = np.linalg.norm(end - start, axis=1) / 2
         meets = KDTree(tips).query((start + end) / 2)[0] > 0.9 * half

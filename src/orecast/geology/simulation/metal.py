@@ -13,10 +13,9 @@ from orecast.core.arrays import Floats, Mask
 from orecast.core.geometry.subpoints import even_steps
 from orecast.core.samples import Samples
 from orecast.geology.checks.spacing import holes_of
-from orecast.geology.declustering import sparse_spacing
 from orecast.geology.deposit import Deposit
 from orecast.geology.gaussian import Factor, GaussianModel
-from orecast.geology.nearest import NEAR, places_in
+from orecast.geology.nearest import near_distance, places_in
 from orecast.geology.simulation.fields import redundancy
 from orecast.geology.variograms.model import covariance, unit_sphere
 
@@ -113,10 +112,7 @@ def _places(deposit: Deposit, code: int) -> tuple[Floats, dict[str, float]]:
     )
     own = deposit.merged.take(deposit.members(code))
     apart = KDTree(own.points).query(places)[0]
-    near = chance * (
-        apart
-        <= max(NEAR * sparse_spacing(own.points), np.quantile(apart, 0.1) if len(apart) else 0)
-    )
+    near = chance * (apart <= near_distance(own, apart))
     amid = near * ~_is_past_an_end(deposit.merged, places)
     if not amid.any():
         return np.zeros((0, 3)), {}

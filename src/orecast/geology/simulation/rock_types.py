@@ -37,9 +37,9 @@ class NodeRocks:
             *order, last = sorted(deposit.logged, key=lambda code: chances[code].sum())
             self.certain[self._nodes] = last
             points, left = ground.grid.to_world(deposit.rock_model.points, -1), chances.sum(axis=0)
+            wanted = np.zeros(nodes.grid.size, bool)
+            wanted[self._nodes] = True
             for code in order:
-                wanted = np.zeros(nodes.grid.size, bool)
-                wanted[self._nodes] = True
                 model = _latent(deposit.rock_model.variograms[code].turned(ground.grid.rotation))
                 limit = ndtri((chances[code] / np.maximum(left, 1e-12)).clip(0, 1))
                 self._steps.append(
