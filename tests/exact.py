@@ -59,6 +59,9 @@ def add_money(model, rules, scenarios, parcels, stochastic):
     """The objective and the limits on tonnes and grades. `parcels(blocks, prices)` lists each
     (variable, block, share, period, plant) of one scenario."""
     schedule, means, values = rules.schedule, defaultdict(list), []
+    lives = [model.variable(("life", n), upper=1, whole=True) for n in range(rules.periods + 1)]
+    model.hold([(x, 1) for x in lives], 1, 1)
+    model.earn([(x, -rules.overheads(n - 1)) for n, x in enumerate(lives)])
     for weight, blocks, prices in scenarios:
         listed, value = parcels(blocks, prices), []
         for t in range(rules.periods):
@@ -66,20 +69,29 @@ def add_money(model, rules, scenarios, parcels, stochastic):
             rock = [(x, block.tonnes * share) for x, block, share, _ in now]
             feed = [(x, rules.feed(block) * share) for x, block, share, to in now if to]
             overbreak = model.beyond(feed + times(rock, -1), 0)
-            cash = times([*rock, (overbreak, 1)], -rules.terms["mining_cost"])
+            cash = times([*rock, (overbreak, 1)], -rules.mining_cost(t))
             means["mined", t] += times(
                 feed if "cave" in rules.study and rules.swell > 1 else rock, weight
             )
             if rules.swell > 1:
                 model.hold(feed, upper=at(schedule.get("mining_capacity"), t, np.inf))
+            for x in {x for x, *_ in now}:
+                model.hold([(x, 1), *((life, -1) for life in lives[t + 1 :])], upper=0)
+            for side, (cost, amount, level) in enumerate(rules.limit_sides(t)):
+                used = [(x, amount(block, to) * share) for x, block, share, to in now]
+                means[side, t] += times(used, weight)
+                model.earn([(model.beyond(used, level), cost or 0)], -weight * rules.urgency(t))
             for plant, costs in rules.plants.items():
                 own = [(x, block, share) for x, block, share, to in now if to == plant]
                 cash += [(x, rules.margin(b, plant, prices, t) * share) for x, b, share in own]
-                fed, target = [(x, rules.feed(b) * s) for x, b, s in own], rules.capacity(plant, t)
+                fed, (lower, upper) = (
+                    [(x, rules.feed(b) * s) for x, b, s in own],
+                    rules.target(plant, t),
+                )
                 means[plant, t] += times(fed, weight)
                 charge = -weight * rules.urgency(t)
-                if np.isfinite(target):
-                    short, over = model.beyond(times(fed, -1), -target), model.beyond(fed, target)
+                if np.isfinite(lower):
+                    short, over = model.beyond(times(fed, -1), -lower), model.beyond(fed, upper)
                     model.earn([(short, costs.get("shortfall_cost", 0))], charge)
                     model.earn([(over, costs["surplus_cost"] * stochastic)], charge)
                 rows = [[(x, s, *e) for e in rules.blend_excess(b, plant, t)] for x, b, s in own]
@@ -95,6 +107,8 @@ def add_money(model, rules, scenarios, parcels, stochastic):
     for t in range(rules.periods):
         limits = at(schedule.get("min_mining"), t), at(schedule.get("mining_capacity"), t, np.inf)
         model.hold(means["mined", t], *limits)
+        for side, (cost, _, level) in enumerate(rules.limit_sides(t)):
+            model.hold(means[side, t], upper=np.inf if cost else level)
         for plant, given in rules.plants.items():
             model.hold(means[plant, t], at(given.get("min_feed"), t), rules.capacity(plant, t))
     aversion = schedule.get("risk_aversion", 0) * stochastic
@@ -104,6 +118,67 @@ def add_money(model, rules, scenarios, parcels, stochastic):
         if aversion:
             below = model.beyond([("threshold", 1), *times(value, -1)], 0)
             model.earn([(below, -aversion * weight / 0.1)])
+
+
+def add_stockpiles(model, rules, blocks, prices, dug):
+    """The objective and the limits on one model, where each part of a block finds its own way to a
+    plant and nothing mixes. `dug[b, t]` is the variable that mines a block."""
+    periods, piles = range(rules.periods), rules.study["stockpiles"]
+    ways = []  # each is (variable, block, period mined, stockpile, period fed, plant)
+    for (b, t), x in dug.items():
+        own = [
+            (model.variable((b, t, pile, then, plant)), blocks[b], t, pile, then, plant)
+            for pile, then, plant in product([None, *piles], periods, rules.plants)
+            if (then > t and rules.stocks(blocks[b], pile, plant) if pile else then == t)
+            and rules.accepts(blocks[b], plant)
+        ]
+        model.hold([(x, -1), *((way[0], 1) for way in own)], upper=0)
+        ways += own
+    lives = [model.variable(("life", n), upper=1, whole=True) for n in range(rules.periods + 1)]
+    model.hold([(x, 1) for x in lives], 1, 1)
+    model.earn([(x, -rules.overheads(n - 1)) for n, x in enumerate(lives)])
+    for t in periods:
+        rock = [(x, blocks[b].tonnes) for (b, when), x in dug.items() if when == t]
+        sent = [(x, rules.feed(block)) for x, block, when, *_ in ways if when == t]
+        fed = [
+            (x, block, pile, t - when, to) for x, block, when, pile, then, to in ways if then == t
+        ]
+        most = at(rules.schedule.get("mining_capacity"), t, np.inf)
+        model.hold(rock, at(rules.schedule.get("min_mining"), t), most)
+        model.hold(sent, upper=most)
+        overbreak = model.beyond(sent + times(rock, -1), 0)
+        model.earn([*rock, (overbreak, 1)], -rules.mining_cost(t) * rules.discount(t))
+        earned = [(x, rules.reclaimed(b, pile, age, to, prices, t)) for x, b, pile, age, to in fed]
+        model.earn(earned, rules.discount(t))
+        for x, *_ in rock + fed:
+            model.hold([(x, 1), *((life, -1) for life in lives[t + 1 :])], upper=0)
+        for name, pile in piles.items():
+            there = [
+                (x, rules.feed(b))
+                for x, b, when, own, then, _ in ways
+                if own == name and when <= t < then
+            ]
+            model.hold(there, upper=pile.get("capacity", np.inf))
+        for plant, given in rules.plants.items():
+            own = [(x, block) for x, block, _, _, to in fed if to == plant]
+            tonnes, least = [(x, rules.feed(block)) for x, block in own], rules.target(plant, t)[0]
+            model.hold(tonnes, at(given.get("min_feed"), t), rules.capacity(plant, t))
+            if np.isfinite(least):
+                short = model.beyond(times(tonnes, -1), -least)
+                model.earn([(short, given.get("shortfall_cost", 0))], -rules.urgency(t))
+            rows = [[(x, excess) for _, excess in rules.blend_excess(b, plant, t)] for x, b in own]
+            for limit in zip(*rows, strict=True):
+                model.hold(list(limit), upper=0)
+        for cost, amount, level in rules.limit_sides(t):
+            used = [(x, amount(blocks[b], None)) for (b, when), x in dug.items() if when == t]
+            used += [
+                (x, amount(b, to, rules.kept(pile, age)) - amount(b, None))
+                for x, b, pile, age, to in fed
+            ]
+            if cost:
+                model.earn([(model.beyond(used, level), cost)], -rules.urgency(t))
+            else:
+                model.hold(used, upper=level)
 
 
 def best_pit(study, scenarios, pushback, routing):
@@ -118,6 +193,7 @@ def best_pit(study, scenarios, pushback, routing):
     choices = defaultdict(list)
     for b, t in product(range(len(blocks)), periods):
         taken = [p for p in rules.plants if rules.capacity(p, t) > 0 and rules.accepts(basis[b], p)]
+        taken *= "stockpiles" not in study
         for to in [None, *(["face"] if routing == "marginal" else taken)]:
             choices[b].append(model.variable((b, t, to), upper=1, whole=True))
 
@@ -157,7 +233,11 @@ def best_pit(study, scenarios, pushback, routing):
             for b, t, to in each
         ]
 
-    add_money(model, rules, scenarios, parcels, routing != "plan")
+    if "stockpiles" in study:
+        dug = {x[:2]: x for each in choices.values() for x in each}
+        add_stockpiles(model, rules, basis, scenarios[0][2], dug)
+    else:
+        add_money(model, rules, scenarios, parcels, routing != "plan")
     return model.best()
 
 

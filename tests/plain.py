@@ -15,9 +15,19 @@ def at(value, period, absent=0.0):
     return float(values[min(period, len(values) - 1)])
 
 
+def number(setting, block, period, **more):
+    """A cost, a recovery or a limit's amount: by period, or else a formula, as Python reads it."""
+    if isinstance(setting, str):
+        return float(eval(setting, {"min": min, "max": max}, block._asdict() | more))
+    return at(setting, period)
+
+
 def scenarios(study, realizations=None):
     """(weight, blocks, prices by product) on the estimate, or on some realizations, from 1."""
-    blocks, own = study["blocks"]["file"], {k: v["price"] for k, v in study["products"].items()}
+    blocks, own = (
+        study["blocks"]["file"],
+        {k: v.get("price", 1) for k, v in study["products"].items()},
+    )
     if realizations is None:
         return [(1.0, blocks, own)]
     paths, table = [(1.0, own)], study.get("risk", {}).get("prices")
@@ -66,13 +76,92 @@ class Rules:
         )
 
     def margin(self, block, plant, prices, period):
-        margin = -self.feed(block) * self.plants[plant]["cost"]
-        for name, recovery in self.plants[plant]["recovery"].items():
+        return self.sales(block, plant, prices, period) - self.processing(block, plant, period)
+
+    def processing(self, block, plant, period):
+        own = self.plants[plant]
+        return (
+            self.feed(block)
+            * number(own["cost"], block, period)
+            * at(own.get("cost_factor"), period, 1)
+        )
+
+    def made(self, block, plant, period):
+        """By product, what is recovered. The dump recovers nothing."""
+        own, made = self.plants.get(plant, {}), dict.fromkeys(self.study["products"], 0)
+        for name, recovery in own.get("recovery", {}).items():
             product = self.study["products"][name]
-            sold = self.metal(block, name) * MASS[self.study["grades"][name]["unit"]] * recovery
-            net = at(prices[name], period) - product.get("selling_cost", 0)
-            margin += sold / TONNES[product["per"]] * net
-        return margin
+            if "value" in product:
+                held = block.tonnes * self.recovery * number(product["value"], block, 0)
+            else:
+                held = (
+                    self.metal(block, name)
+                    * MASS[self.study["grades"][name]["unit"]]
+                    / TONNES[product["per"]]
+                )
+            made[name] = (
+                held * number(recovery, block, period) * at(own.get("recovery_factor"), period, 1)
+            )
+        return made
+
+    def sales(self, block, plant, prices, period):
+        total = 0
+        for name, made in self.made(block, plant, period).items():
+            product = self.study["products"][name]
+            price, selling = at(prices[name], period), product.get("selling_cost", 0)
+            base = price - selling * (self.terms.get("royalty_on") == "net")
+            royalty = base * product.get("royalty", self.terms.get("royalty", 0))
+            total += made * product.get("payable", 1) * (price - selling - royalty)
+        return total
+
+    def stocks(self, block, pile, plant):
+        """Whether a stockpile takes a block, and feeds a plant."""
+        own = self.study["stockpiles"][pile]
+        plants, grades = own.get("plants", self.plants), own.get("grades", {}).items()
+        fits = all(
+            g.get("min", 0) <= getattr(block, name) <= g.get("max", np.inf) for name, g in grades
+        )
+        return fits and plant in plants and all(self.accepts(block, each) for each in plants)
+
+    def kept(self, pile, age):
+        return (1 - self.study["stockpiles"][pile].get("recovery_loss", 0)) ** age if pile else 1
+
+    def reclaimed(self, block, pile, age, plant, prices, period):
+        """The margin of a block that has lain so long in a stockpile, or in none."""
+        rehandling = self.study["stockpiles"][pile].get("rehandling_cost", 0) if pile else 0
+        cost = self.processing(block, plant, period) + rehandling * self.feed(block)
+        return self.sales(block, plant, prices, period) * self.kept(pile, age) - cost
+
+    def mining_cost(self, period):
+        return at(self.terms["mining_cost"], period)
+
+    def target(self, plant, period):
+        """The two sides of the band."""
+        given = self.plants[plant].get("target", {})
+        upper = min(at(given.get("max"), period, np.inf), self.capacity(plant, period))
+        return at(given.get("min"), period, upper) * (upper > 0), upper
+
+    def limit_sides(self, period):
+        """For each side of each limit: its cost or None, and a function of a block and its plant
+        whose sum must not pass a level."""
+        for limit in self.study.get("limits", {}).values():
+            for side in sorted(limit.keys() & {"min", "max"}):
+                sign, level = 1 if side == "max" else -1, at(limit[side], period)
+
+                def amount(block, plant, kept=1, limit=limit, sign=sign, level=level):
+                    if limit.get("plant", plant) != plant or not number(
+                        limit.get("where", 1), block, 0
+                    ):
+                        return 0
+                    feed = self.feed(block) * bool(plant)
+                    made = {
+                        f"{k}_product": v * kept for k, v in self.made(block, plant, period).items()
+                    }
+                    value = number(limit.get("sum") or limit["mean"], block, 0, feed=feed, **made)
+                    tonnes = feed if "plant" in limit else block.tonnes
+                    return sign * (value if "sum" in limit else (value - level) * tonnes)
+
+                yield limit.get("cost"), amount, sign * level * ("sum" in limit)
 
     def route(self, block, prices, period, margin_cutoffs):
         """The open plant whose margin a tonne most exceeds its cut-off, or None."""
@@ -100,7 +189,7 @@ class Rules:
             own = [each for each in parcels if each[2] == period]
             rock = sum(block.tonnes * share for block, share, *_ in own)
             feed = sum(self.feed(block) * share for block, share, _, plant in own if plant)
-            cash[period] -= self.terms["mining_cost"] * max(rock, feed)
+            cash[period] -= self.mining_cost(period) * max(rock, feed)
             for plant in self.plants:
                 room = np.inf if surplus == "process" else self.capacity(plant, period)
                 lots = [
@@ -119,8 +208,17 @@ class Rules:
     def overheads(self, last):
         """Discounted, for a mine whose last period, from zero, is this."""
         fixed, capital = self.terms.get("fixed_cost"), self.terms.get("capital")
+        sustaining, closure = (
+            self.terms.get("sustaining_capital"),
+            self.terms.get("closure_cost", 0),
+        )
         return sum(
-            (at(capital, t) + at(fixed, t) * (t <= last)) * self.discount(t)
+            (
+                at(capital, t)
+                + (at(fixed, t) + at(sustaining, t)) * (t <= last)
+                + closure * (t == last)
+            )
+            * self.discount(t)
             for t in range(self.periods)
         )
 
@@ -130,10 +228,15 @@ class Rules:
             (t, p) for t in range(self.periods) for p in self.plants.items()
         ):
             own = [(block, share) for block, share, *where in parcels if where == [period, plant]]
-            over = sum(self.feed(b) * share for b, share in own) - self.capacity(plant, period)
-            missed = max(-over, 0) * costs.get("shortfall_cost", 0) if np.isfinite(over) else 0
+            fed, (lower, upper) = (
+                sum(self.feed(b) * share for b, share in own),
+                self.target(plant, period),
+            )
+            missed = (
+                max(lower - fed, 0) * costs.get("shortfall_cost", 0) if np.isfinite(lower) else 0
+            )
             if stochastic:
-                missed += max(over, 0) * costs["surplus_cost"]
+                missed += max(fed - upper, 0) * costs["surplus_cost"]
                 rows = [
                     [(a, b * s) for a, b in self.blend_excess(x, plant, period)] for x, s in own
                 ]
@@ -141,6 +244,12 @@ class Rules:
                     beyond = max(sum(excess for _, excess in limit), 0)
                     missed += beyond * costs["blend_cost"] / (0.1 * limit[0][0])
             total += missed * self.urgency(period)
+        for period in range(self.periods):
+            for cost, amount, level in self.limit_sides(period):
+                used = sum(
+                    amount(b, to) * share for b, share, when, to in parcels if when == period
+                )
+                total += (cost or 0) * max(used - level, 0) * self.urgency(period)
         return total
 
 

@@ -231,3 +231,58 @@ def in_other_units(study):
     settings = {"blocks.file": blocks, "grades.cu.unit": "ppm", "grid.length_unit": "ft"}
     settings |= {"products.cu.per": "lb"} if "products" in study else {}
     return _with_prices(changed(study, settings), pound)
+
+
+def with_real_money(study, seed):
+    """With some of the terms of a real mine."""
+    random = np.random.default_rng((4, seed))
+    hours = {"sum": "feed * (0.5 + ars / 100)", "plant": "mill"}
+    settings = {
+        "economics.fixed_cost": (0.6, [[5e3], [25e3], [2e3, 30e3]][random.integers(3)]),
+        "economics.sustaining_capital": (0.3, [0, 4e3]),
+        "economics.royalty": (0.4, 0.05),
+        "economics.royalty_on": (0.5, "net"),
+        "economics.mining_cost": (0.3, [2, 5, 3]),
+        "products.cu.payable": (0.4, 0.95),
+        "products.cu.selling_cost": (0.4, 300),
+        "destinations.mill.cost": (0.5, ["15 + ars / 12", [25, 18, 20]][random.integers(2)]),
+        "destinations.mill.cost_factor": (0.2, [1, 1.2]),
+        "destinations.mill.recovery.cu": (
+            0.5,
+            ["min(0.95, 0.7 + cu / 4)", [0.7, 0.9]][random.integers(2)],
+        ),
+        "destinations.mill.recovery_factor": (0.25, [0.8, 1]),
+        "limits.hours": (0.3, hours | {"max": [2500, 3000]} | _some(random, cost=(0.5, 9))),
+        "limits.sold": (0.2, {"sum": "cu_product", "max": 22} | _some(random, cost=(0.5, 2000))),
+        "limits.west": (0.2, {"sum": "tonnes", "where": "x < 20", "max": 2300}),
+        "limits.trucks": (0.15, {"sum": "tonnes + feed / 2", "max": 5500}),
+        "limits.clean": (
+            0.2,
+            {"mean": "ars", "plant": "mill", "max": 85} | _some(random, cost=(0.5, 0.5)),
+        ),
+    }
+    study = changed(study, _some(random, **settings))
+    if "fixed_cost" in study["economics"] and random.random() < 0.4:
+        study["economics"]["closure_cost"] = 5e3
+    if "capacity" in study["destinations"]["mill"] and random.random() < 0.3:
+        study["destinations"]["mill"]["target"] = {"min": 1500, "max": 2200}
+    if random.random() < 0.25:
+        study["products"]["penalty"] = {"value": "-max(ars - 60, 0) / 10"}
+        study["destinations"]["mill"]["recovery"]["penalty"] = 1
+    return study
+
+
+def with_stockpiles(study, seed):
+    random = np.random.default_rng((5, seed))
+
+    def pile():
+        return {"rehandling_cost": random.choice([0, 1.5])} | _some(
+            random,
+            capacity=(0.3, 1700),
+            plants=(0.5, ["mill"]),
+            recovery_loss=(0.3, 0.1),
+            grades=(0.2, {"cu": {"max": 0.9}}),
+        )
+
+    piles = {name: pile() for name in ["low", "high"][: random.integers(1, 3)]}
+    return changed(study, {"stockpiles": piles, "schedule.periods": 4})

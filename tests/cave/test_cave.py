@@ -9,7 +9,7 @@ from studies import section_study
 
 import orecast
 from orecast.cave.columns import Cave, mixing_matrix, predecessors
-from orecast.cave.programme import DrawProblem, column_contents
+from orecast.cave.problem import DrawProblem, column_contents
 from orecast.cave.scheduling import direction_bounds, plan_cave
 from orecast.cave.settings import CaveSettings, Mixing
 from orecast.cave.verify import cave_faults

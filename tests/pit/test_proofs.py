@@ -78,10 +78,11 @@ def test_a_proof_names_the_final_pit_that_it_rests_on(tmp_path):
         orecast.run(study, tmp_path)
 
 
-def test_fixed_costs_are_outside_the_proof(tmp_path):
-    plan = only_plan(section_study(LEAN_FLANKS, economics__fixed_cost=100), tmp_path)
-    assert plan["gap"] == 0 and "optimal" not in first_screen(tmp_path)
-    assert "leaves out the fixed costs" in first_screen(tmp_path)
+def test_the_proof_is_of_the_npv_after_fixed_costs_and_capital(tmp_path):
+    study = section_study(LEAN_FLANKS, economics__fixed_cost=100, economics__capital=[700, 0])
+    plan = only_plan(study, tmp_path)
+    assert plan["bound"] == pytest.approx(plan["promised_npv"])
+    assert "optimal" in first_screen(tmp_path)
 
 
 @pytest.mark.parametrize("unit", ["blocks", "benches", "cuts"])

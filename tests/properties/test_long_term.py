@@ -13,6 +13,7 @@ from random_studies import (
     pit_study,
     plan_of,
     seeds,
+    with_real_money,
 )
 
 import orecast
@@ -63,15 +64,21 @@ def check_the_money(study, results, name):
     aversion = rules.schedule.get("risk_aversion", 0)
     value = (1 - aversion) * values @ weights + aversion * worst_tenth(values, weights)
     assert found["penalty"] == pytest.approx(penalty, **CLOSE)
-    assert found["objective"] == pytest.approx(value - development - penalty, **CLOSE)
+    assert found["objective"] == pytest.approx(value - overheads - development - penalty, **CLOSE)
+    terms = results.table("objective").amount
+    assert terms[:-1].sum() == pytest.approx(found["objective"], **CLOSE)
+    table = results.table("life_of_mine").query("line == 'discounted cash'").set_index("statistic")
+    assert table.filter(like="period_").sum(axis=1)[["promised", "mean"]].tolist() == pytest.approx(
+        [found["promised_npv"], found["held_out"]["npv"]["mean"]], **CLOSE
+    )
+    if any("sum" in each and "cost" not in each for each in study.get("limits", {}).values()):
+        return  # such a limit turns surplus ore away, as test_limits.py checks
     assert found["promised_npv"] == pytest.approx(
         np.dot(*on(made_on, npv, not stochastic)), **CLOSE
     )
     values, weights = on(HELD_OUT, npv)
     assert found["held_out"]["npv"]["mean"] == pytest.approx(values @ weights, **CLOSE)
     assert found["held_out"]["downside"] == pytest.approx(worst_tenth(values, weights), **CLOSE)
-    terms = results.table("objective").amount
-    assert terms[:-1].sum() == pytest.approx(found["objective"], **CLOSE)
 
 
 def check_the_mass(study, results, name):
@@ -111,7 +118,7 @@ def check_against(best, found, covers_it=True, is_among_them=True):
 @pytest.mark.parametrize("name", PLANS)
 @pytest.mark.parametrize("seed", seeds(14))
 def test_a_pit(seed, name, tmp_path):
-    study = only(pit_study(seed), name)
+    study = only(with_real_money(pit_study(seed), seed) if seed % 2 else pit_study(seed), name)
     shells = orecast.run(study, tmp_path, until="pit").blocks
     pushback = shells.get("pushback", 0 * shells.x).fillna(0).to_numpy()
     found, schedule = attempt(study, tmp_path), study["schedule"]
@@ -123,13 +130,14 @@ def test_a_pit(seed, name, tmp_path):
     if isinstance(found, orecast.Results):
         check_the_money(study, found, name)
         check_the_mass(study, found, name)
-        assert "unit" not in schedule or found.summary["plans"][name]["bound_leaves_out"]
+        plan = found.summary["plans"][name]
+        assert "unit" not in schedule or plan["bound_leaves_out"] or not plan["last_period"]
 
 
 @pytest.mark.parametrize("name", PLANS)
 @pytest.mark.parametrize("seed", seeds(8))
 def test_a_cave(seed, name, tmp_path):
-    study = only(cave_study(seed), name)
+    study = only(with_real_money(cave_study(seed), seed) if seed % 2 else cave_study(seed), name)
     study["cave"]["min_height"] = 20
     every = scenarios(study, PLANNING if name == "stochastic" else None)
     columns, advance = [[c, c + 4] for c in range(4)], study["cave"]["advance"]

@@ -9,8 +9,10 @@ from orecast.core.grid import Grid
 from orecast.core.model import BlockModel
 from orecast.core.plan import Plan
 from orecast.economics.settings import Economics
-from orecast.risk.evaluate import Outcomes, Policy, evaluate
+from orecast.risk.evaluate import evaluate
+from orecast.risk.feeding import Policy
 from orecast.risk.measures import feed_deviation
+from orecast.risk.outcome import Outcomes
 
 # Each block is 100 t, and a tonne of ore earns 10 x its grade - 5.
 MODEL = BlockModel(

@@ -19,7 +19,7 @@ def block_profits(economics: Economics, model: BlockModel) -> Floats:
     """The profit of each block when it is drawn and fed, as a cave cannot leave its waste
     behind."""
     valuation = Valuation(economics, model)
-    revenue = valuation.net_prices(economics.long_term_prices) @ valuation.product[0]
+    revenue = economics.net_prices(economics.long_term_prices) @ valuation.product[0]
     return (revenue - drawing_cost(valuation)).reshape(model.grid.shape)
 
 

@@ -1,99 +1,18 @@
 """The draw schedule as a mixed-integer programme (Malaki and Pourrahimian, equations 6 to 19)."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from orecast.cave.columns import Footprint, drawing_cost, drawn_tonnes, how_far_ahead, predecessors
-from orecast.cave.settings import CaveSettings
+from orecast.cave.columns import how_far_ahead, predecessors
+from orecast.cave.problem import DrawProblem
 from orecast.core.arrays import Floats, Ints
 from orecast.core.errors import Miss
-from orecast.core.model import BlockModel
-from orecast.core.settings import Range
 from orecast.core.statistics import TAIL, mean
-from orecast.economics.settings import Economics
-from orecast.economics.valuation import Valuation
 from orecast.optimize.lp.programme import Programme
-from orecast.risk.targets import blend_limits, penalty_costs
-
-
-@dataclass(frozen=True)
-class DrawProblem:
-    """A footprint with its contents on one model or on several, and the limits on drawing it."""
-
-    footprint: Footprint
-    settings: CaveSettings
-    economics: Economics
-    mining: Range
-    tonnes: Floats
-    feed: Floats
-    worth: Floats
-    """By (scenario, column, period), the discounted cash of drawing a whole column."""
-    blend: Floats
-    """By (scenario, blending limit, column), metal - level x feed."""
-    weight: Floats
-    """Of each scenario."""
-    risk_discount_rate: float | None = None
-    stochastic: bool = False
-    """Blending limits are then targets in each scenario."""
-    aversion: float = 0.0
-
-    @property
-    def periods(self) -> int:
-        """The number of periods."""
-        return int(self.worth.shape[2])
-
-    @property
-    def mean_worth(self) -> Floats:
-        """By (column, period)."""
-        return np.tensordot(self.weight, self.worth, 1)
-
-    @property
-    def stake(self) -> float:
-        """The size of all the columns' worth and development together."""
-        sizes = np.abs(self.worth).max(axis=(0, 2)) + self.settings.development_cost
-        return float(sizes.sum()) or 1.0
-
-    @property
-    def target_discount(self) -> Floats:
-        """By period, what a missed target counts for."""
-        return self.economics.discount(self.periods, self.risk_discount_rate)
-
-
-def column_contents(
-    footprint: Footprint,
-    economics: Economics,
-    models: Iterable[BlockModel],
-    prices: Floats,
-    weight: Floats,
-) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """The mean tonnes and feed, and each scenario's worth, blend and weight. `prices` is by
-    (scenario, period, product)."""
-    cells, periods, found = np.unique(footprint.drawn.indices), prices.shape[1], []
-    drawn = footprint.drawn[:, cells]
-    for model, own in zip(models, prices, strict=True):
-        blocks = Valuation(economics, model.take(cells))
-        cash = (
-            drawn @ blocks.product[0].T @ blocks.net_prices(own).T
-            - (drawn @ drawing_cost(blocks))[:, None]
-        )
-        blend = [
-            drawn @ (blocks.metal(each.grade) - each.level * blocks.feed)
-            for each in blend_limits(economics, periods)
-        ]
-        found.append(
-            (
-                drawn @ drawn_tonnes(blocks),
-                drawn @ blocks.feed,
-                cash * economics.discount(periods),
-                np.reshape(blend, (len(blend), drawn.shape[0])),
-            )
-        )
-    tonnes, feed, worth, blends = map(np.array, zip(*found, strict=True))
-    return mean(tonnes, weight), mean(feed, weight), worth, blends, weight
+from orecast.risk.targets import blend_limits, limit_rows, penalty_costs
 
 
 class DrawModel:
@@ -117,6 +36,8 @@ class DrawModel:
         self._column_rules()
         self._order(azimuth)
         self._limits()
+        self.open = self._life()
+        """By period, whether the mine is open; empty where that costs nothing."""
         if problem.aversion and not elastic:
             self._downside()
 
@@ -233,6 +154,7 @@ class DrawModel:
             economics,
             [(problem.mean_worth[:, 0] / np.maximum(problem.feed, 1e-9)).clip(0)],
         )[0]
+        target, most = economics.target(periods)[:, 0]
         weights, free = problem.target_discount, np.full(periods, np.inf)
         for name, amounts, limits, cost in (
             (
@@ -250,8 +172,14 @@ class DrawModel:
             (
                 "",
                 problem.feed,
-                (np.where(np.isfinite(capacity) & (costs.shortfall > 0), capacity, -np.inf), free),
+                (np.where(np.isfinite(target) & (costs.shortfall > 0), target, -np.inf), free),
                 costs.shortfall * weights,
+            ),
+            (
+                "",
+                problem.feed,
+                (-free, np.where((most < capacity) & problem.stochastic, most, np.inf)),
+                costs.surplus * weights,
             ),
         ):
             programme.put(
@@ -268,12 +196,61 @@ class DrawModel:
                     self.drawn,
                     excess[:, None] / scale,
                 )
+        self._other_limits()
         usual = max(len(problem.tonnes) / periods, 1)
         rows = self._limit(
             "new columns (cave.new_columns)", problem.settings.new_columns.by_period(periods), usual
         )
         programme.put(rows, self.started, 1 / usual)
         programme.put(rows[1:], self.started[:, :-1], -1 / usual)
+
+    def _other_limits(self) -> None:
+        """A hard one holds for the mean of the scenarios, and one with a cost in each."""
+        problem = self._problem
+        for at, row in enumerate(limit_rows(problem.economics, problem.periods)):
+            assert problem.counted is not None
+            counted = problem.counted[:, at]
+            unit = float(np.abs(counted).max(axis=(0, 2)).sum()) / problem.periods or 1.0
+            each = (
+                zip(counted, problem.weight, strict=True)
+                if row.cost
+                else [(mean(counted, problem.weight), 1)]
+            )
+            for use, weight in each:
+                cost = row.cost * weight * problem.target_discount if row.cost else None
+                self.programme.put(
+                    self._limit(row.name, row.limits, unit, cost), self.drawn, use / unit
+                )
+
+    def _life(self) -> Ints:
+        """Nothing is drawn once the mine has closed."""
+        problem, programme = self._problem, self.programme
+        costs = problem.life_costs * (not self._elastic)
+        if costs[0]:
+            programme.put(programme.rows(np.ones(1), 1), programme.variables(-costs[:1], 1), 1.0)
+        if not np.ptp(costs):
+            return np.zeros(0, int)
+        longest = problem.periods if problem.longest is None else problem.longest
+        is_open = programme.variables(
+            -np.diff(costs), 1.0 * (np.arange(problem.periods) < longest), whole=True
+        )
+        programme.at_most(is_open[1:], is_open[:-1])
+        most = (
+            problem.settings.draw.by_period(problem.periods)[1]
+            / np.maximum(problem.tonnes, 1e-9)[:, None]
+        )
+        rows = programme.rows(-np.inf, np.zeros(most.shape))
+        programme.put(rows, self.drawn, 1.0)
+        programme.put(rows, is_open, -most.clip(0, 1))
+        for amounts, limit in (
+            (problem.tonnes, problem.mining.by_period(problem.periods)[1]),
+            (problem.feed, problem.economics.capacity(problem.periods)[0]),
+        ):
+            own = np.isfinite(limit) & (limit > 0)
+            rows = programme.rows(-np.inf, np.zeros(own.sum()))
+            programme.put(rows, self.drawn[:, own], amounts[:, None] / limit[own])
+            programme.put(rows, is_open[own], -1.0)
+        return is_open
 
     def _downside(self) -> None:
         """The mean of the worst tenth, as the best threshold less the expected shortfall below
@@ -290,7 +267,7 @@ class DrawModel:
     @property
     def decisions(self) -> list[Ints]:
         """The 0-1 variables in the order in which a dive settles them."""
-        return [*self.started.T, *self.finished.T]
+        return [self.open, *self.started.T, *self.finished.T]
 
     def penalty(self, values: Floats) -> float:
         """The cost of the targets missed."""

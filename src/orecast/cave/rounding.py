@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from orecast.cave.columns import how_far_ahead, predecessors
-from orecast.cave.programme import DrawModel, DrawProblem
+from orecast.cave.problem import DrawProblem
+from orecast.cave.programme import DrawModel
 from orecast.core.arrays import Floats, Mask
 from orecast.optimize.lp.diving import Root
 from orecast.optimize.lp.highs import LpResult
@@ -38,15 +39,31 @@ def rounded(problem: DrawProblem, model: DrawModel, root: Root, azimuth: float) 
     """A schedule under the relaxation's bound. It has no values if rounding breaks the limits."""
     if root.relaxed.values is None:
         return root.relaxed
+    life, periods = root.relaxed.values[model.open].sum(), np.arange(len(model.open))
+    lives = [
+        periods < each
+        for each in np.unique((np.floor(life + 1e-6) + np.arange(3)).clip(max=len(periods)))
+    ]
+    every = (_within_life(problem, model, root, azimuth, is_open) for is_open in lives)
+    return max(every, key=lambda each: each.objective)
+
+
+def _within_life(
+    problem: DrawProblem, model: DrawModel, root: Root, azimuth: float, is_open: Mask
+) -> LpResult:
+    relaxed = root.with_fixed(model.open, is_open) if len(is_open) else root.relaxed
+    if relaxed.values is None:
+        return relaxed
+    flags = np.append(model.open, model.started)
     found, started = max(
         (
-            (root.with_fixed(model.started, each), each)
-            for each in _starts(problem, root.relaxed.values[model.started], azimuth)
+            (root.with_fixed(flags, np.append(is_open, each)), np.append(is_open, each))
+            for each in _starts(problem, relaxed.values[model.started], azimuth)
         ),
         key=lambda pair: pair[0].objective,
     )
     # A column that is only partly finished owes its whole least draw, which may delay others.
-    owing = np.zeros(started.shape, bool)
+    owing = np.zeros(model.started.shape, bool)
     while found.values is not None:
         finished = found.values[model.finished]
         partly = np.abs(finished - np.rint(finished)) > 1e-6
@@ -54,6 +71,6 @@ def rounded(problem: DrawProblem, model: DrawModel, root: Root, azimuth: float) 
             break
         early = found.values[model.drawn].cumsum(axis=1) < 1 - 1e-7
         owing |= early if (early & ~owing).any() else partly
-        variables = np.append(model.started, model.finished[owing])
+        variables = np.append(flags, model.finished[owing])
         found = root.with_fixed(variables, np.append(started, np.zeros(owing.sum())))
     return found

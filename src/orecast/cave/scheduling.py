@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from orecast.cave.programme import DrawModel, DrawProblem
+from orecast.cave.problem import DrawProblem
+from orecast.cave.programme import DrawModel
 from orecast.cave.rounding import rounded
 from orecast.core.arrays import Floats, Ints
 from orecast.core.errors import InfeasibleError, Interrupted, Miss
@@ -17,6 +18,7 @@ from orecast.core.threads import thread_map
 from orecast.optimize.lp.diving import Root
 from orecast.optimize.lp.highs import LpResult
 from orecast.optimize.solve import Effort
+from orecast.risk.targets import limit_rows
 
 NODES = 100
 LARGE = 2000
@@ -33,6 +35,8 @@ class CavePlan:
     """By (column, period), the share drawn."""
     start: Ints
     """The period in which each column starts, from 1, or 0 for never."""
+    open: int = 0
+    """The periods for which the programme kept the mine open."""
 
 
 def direction_bounds(problem: DrawProblem) -> dict[float, float]:
@@ -73,6 +77,18 @@ def plan_cave(
 
     The bound covers them all. Raises `InfeasibleError`, naming the conflict, if there is no plan.
     """
+    made, costs = _plan_within_life(problem, advance, effort), problem.life_costs
+    # A mine does not stand idle to put off its closure cost, so it is planned again without that.
+    while (costs[made.plan.life : made.open + 1] < costs[made.plan.life] * (1 - 1e-12)).any():
+        problem = replace(problem, longest=made.plan.life)
+        advance = direction_bounds(problem) if isinstance(advance, Mapping) else advance
+        made = _plan_within_life(problem, advance, effort)
+    return made
+
+
+def _plan_within_life(
+    problem: DrawProblem, advance: float | Mapping[float, float], effort: Effort
+) -> CavePlan:
     bounds = dict(advance) if isinstance(advance, Mapping) else {advance: np.inf}
     ranked = sorted(bounds, key=lambda azimuth: -round(bounds[azimuth] / problem.stake, 7))
     if not len(problem.tonnes):
@@ -97,7 +113,7 @@ def plan_cave(
     bound = max(bounds.values())
     if best is None:
         raise KeyboardInterrupt if stopped else _conflict(problem, ranked[0], bound == -np.inf)
-    bound = checked_bound(best.plan.objective, bound, problem.stake)
+    bound = checked_bound(best.plan.objective, bound, problem.stake + problem.life_costs.max())
     best = replace(best, plan=replace(best.plan, bound=bound))
     if stopped:
         raise Interrupted(best)
@@ -121,7 +137,9 @@ def _as_plan(
         objective=objective,
         penalty=model.penalty(values),
     )
-    return CavePlan(plan, azimuth, drawn, start)
+    paid_for, costs = round(values[model.open].sum()), problem.life_costs
+    plan = replace(plan, objective=objective + costs[paid_for] - costs[plan.life])
+    return CavePlan(plan, azimuth, drawn, start, paid_for)
 
 
 def _nothing_drawn(problem: DrawProblem, azimuth: float) -> CavePlan:
@@ -129,9 +147,13 @@ def _nothing_drawn(problem: DrawProblem, azimuth: float) -> CavePlan:
     if misses := list(_lower_limits(problem)):
         raise InfeasibleError(misses, proven=True)
     none, (plant,) = np.zeros(0, int), problem.economics.plants.values()
-    target = np.nan_to_num(problem.economics.capacity(problem.periods)[0], posinf=0)
+    target = np.nan_to_num(problem.economics.target(problem.periods)[0, 0], posinf=0)
     penalty = (plant.shortfall_cost or 0) * float(target @ problem.target_discount)
-    value = 0 - penalty
+    for row in limit_rows(problem.economics, problem.periods):
+        penalty += (row.cost or 0) * float(
+            np.abs(np.clip(0, *row.limits)) @ problem.target_discount
+        )
+    value = 0 - penalty - problem.life_costs[0]
     plan = Plan(problem.periods, none, none, none, objective=value, bound=value, penalty=penalty)
     return CavePlan(plan, azimuth, np.zeros((0, problem.periods)), none)
 
@@ -142,6 +164,11 @@ def _lower_limits(problem: DrawProblem) -> Iterator[Miss]:
         ("schedule.min_mining", problem.mining.by_period(periods)[0]),
         (f"destinations.{plant}.min_feed", problem.economics.by_period(plant, "min_feed", periods)),
         ("cave.new_columns", problem.settings.new_columns.by_period(periods)[0]),
+        *(
+            (row.name, row.limits[0])
+            for row in limit_rows(problem.economics, periods)
+            if not row.cost
+        ),
     ):
         for at in np.flatnonzero(least > 0).tolist():
             yield Miss(f"{name}, with no column to draw", at + 1, -least[at], least[at])

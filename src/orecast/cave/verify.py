@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
-from orecast.cave.programme import DrawProblem
+from orecast.cave.problem import DrawProblem
 from orecast.cave.scheduling import CavePlan
 from orecast.risk.verify import outside
 

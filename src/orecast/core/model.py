@@ -126,25 +126,3 @@ class Realizations:
     def part(self, start: int, stop: int | None = None) -> "Realizations":
         """Some of the realizations, counted from zero as in a slice."""
         return replace(self, rows=self.numbers[start:stop])
-
-
-def by_block(setting: float | str | Mapping[str, float], model: BlockModel, key: str) -> Floats:
-    """A number for each block, from a number, a column's name, or a table by rock type.
-
-    The entry "rest" of a table stands for the rock types that it does not name.
-    """
-    if isinstance(setting, str):
-        return np.nan_to_num(np.asarray(model[setting], float))
-    if not isinstance(setting, Mapping):
-        return np.broadcast_to(float(setting), len(model))
-    if ROCK not in model.columns:
-        raise InputError(f"{key} is by rock type. Name their column in blocks.rock_type.")
-    names = [str(name) for name in model[ROCK].categories]
-    for name in setting.keys() - {*names, "rest"}:
-        raise InputError(f'{key}: there is no rock type "{name}". {suggest(name, names)}')
-    table = np.array([setting.get(name, setting.get("rest", np.nan)) for name in [*names, "rest"]])
-    values = table[model[ROCK].codes]
-    if (lacking := np.isnan(values) & (model.tonnes > 0)).any():
-        name = [*names, "(blank)"][model[ROCK].codes[lacking.argmax()]]
-        raise InputError(f'{key} has no entry for the rock type "{name}". Add it, or add "rest".')
-    return np.nan_to_num(values)

@@ -2,8 +2,29 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from orecast.core.arrays import Floats, Ints
 from orecast.core.proof import relative_gap
+
+
+@dataclass(frozen=True)
+class Stocking:
+    """How a plan fills and reclaims its stockpiles. Tonnes are by period, on the last axis."""
+
+    floor: Floats
+    """By (stockpile, parcel), the least long-term margin a tonne for which a parcel that is not fed
+    goes there. Of the floors that it clears, the highest wins."""
+    usual_floor: Floats
+    """By stockpile, the same for surplus ore."""
+    reclaim: Floats
+    """By (stockpile, plant, period)."""
+    feed: Floats
+    """By (plant, period), from the mine and the stockpiles together."""
+    stock: Floats
+    """By (stockpile, period), at its end."""
+    life: int
+    """Nothing is reclaimed after this many periods."""
 
 
 @dataclass(frozen=True)
@@ -15,7 +36,7 @@ class Plan:
     period: Ints
     """Counted from 1."""
     destination: Ints
-    """0 for the dump, else 1 + the plant's place in the economics."""
+    """0 for the dump, then the plants from 1, and then the stockpiles."""
     share: Floats | None = None
     """The share of its block that each parcel is; by default all."""
     margin_cutoff: Floats | None = None
@@ -24,11 +45,17 @@ class Plan:
     development: Floats | None = None
     """By period, a cost of the plan that belongs to no parcel."""
     objective: float = float("nan")
-    """What the optimiser maximised: discounted value less penalties, before fixed costs and
-    capital."""
+    """What the optimiser maximised: NPV before tax, less penalties."""
     bound: float = float("nan")
     """No plan under the same rules has a higher objective."""
     penalty: float = 0.0
+    stocking: Stocking | None = None
+
+    @property
+    def life(self) -> int:
+        """The last period in which it mines or reclaims."""
+        reclaims = False if self.stocking is None else self.stocking.reclaim.any(axis=(0, 1))
+        return int(max(self.period.max(initial=0), np.flatnonzero(reclaims).max(initial=-1) + 1))
 
     @property
     def gap(self) -> float:

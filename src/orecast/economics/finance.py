@@ -9,11 +9,30 @@ from orecast.core.settings import per_period
 from orecast.economics.settings import Economics
 
 
-def overheads(economics: Economics, active: Floats) -> Floats:
-    """By period, capital plus the fixed costs until the last period that is `active`."""
-    periods, open_ = len(active), np.cumsum(active[::-1])[::-1] > 0
-    return per_period(economics.capital, periods) + open_ * per_period(
-        economics.fixed_cost, periods
+def life_of(active: Floats) -> int:
+    """The periods up to the last that is `active`."""
+    return int(np.flatnonzero(active).max(initial=-1)) + 1
+
+
+def overheads(economics: Economics, periods: int, life: int) -> Floats:
+    """By (kind, period): the fixed costs, capital, sustaining capital and closure cost of a mine
+    that closes after `life` periods."""
+    number = np.arange(1, periods + 1)
+    return np.array(
+        [
+            per_period(economics.fixed_cost, periods) * (number <= life),
+            per_period(economics.capital, periods),
+            per_period(economics.sustaining_capital, periods) * (number <= life),
+            economics.closure_cost * (number == life),
+        ]
+    )
+
+
+def life_costs(economics: Economics, periods: int) -> Floats:
+    """The discounted overheads of each life, from none to all the periods."""
+    discount = economics.discount(periods)
+    return np.array(
+        [overheads(economics, periods, life).sum(axis=0) @ discount for life in range(periods + 1)]
     )
 
 

@@ -37,3 +37,14 @@ class Routing:
             destination = np.where(excess > best * (1 + HAIR), plant + 1, destination)
             best = np.maximum(best, excess)
         return destination
+
+
+def stock_worth(blocks: Valuation) -> Floats:
+    """By (stockpile, block), the best long-term margin a tonne at the plants that it feeds, as ore
+    control sees it; -inf where the stockpile does not take the block."""
+    economics = blocks.economics
+    worth = Routing(blocks, economics.long_term_prices).worth
+    best = np.reshape(
+        [worth[own].max(axis=0) for own in economics.feeds], (len(economics.feeds), -1)
+    )
+    return np.where(blocks.stockable, best, -np.inf)

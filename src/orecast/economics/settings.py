@@ -1,6 +1,6 @@
 """Prices, costs, recoveries and capacities."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -9,38 +9,74 @@ from orecast.core.arrays import Floats, Mask
 from orecast.core.errors import suggest
 from orecast.core.settings import NonNegative, PerPeriod, Range, Settings, Share, per_period
 from orecast.core.units import GradeUnit, MassUnit, RockUnit
+from orecast.economics.limits import Limit
+from orecast.economics.stockpiles import Stockpile
+from orecast.economics.tax import Tax
 
-CostByBlock = NonNegative | str | dict[str, NonNegative]
-ShareByBlock = Share | str | dict[str, Share]
+CostByBlock = PerPeriod | str | dict[str, NonNegative | str]
+ShareByBlock = Share | Annotated[list[Share], Field(min_length=1)] | str | dict[str, Share | str]
 Rate = Annotated[float, Field(ge=0, le=1)]
-WASTE = "waste"
+WASTE, MINE = "waste", "mine"
+
+
+class Factors(NamedTuple):
+    """Multiples of the long-term costs and recoveries. The last axis is the period."""
+
+    mining: Floats
+    processing: Floats
+    """By (plant, period)."""
+    recovery: Floats
+    """By (plant, product, period)."""
 
 
 class Product(Settings):
-    """Something sold. It is named after its grade."""
+    """Something sold. It is named after its grade, unless it has a `value`."""
 
-    price: PerPeriod
-    """Per unit sold, by period. Pits and shells use the last value, as the long-term price."""
-    per: MassUnit
+    price: PerPeriod = 1
+    """Per unit sold, by period. Pits and shells use the last value, as the long-term price. With
+    `value` it is a multiple of that, and may be left out."""
+    per: MassUnit | None = None
     """The unit that the price and the selling cost are for; "oz" is the troy ounce."""
+    value: str | None = None
+    """In place of a grade and `per`: the money in a tonne of ore in place, such as a smelter
+    return, as a block column or a formula. It is below zero for a penalty."""
+    payable: Annotated[float, Field(gt=0, le=1)] = 1
+    """The fraction of what is recovered that the buyer pays for."""
     selling_cost: NonNegative = 0
-    """Per unit sold: refining, freight and royalties."""
+    """Per payable unit: refining, freight and any royalty by the unit."""
+    royalty: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """The fraction of its revenue that is paid as a royalty. By default `economics.royalty`."""
+
+    @model_validator(mode="after")
+    def _is_priced(self) -> Self:
+        if self.value is not None and self.per:
+            raise ValueError("A value is in money already. Remove per.")
+        if self.value is None and not (self.per and "price" in self.model_fields_set):
+            raise ValueError(f"{'price' if self.per else 'per'} is missing. Add it.")
+        return self
 
 
 class Destination(Settings):
     """A plant that takes ore. The waste dump is implied."""
 
     cost: CostByBlock
-    """Per tonne fed: a number, a block column, or a table by rock type."""
+    """Per tonne fed: a number, a list by period, a block column, a formula, or a table by rock
+    type."""
+    cost_factor: PerPeriod = 1
+    """By period, a multiple of `cost`, for one that differs by block as well."""
     recovery: dict[str, ShareByBlock]
-    """For each product, a fraction: a number, a block column, or a table by rock type."""
+    """For each product, a fraction, in any of the forms of `cost`."""
+    recovery_factor: Share | Annotated[list[Share], Field(min_length=1)] = 1
+    """By period, the fraction of every `recovery` that is reached, as in a ramp-up."""
     cutoff: dict[str, NonNegative] = {}
     """The least in-place grade of a block that the plant takes. A block above it must also pay its
     way, unless `blend`, `min_feed` or `shortfall_cost` calls for it."""
     max_grade: dict[str, NonNegative] = {}
     """The greatest in-place grade of a block that the plant takes, as for a contaminant."""
     capacity: PerPeriod | None = None
-    """The most tonnes fed, by period, which is also the feed target. Zero closes the plant."""
+    """The most tonnes fed, by period. Zero closes the plant."""
+    target: Range = Range()
+    """The band of feed that is on target, by period. Each side is by default the capacity."""
     min_feed: PerPeriod | None = None
     """The least tonnes fed, by period."""
     blend: dict[str, Range] = {}
@@ -65,7 +101,10 @@ class Terms(Settings):
     cash_timing: Literal["end", "start"] = "end"
     """When in its period cash counts. With "start", the first period is not discounted."""
     mining_cost: CostByBlock = 0
-    """Per tonne mined: a number, a block column, or a table by rock type."""
+    """Per tonne mined: a number, a list by period, a block column, a formula, or a table by rock
+    type."""
+    mining_cost_factor: PerPeriod = 1
+    """By period, a multiple of the cost of mining."""
     depth_cost: NonNegative = 0
     """Added to the mining cost for each unit of length below `depth_from`."""
     depth_from: float | None = None
@@ -78,7 +117,15 @@ class Terms(Settings):
     fixed_cost: PerPeriod = 0
     """By period, until the last period in which anything is mined or fed."""
     capital: PerPeriod = 0
-    """By period. End a list with 0, since its last value repeats."""
+    """By period, even after the mine closes. End a list with 0, since its last value repeats."""
+    sustaining_capital: PerPeriod = 0
+    """By period, until the mine closes."""
+    closure_cost: NonNegative = 0
+    """Paid once, in the last period in which anything is mined or fed."""
+    royalty: Annotated[float, Field(ge=0, lt=1)] = 0
+    """The fraction of revenue that is paid as a royalty."""
+    royalty_on: Literal["gross", "net"] = "gross"
+    """Whether that is of the payable revenue, or of the same less selling costs."""
 
 
 class Economics(Terms):
@@ -89,6 +136,10 @@ class Economics(Terms):
     mass_unit: RockUnit = "t"
     products: dict[str, Product] = {}
     destinations: dict[str, Destination] = {}
+    stockpiles: dict[str, Stockpile] = {}
+    limits: dict[str, Limit] = {}
+    tax: Tax | None = None
+    formulas: dict[str, str] = {}
     value_column: str | None = None
     """A column of ready-made block values, in place of products and destinations."""
     sorts_rock: bool = True
@@ -98,7 +149,7 @@ class Economics(Terms):
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
-        for name in self.products:
+        for name in self.graded_products:
             if name not in self.units:
                 raise ValueError(
                     f'products.{name} needs a grade "{name}" with a unit, such as [grades.{name}] '
@@ -118,7 +169,126 @@ class Economics(Terms):
                     f"destinations.{name}.min_feed is above its capacity in period "
                     f"{over.argmax() + 1}. Give a list by period, with 0 while the plant is closed."
                 )
+            lower, upper = self.target(999)[:, list(self.destinations).index(name)]
+            if (over := (lower > upper) & np.isfinite(lower)).any():
+                raise ValueError(
+                    f"destinations.{name}.target.min is above its capacity in period "
+                    f"{over.argmax() + 1}."
+                )
+        for name, sold in self.products.items():
+            if sold.value is not None and name in self.units:
+                raise ValueError(
+                    f"products.{name} has a value, and the name of a grade. Rename it."
+                )
+            if sold.value is not None and not any(
+                name in each.recovery for each in self.plants.values()
+            ):
+                raise ValueError(
+                    f"No plant earns products.{name}. Add it to a plant's recovery, as {name} = 1."
+                )
+        for key, setting in self.by_block_settings.items():
+            if isinstance(setting, list) and any(setting) and not setting[-1]:
+                raise ValueError(
+                    f"{key} ends with 0, which would hold for ever after. End it with the "
+                    "long-term value."
+                )
+        for key, factor in self._factor_settings.items():
+            if not np.ravel(factor)[-1]:
+                raise ValueError(
+                    f"{key} ends with 0, which would hold for ever after. End it with the "
+                    "long-term value."
+                )
+        for name in self.stockpiles.keys() & {*self.plants, WASTE, MINE}:
+            raise ValueError(f"stockpiles.{name} has the name of another place. Rename it.")
+        for name, pile in self.stockpiles.items():
+            pile.check(f"stockpiles.{name}", self.plants, self.units)
+        for name, limit in self.limits.items():
+            limit.check(f"limits.{name}", self.plants)
         return self
+
+    @property
+    def graded_products(self) -> list[str]:
+        """Those that are the metal of a grade, and no value a tonne."""
+        return [name for name, each in self.products.items() if each.value is None]
+
+    @property
+    def by_block_settings(self) -> dict[str, Any]:
+        """The costs and recoveries, by their keys."""
+        found: dict[str, Any] = {"economics.mining_cost": self.mining_cost}
+        for name, plant in self.destinations.items():
+            found[f"destinations.{name}.cost"] = plant.cost
+            found |= {f"destinations.{name}.recovery.{k}": v for k, v in plant.recovery.items()}
+        return found
+
+    @property
+    def _factor_settings(self) -> dict[str, Any]:
+        return {"economics.mining_cost_factor": self.mining_cost_factor} | {
+            f"destinations.{name}.{key}": getattr(plant, key)
+            for name, plant in self.destinations.items()
+            for key in ("cost_factor", "recovery_factor")
+        }
+
+    def factors(self, periods: int) -> "Factors":
+        """How costs and recoveries differ by period from their last values."""
+
+        def relative(*settings: Any) -> Floats:
+            lists = [each for each in settings if isinstance(each, list) and each[-1]]
+            return np.prod([np.ones(periods), *(per_period(v, periods) / v[-1] for v in lists)], 0)
+
+        plants = self.plants.values()
+        recovery = [
+            [relative(each.recovery.get(name), each.recovery_factor) for name in self.products]
+            for each in plants
+        ]
+        return Factors(
+            relative(self.mining_cost, self.mining_cost_factor),
+            np.reshape([relative(each.cost, each.cost_factor) for each in plants], (-1, periods)),
+            np.reshape(recovery, (len(plants), len(self.products), periods)),
+        )
+
+    @property
+    def varies_by_period(self) -> bool:
+        """Whether any cost or recovery does."""
+        settings = [*self.by_block_settings.values(), *self._factor_settings.values()]
+        return any(isinstance(each, list) and len(set(each)) > 1 for each in settings)
+
+    def sales(self, prices: Floats) -> tuple[Floats, Floats, Floats]:
+        """The revenue, the selling cost and the royalty of one unit recovered, at prices that have
+        the products on their last axis."""
+        products = self.products.values()
+        payable = np.array([each.payable for each in products])
+        revenue = prices * payable
+        selling = np.broadcast_to(payable * [each.selling_cost for each in products], revenue.shape)
+        rate = [self.royalty if each.royalty is None else each.royalty for each in products]
+        return revenue, selling, (revenue - selling * (self.royalty_on == "net")) * rate
+
+    def net_prices(self, prices: Floats) -> Floats:
+        """What the mine keeps of one unit recovered, at such prices."""
+        revenue, selling, royalty = self.sales(prices)
+        return revenue - selling - royalty
+
+    def target(self, periods: int) -> Floats:
+        """By (side, plant, period), the band of feed that is on target. The lower side is infinite
+        where there is no target."""
+        capacity = self.capacity(periods)
+        sides = [each.target.by_period(periods) for each in self.plants.values()]
+        given = np.reshape(sides, (-1, 2, periods))
+        lower, upper = given[:, 0], np.minimum(given[:, 1], capacity)
+        return np.array([np.where(np.isfinite(lower), lower * (capacity > 0), upper), upper])
+
+    @property
+    def feeds(self) -> Mask:
+        """By (stockpile, plant), whether the one feeds the other."""
+        rows = [
+            [name in (each.plants or self.plants) for name in self.plants]
+            for each in self.stockpiles.values()
+        ]
+        return np.array(rows, bool).reshape(len(rows), len(self.plants))
+
+    @property
+    def places(self) -> list[str]:
+        """The names of a plan's destinations, in the order of their numbers."""
+        return [WASTE, *self.plants, *self.stockpiles]
 
     @property
     def plants(self) -> dict[str, Destination]:
@@ -129,6 +299,17 @@ class Economics(Terms):
     def can_overbreak(self) -> bool:
         """Whether a block of ore feeds more than it weighs."""
         return self.mining_recovery * (1 + self.dilution) > 1 + 1e-12
+
+    def overbreak_costs(self, periods: int) -> Floats:
+        """By period, the cost of a tonne of overbreak."""
+        return self.overbreak_cost * self.factors(periods).mining
+
+    def limits_feed(self, periods: int) -> bool:
+        """Whether there can be more ore than the plants may take."""
+        is_capped = any(
+            each.sum and each.max is not None and not each.cost for each in self.limits.values()
+        )
+        return is_capped or bool(np.isfinite(self.capacity(periods)).any())
 
     def is_open(self, periods: int) -> Mask:
         """By (plant, period), whether it takes any feed."""

@@ -1,15 +1,23 @@
 """What each block costs and earns at each plant."""
 
+from copy import copy
+from typing import Any
+
 import numpy as np
 
-from orecast.core.arrays import Floats, Ints
-from orecast.core.model import NOT_ORE, BlockModel, by_block
+from orecast.core.arrays import Floats, Ints, Mask
+from orecast.core.by_block import by_block, formula_values, refuse_blocks
+from orecast.core.formula import Formula
+from orecast.core.model import NOT_ORE, BlockModel
 from orecast.core.units import MASS_FRACTION, TONNES
 from orecast.economics.settings import Economics
 
 
 class Valuation:
-    """The economics applied to one block model. Arrays end in the block axis."""
+    """The economics applied to one block model. Arrays end in the block axis.
+
+    Costs and recoveries are the long-term ones, but for those that `at` returns.
+    """
 
     def __init__(self, economics: Economics, model: BlockModel) -> None:
         self.economics, self.model = economics, model
@@ -19,7 +27,7 @@ class Valuation:
         plants = economics.plants
         self.processing_cost = np.zeros((len(plants), len(model)))
         self.product = np.zeros((len(plants), len(economics.products), len(model)))
-        """By (plant, product, block), in the units that it is sold in."""
+        """By (plant, product, block), what is recovered, in the units that it is sold in."""
         self.accepted = np.tile(model.tonnes > 0, (len(plants), 1))
         seen = model.as_seen()
         self._seen = None if seen is None else Valuation(economics, seen)
@@ -29,21 +37,79 @@ class Valuation:
             value = np.nan_to_num(np.asarray(model[economics.value_column], float))
             self.mining_cost, self.processing_cost[0] = np.maximum(-value, 0), -np.maximum(value, 0)
             return
-        self.mining_cost = model.tonnes * self._mining_rate()
+        self.mining_cost = model.tonnes * self._mining_rate() * _last(economics.mining_cost_factor)
+        contained = [self.contained(name) for name in economics.products]
         for index, (name, plant) in enumerate(plants.items()):
-            key = f"destinations.{name}"
-            self.processing_cost[index] = self.feed * by_block(plant.cost, model, f"{key}.cost")
-            for at, (grade, product) in enumerate(economics.products.items()):
-                recovery = by_block(plant.recovery.get(grade, 0), model, f"{key}.recovery.{grade}")
-                units = MASS_FRACTION[economics.units[grade]] / TONNES[product.per]
-                units *= TONNES[economics.mass_unit]
-                self.product[index, at] = self.metal(grade) * recovery * units
+            cost = self._by_block(plant.cost, f"destinations.{name}.cost")
+            self.processing_cost[index] = self.feed * cost * _last(plant.cost_factor)
+            for at, product in enumerate(economics.products):
+                self.product[index, at] = contained[at] * self.recovery(name, product)
             for grade, least in plant.cutoff.items():
                 self.accepted[index] &= model[grade] >= least
             for grade, most in plant.max_grade.items():
                 self.accepted[index] &= model[grade] <= most
 
         self.accepted = self.seen.accepted
+
+    def _by_block(self, setting: Any, key: str, most: float = np.inf) -> Floats:
+        values = by_block(_last(setting), self.model, key, self.economics.formulas)
+        if isinstance(setting, str | dict):
+            wrong = ((values < -1e-9) | (values > most + 1e-9)) & (self.model.tonnes > 0)
+            refuse_blocks(
+                self.model,
+                wrong,
+                f"{key} is {'below zero' if np.isinf(most) else 'outside 0 to 1'}",
+                f"It is {values[wrong][0]:.4g} in the first. Bound it with max and min."
+                if wrong.any()
+                else "",
+            )
+        return values
+
+    def recovery(self, plant: str, product: str) -> Floats:
+        """Each block's long-term recovery."""
+        own, key = self.economics.plants[plant], f"destinations.{plant}.recovery.{product}"
+        return self._by_block(own.recovery.get(product, 0), key, 1) * _last(own.recovery_factor)
+
+    def contained(self, name: str) -> Floats:
+        """A product as it would reach a plant, in the units that it is sold in."""
+        economics, product = self.economics, self.economics.products[name]
+        if product.value is not None:
+            formula = Formula(product.value, f"products.{name}.value", economics.formulas)
+            value = (
+                self.model.columns.get(product.value)
+                if product.value not in economics.formulas
+                else None
+            )
+            value = formula_values(formula, self.model) if value is None else np.nan_to_num(value)
+            return self.ore * value * (~self.model[NOT_ORE] if NOT_ORE in self.model.columns else 1)
+        assert product.per is not None
+        units = MASS_FRACTION[economics.units[name]] / TONNES[product.per]
+        return self.metal(name) * (units * TONNES[economics.mass_unit])
+
+    def at(self, period: Ints | int) -> "Valuation":
+        """With the costs and recoveries of a period, counted from zero, or of each block's own."""
+        if not self.economics.varies_by_period:
+            return self
+        period, then = np.atleast_1d(period), copy(self)
+        factors = self.economics.factors(int(period.max(initial=0)) + 1)
+        then.mining_cost = self.mining_cost * factors.mining[period]
+        then.processing_cost = self.processing_cost * factors.processing[:, period]
+        then.product = self.product * factors.recovery[:, :, period]
+        then._seen = self._seen and self._seen.at(period)
+        return then
+
+    @property
+    def stockable(self) -> Mask:
+        """By (stockpile, block), whether it takes the block, on the grades that ore control
+        sees."""
+        model, feeds = self.seen.model, self.economics.feeds
+        takes = np.zeros((len(feeds), len(model)), bool)
+        for at, pile in enumerate(self.economics.stockpiles.values()):
+            takes[at] = self.accepted[feeds[at]].all(axis=0)
+            for name, allowed in pile.grades.items():
+                grade = np.nan_to_num(model[name])
+                takes[at] &= (grade >= allowed.min) & (allowed.max is None or grade <= allowed.max)
+        return takes
 
     @property
     def seen(self) -> "Valuation":
@@ -52,7 +118,7 @@ class Valuation:
 
     def _mining_rate(self) -> Floats:
         economics, grid = self.economics, self.model.grid
-        rate = by_block(economics.mining_cost, self.model, "economics.mining_cost")
+        rate = self._by_block(economics.mining_cost, "economics.mining_cost")
         if not economics.depth_cost:
             return rate
         top = grid.far_corner[2] if economics.depth_from is None else economics.depth_from
@@ -65,16 +131,12 @@ class Valuation:
         is_barred = NOT_ORE in self.model.columns and grade in self.economics.products
         return metal * ~self.model[NOT_ORE] if is_barred else metal
 
-    def net_prices(self, prices: Floats) -> Floats:
-        """Prices, with products on the last axis, less the selling costs."""
-        return prices - [product.selling_cost for product in self.economics.products.values()]
-
     def margin(self, prices: Floats, blocks: Ints | slice = slice(None)) -> Floats:
         """By (plant, block): what feeding earns over dumping; -inf where the plant refuses.
 
         The prices are by product, or by (block, product).
         """
-        margin, net = -self.processing_cost[:, blocks], self.net_prices(prices)
+        margin, net = -self.processing_cost[:, blocks], self.economics.net_prices(prices)
         for product in range(net.shape[-1]):
             margin += net[..., product] * self.product[:, product, blocks]
         return np.where(self.accepted[:, blocks], margin, -np.inf)
@@ -96,6 +158,11 @@ class Valuation:
         if self.economics.can_overbreak:
             value -= self.economics.overbreak_cost * max(self.dilution_lacking(blocks).sum(), 0)
         return float(value)
+
+
+def _last(setting: Any) -> Any:
+    """The long-term value of a setting that may be a list by period."""
+    return setting[-1] if isinstance(setting, list) else setting
 
 
 def with_overbreak_cost(economics: Economics, model: BlockModel) -> Economics:

@@ -90,11 +90,11 @@ class BlocksFile(SectionDialect):
     first_index: Literal[0, 1] | None = None
     """For a model given by indices, the index of the first block, where that is in doubt."""
     tonnes: str | None = None
-    """The column of block tonnes."""
+    """The column of block tonnes, or a formula."""
     density: str | None = None
-    """Or the column of densities, in t/m3. Without either, `grid.density` holds."""
+    """Or the column or formula of densities, in t/m3. Without either, `grid.density` holds."""
     value: str | None = None
-    """A column of ready-made block values, in place of grades and economics."""
+    """A column or formula of ready-made block values, in place of grades and economics."""
     rock_type: str | None = None
     """The column of rock types. Beside samples, it fixes the domains."""
     absent: Literal["air", "waste"] = "air"
@@ -254,6 +254,8 @@ class GeologySections(Settings):
     kriging: KrigingSettings | None = None
     simulation: SimulationSettings | None = None
     classification: Classification | None = None
+    formulas: dict[str, str] = {}
+    """Formulas that others use by these names."""
 
     @property
     def has_samples(self) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from orecast.core.arrays import Floats, Ints, Mask
 from orecast.core.proof import checked_bound, relative_gap
@@ -33,6 +34,27 @@ class Limits:
     def hard(cls, names: Sequence[str], lower: Floats, upper: Floats) -> "Limits":
         """Limits that must all be met."""
         return cls(names, lower, upper, np.full(lower.shape, HARD), np.full(lower.shape, HARD))
+
+    def within(self, periods: slice) -> "Limits":
+        """Those of some periods."""
+        sides = self.lower, self.upper, self.under_cost, self.over_cost
+        return Limits(self.names, *(each[periods] for each in sides))
+
+    def idle_value(self, first: int) -> float:
+        """What using nothing from one period on is worth: less any penalty, and -inf if
+        forbidden."""
+        later = self.within(slice(first, None))
+        nothing = np.zeros(later.lower.shape)
+        return -np.inf if later.breach(nothing).any() else 0 - later.penalty(nothing)
+
+    def allowed_prices(self, asked: Floats) -> tuple[Floats, Floats]:
+        """The nearest prices that give a bound, and what the limits themselves are worth at
+        them."""
+        lowest = np.where(np.isfinite(self.lower), -self.under_cost, 0)
+        prices = np.clip(asked, lowest, np.where(np.isfinite(self.upper), self.over_cost, 0))
+        return prices, prices * np.where(
+            prices > 0, self.upper, np.where(prices < 0, self.lower, 0)
+        )
 
     @property
     def hard_lower(self) -> Floats:
@@ -74,6 +96,20 @@ class WidthPenalty:
 
 
 @dataclass(frozen=True)
+class SideVariables:
+    """Numbers from 0 to 1 that use resources as units do, such as flows of ore. Only relaxations
+    and exact programmes see them."""
+
+    gain: Floats
+    use: sparse.csc_array
+    """By (period x resources + resource, variable)."""
+    period: Ints
+    """The last period that each needs."""
+    scale: Floats
+    """For each resource, the size of one period's load."""
+
+
+@dataclass(frozen=True)
 class Problem:
     """Give each unit a period and an option, or leave it, for the greatest value.
 
@@ -90,6 +126,7 @@ class Problem:
     width_penalty: WidthPenalty | None = None
     regimes: Ints | None = None
     """The regime of each period, where a unit's use depends on when it is taken."""
+    side: SideVariables | None = None
 
     def __len__(self) -> int:
         return len(self.value)
@@ -126,6 +163,7 @@ class Problem:
     def scale(self) -> Floats:
         """For each resource, the size of one period's load if all units were taken evenly."""
         total = self.greatest_use.sum(axis=0) / self.periods
+        total = total if self.side is None else np.maximum(total, self.side.scale)
         return np.where(total > 0, total, 1.0)
 
     @property
@@ -136,7 +174,28 @@ class Problem:
     @cached_property
     def stake(self) -> float:
         """The size of all the units' values together."""
-        return float(np.abs(self.value).max((1, 2), where=self.allowed, initial=0).sum()) or 1.0
+        size = np.abs(self.value).max((1, 2), where=self.allowed, initial=0).sum()
+        return (
+            float(size + (0 if self.side is None else np.abs(self.side.gain).max(initial=0))) or 1.0
+        )
+
+    def first(self, periods: int) -> "Problem":
+        """The problem that ends after so many periods."""
+        if periods == self.periods:
+            return self
+        side = self.side
+        if side is not None:
+            own, rows = side.period < periods, periods * len(self.limits.names)
+            side = SideVariables(
+                side.gain[own], side.use[:rows][:, own], side.period[own], side.scale
+            )
+        return replace(
+            self,
+            value=np.ascontiguousarray(self.value[:, :periods]),
+            limits=self.limits.within(slice(periods)),
+            regimes=None if self.regimes is None else self.regimes[:periods],
+            side=side,
+        )
 
     def rents(self, prices: Floats) -> Floats:
         """By (option, period, unit), what the use costs at (period, resource) prices."""

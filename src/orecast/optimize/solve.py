@@ -64,13 +64,13 @@ def solve(problem: Problem, effort: Effort, relaxation: Relaxation | None = None
     if not len(problem):
         nothing = problem.solution(*np.zeros((2, 0), np.int32))
         if not nothing.feasible:
-            raise _infeasible(problem, nothing.breach, proven=True)
+            raise infeasible(problem, nothing.breach, proven=True)
         return replace(nothing, bound=nothing.value)
     budget = effort.budget(problem)
     with budget.stop.at_ctrl_c():
         relaxation = relaxation or relax(problem, lambda: budget.progress > 0.7)
         if relaxation.impossible:
-            raise _infeasible(problem, relaxation.breach, proven=True)
+            raise infeasible(problem, relaxation.breach, proven=True)
         shares = branched(problem, relaxation, budget.rest())
         best = rounded(problem, shares, relaxation.prices).with_bound(
             relaxation.bound, problem.stake
@@ -89,7 +89,7 @@ def solve(problem: Problem, effort: Effort, relaxation: Relaxation | None = None
         if not best.feasible:
             if budget.stop.is_set():
                 raise KeyboardInterrupt
-            raise _infeasible(problem, best.breach, proven=False)
+            raise infeasible(problem, best.breach, proven=False)
         return replace(best, interrupted=budget.stop.is_set())
 
 
@@ -107,13 +107,13 @@ def _checked_exactly(problem: Problem, found: Solution, budget: Budget) -> Solut
         problem, found, nodes, np.inf if seconds is None else max(seconds, 1), budget.stop
     )
     if exact.bound == -np.inf and not found.feasible:
-        raise _infeasible(problem, found.breach, proven=True)
+        raise infeasible(problem, found.breach, proven=True)
     candidates = [found, *filter(None, [exact.solution])]
     best = max(candidates, key=lambda each: each.value if each.feasible else -np.inf)
     return best.with_bound(min(found.bound, exact.bound), problem.stake)
 
 
-def _infeasible(problem: Problem, breach: Floats, proven: bool) -> InfeasibleError:
+def infeasible(problem: Problem, breach: Floats, proven: bool) -> InfeasibleError:
     """An error that lists the limits which the closest attempt passes."""
     limits = problem.limits
     passed = np.where(breach > 0, problem.limits.upper, problem.limits.lower)

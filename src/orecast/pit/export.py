@@ -16,14 +16,14 @@ def write_minelib(mine: Mine, folder: Path) -> list[Path]:
     plain = mine.settings.model_copy(
         update={"unit": "blocks", "lead": None, "sinking_rate": None, "min_width": None}
     )
-    mine = replace(mine, settings=plain)
+    mine = replace(
+        mine, settings=plain, economics=mine.economics.model_copy(update={"stockpiles": {}})
+    )
     model, economics = mine.model, mine.economics
     formulation = PitPlanner(mine).formulation()
     problem, contents = formulation.problem(), formulation.contents
     value = (
-        np.tensordot(
-            formulation.basis.net_prices(economics.long_term_prices), contents.product[0], 1
-        )
+        np.tensordot(economics.net_prices(economics.long_term_prices), contents.product[0], 1)
         - contents.cost[0]
     )[:, 0]
     lower, upper = problem.limits.hard_lower, problem.limits.hard_upper
@@ -49,7 +49,8 @@ def write_minelib(mine: Mine, folder: Path) -> list[Path]:
         "%d %d %d %d %.17g",
     )
     warn(
-        "MineLib has no place for prices by period, penalties, fixed costs, overbreak, leads, "
+        "MineLib has no place for prices or costs by period, stockpiles, penalties, fixed costs, "
+        "overbreak, leads, "
         "sinking rate or width, and does not discount its first period."
     )
     return [folder / f"problem.{ending}" for ending in ("pcpsp", "prec", "blocks")]

@@ -18,8 +18,12 @@ from orecast.pit.slopes.walls import Walls
 def pit_faults(mine: Mine, plan: Plan) -> Iterator[str]:
     """A sentence for each rule that the plan breaks."""
     grid, walls, settings, never = mine.model.grid, mine.walls, mine.settings, plan.periods + 1
+    first, last = np.full(grid.size, never), np.zeros(grid.size, int)
+    np.minimum.at(first, plan.cell, plan.period)
+    np.maximum.at(last, plan.cell, plan.period)
     if (
-        len(np.unique(plan.cell)) < len(plan.cell)
+        not np.allclose(np.bincount(plan.cell, plan.share)[plan.cell], 1)
+        or (first < last).any()
         or ((plan.period < 1) | (plan.period >= never)).any()
     ):
         yield "a block is mined twice, or outside the periods"

@@ -20,6 +20,8 @@ class Card:
     wide: bool = False
     first: int = 0
     """The variant that is shown at first."""
+    is_ledger: bool = False
+    """Its tables are dense, and their first column stays in sight."""
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,15 @@ from orecast.pipeline.checksums import stamp
 from orecast.pipeline.runner import discard
 
 FORMAT = 1
-OWN_NAMES = ("report.html", "summary.json", "blocks.csv", "study.toml", "model.zarr", "tables")
+OWN_NAMES = (
+    "report.html",
+    "summary.json",
+    "blocks.csv",
+    "study.toml",
+    "model.zarr",
+    "life_of_mine.xlsx",
+    "tables",
+)
 
 
 def check_format(summary: dict[str, object], path: Path) -> None:

@@ -46,6 +46,13 @@ def _results(summary: Mapping[str, Any], most_plans: int | None) -> list[str]:
                 f"to {amount(npv['p90'], money)} eight times in ten. The chance of reaching the "
                 f"promise is {percent(scores_of(plan)['chance_of_promise'])}."
             )
+        if "promised_npv_after_tax" in plan:
+            after = scores_of(plan).get("npv_after_tax")
+            sentence += (
+                " That is before tax, which is what was optimised. After tax it promises "
+                + amount(plan["promised_npv_after_tax"], money)
+                + (f", with a P50 of {amount(after['p50'], money)}." if after else ".")
+            )
         if "level" in plan:
             sentence += (
                 f" It opens {plan['columns']} columns on the level at {plan['level']:g} "

@@ -15,6 +15,7 @@ from orecast.core.model import ROCK, BlockModel
 from orecast.io.formats.csv_out import write_csv
 from orecast.pipeline.stage import Shown
 from orecast.results.folder import FORMAT, Folder, link_tree
+from orecast.results.life_of_mine import WORKBOOK, workbook
 from orecast.results.store import STORE
 
 _EMPTY_IF_ZERO = ("shell", "pushback", "period_", "likeliest_period")
@@ -99,6 +100,10 @@ def publish(
             write_csv(blocks, new / "blocks.csv")
         for name, table in whole.tables.items():
             write_csv(table, new / "tables" / f"{name}.csv")
+        if (table := whole.tables.get("life_of_mine")) is not None:
+            best = whole.summary.get("recommendation", {}).get("plan")
+            plans = sorted(table.plan.unique(), key=lambda name: name != best)
+            (new / WORKBOOK).write_bytes(workbook(table, whole.summary["name"], plans))
         if store:
             link_tree(store, new / STORE)
         for name, text in {"summary.json": json.dumps(whole.summary, indent=2), **texts}.items():

@@ -1,105 +1,24 @@
 """The one evaluator: what a plan mines, feeds and earns on one block model.
 
-It shares no code with any optimiser, but for the rule that routes ore.
+It shares no code with any optimiser, but for what a block holds and the rule that routes it.
 """
-
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Literal
 
 import numpy as np
 
-from orecast.core import statistics
 from orecast.core.arrays import Floats, Ints
 from orecast.core.model import BlockModel
 from orecast.core.plan import Plan
-from orecast.economics.finance import overheads
-from orecast.economics.routing import Routing
+from orecast.core.statistics import rounded_off
+from orecast.economics.contents import Contents, grades_of
+from orecast.economics.finance import life_of, overheads
+from orecast.economics.routing import Routing, stock_worth
 from orecast.economics.settings import Economics
 from orecast.economics.valuation import Valuation
+from orecast.risk.feeding import Capacities, Destinations, Flows, Policy, feed_plants
+from orecast.risk.outcome import OUTLAYS, Outcome
+from orecast.risk.stockyard import Lots, Stockyard, pile_for
 
-Destinations = Literal["face", "fixed"]
-Surplus = Literal["process", "dump", "stockpile"]
-
-
-@dataclass(frozen=True)
-class Policy:
-    """What the mine does when the rock turns out other than planned."""
-
-    destinations: Destinations = "face"
-    surplus: Surplus = "dump"
-    rehandling_cost: float = 0.0
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """Results by period, which is the last axis.
-
-    A flow is by (plant, content, period): its first content is tonnes, and the others are
-    grade times tonnes for each grade. Always, delivered = fed + dumped + the growth of stock.
-    """
-
-    rock: Floats
-    """By (content, period), the blocks as they lay in the ground."""
-    overbreak: Floats
-    """The diluting rock that the period's waste could not supply."""
-    delivered: Floats
-    """The flow of ore from the mine, before surplus is handled."""
-    fed: Floats
-    dumped: Floats
-    stock: Floats
-    """At the end of the period."""
-    product: Floats
-    """By (product, period), in the units that it is sold in."""
-    costs: Floats
-    """Of mining, processing, rehandling and development."""
-    overheads: Floats
-    """Fixed costs and capital."""
-    cash: Floats
-    discounted: Floats
-
-    @property
-    def mined(self) -> Floats:
-        """All the tonnes that are moved."""
-        return self.rock[..., 0, :] + self.overbreak
-
-    @property
-    def npv(self) -> Floats:
-        """The sum of the discounted cash."""
-        return self.discounted.sum(axis=-1)
-
-
-@dataclass(frozen=True)
-class Outcomes(Outcome):
-    """The outcomes of many scenarios, which are the first axis of each array."""
-
-    weight: Floats
-    realization: Ints
-
-    @classmethod
-    def stack(
-        cls, each: Sequence[Outcome], weight: Floats | None = None, realization: Ints | None = None
-    ) -> "Outcomes":
-        """By default each is a realization of its own, and all weigh the same."""
-        arrays = {f.name: np.array([getattr(one, f.name) for one in each]) for f in fields(Outcome)}
-        return cls(
-            **arrays,
-            weight=np.full(len(each), 1 / len(each)) if weight is None else weight / weight.sum(),
-            realization=np.arange(len(each)) if realization is None else realization,
-        )
-
-    def mean(self, values: Floats) -> Floats:
-        """The weighted mean of some (scenario, ...) values."""
-        return statistics.mean(values, self.weight)
-
-    def difference(self, first: Floats, second: Floats) -> tuple[float, float, float]:
-        """The mean of first - second over these scenarios, and its 95% confidence interval."""
-        return statistics.paired_difference(first, second, self.weight, self.realization)
-
-
-def grades_of(economics: Economics, model: BlockModel) -> list[str]:
-    """The grades that flows carry, in order."""
-    return [name for name in economics.units if name in model.columns]
+_DEPRECIATED = [OUTLAYS.index(name) for name in ("development", "capital", "sustaining capital")]
 
 
 def evaluate(
@@ -120,20 +39,34 @@ class Parcels:
     def __init__(self, plan: Plan, model: BlockModel, economics: Economics) -> None:
         self.plan, self._order = plan, np.argsort(plan.period.astype(np.int16), kind="stable")
         self.period = plan.period[self._order] - 1
-        self.blocks = blocks = Valuation(economics, model.take(plan.cell[self._order]))
+        long_term = Valuation(economics, model.take(plan.cell[self._order]))
+        self.blocks = long_term.at(self.period)
         self.share = np.ones(len(self.period)) if plan.share is None else plan.share[self._order]
-        self.carried = [blocks.feed, *map(blocks.metal, grades_of(economics, model))]
-        """The contents of each parcel's flow, if it is fed."""
-        in_place = [self._total(each) / economics.mining_recovery for each in self.carried[1:]]
-        self.rock = np.array([self._total(blocks.model.tonnes), *in_place])
-        self.mining_cost = self._total(blocks.mining_cost)
+        self.contents = contents = Contents(economics, grades_of(economics, model))
+        self.held, counted = contents.of(long_term)
+        """The contents of each parcel's whole block, if it is fed."""
+        in_place = self.held[1 : contents.carried] / economics.mining_recovery
+        self.rock = self._totals([long_term.model.tonnes, *in_place])
+        self.counted, (self.mining_cost,) = (
+            self._totals(counted),
+            self._totals([self.blocks.mining_cost]),
+        )
+        self.capacities = Capacities(contents, self.counted)
+        if plan.stocking:
+            self.stock_worth, self.opening = stock_worth(long_term), contents.opening_stock(model)
 
-    def _total(self, values: Floats) -> Floats:
-        return np.bincount(self.period, values * self.share, self.plan.periods).astype(float)
+    def _totals(self, rows: Floats | list[Floats]) -> Floats:
+        totals = [np.bincount(self.period, row * self.share, self.plan.periods) for row in rows]
+        return np.reshape(totals, (-1, self.plan.periods)).astype(float)
+
+    def as_listed(self, values: Ints) -> Ints:
+        """Values by parcel, back in the plan's own order."""
+        return values[np.argsort(self._order)]
 
     def destinations(self, decided: Destinations, prices: Floats) -> Ints:
-        """At the face, ore that no open plant takes is set aside for a closed one where it pays."""
-        plan = self.plan
+        """At the face, ore that no open plant takes goes to a stockpile. Where the plan has none,
+        it is set aside for a closed plant at which it pays."""
+        plan, plants = self.plan, len(self.blocks.economics.plants)
         if decided == "fixed" or plan.margin_cutoff is None:
             return plan.destination[self._order]
         is_open = self.blocks.economics.is_open(plan.periods).take(self.period, axis=1)
@@ -142,36 +75,46 @@ class Parcels:
             plan.margin_cutoff.take(self._order, axis=1),
         )
         fed = Routing(self.blocks, prices, is_open).destinations(margin_cutoff)
+        if plan.stocking:
+            pile = pile_for(self.stock_worth, plan.stocking.floor.take(self._order, axis=1))
+            return np.where((fed > 0) | (pile < 0), fed, 1 + plants + pile)
         if is_open.all():
             return fed
         return np.where(fed > 0, fed, Routing(self.blocks, prices, ~is_open).destinations())
 
 
 class RoutedOre:
-    """What a plan sends to each plant at some prices, before any surplus is handled.
-
-    The contents of a lot of ore are its flow, then its processing cost, then its products.
-    """
+    """What a plan sends to each plant and stockpile at some prices, before any surplus is
+    handled."""
 
     def __init__(self, parcels: Parcels, decided: Destinations, prices: Floats | None) -> None:
         self._parcels, blocks, periods = parcels, parcels.blocks, parcels.plan.periods
-        prices = blocks.economics.prices(periods) if prices is None else prices
-        destination, free = parcels.destinations(decided, prices), len(parcels.carried)
-        self._earns = np.column_stack(
-            [np.zeros((periods, free)), -np.ones(periods), blocks.net_prices(prices)]
-        )
-        self._lots, self._seen, self._overbreak = [], [], np.zeros(periods)
-        for plant in range(len(blocks.economics.plants)):
-            ore = np.flatnonzero(destination == plant + 1)
-            contents = [*parcels.carried, blocks.processing_cost[plant], *blocks.product[plant]]
-            lots = np.array([each.take(ore) for each in contents]) * parcels.share.take(ore)
-            ends = np.searchsorted(parcels.period.take(ore), np.arange(1, periods))
-            self._lots.append(np.split(lots, ends, axis=1))
-            made = blocks.seen.product[plant].take(ore, axis=1).T
-            earned = (made * blocks.net_prices(prices)[parcels.period.take(ore)]).sum(axis=1)
-            margin = earned - blocks.processing_cost[plant].take(ore)
-            self._seen.append(np.split(margin / np.maximum(blocks.feed.take(ore), 1e-30), ends))
-        if blocks.economics.can_overbreak:
+        economics, self._overbreak = blocks.economics, np.zeros(periods)
+        self._prices = prices = economics.prices(periods) if prices is None else prices
+        self._earns = parcels.contents.earnings(prices)
+        destination = parcels.destinations(decided, prices)
+        ore = np.flatnonzero(destination)
+        period, share, destination = parcels.period[ore], parcels.share[ore], destination[ore]
+        held = parcels.held.take(ore, axis=1) * share
+        net = economics.net_prices(prices)[period].T
+        margin = (blocks.seen.product[:, :, ore] * net).sum(axis=1) - blocks.seen.processing_cost[
+            :, ore
+        ]
+        margin *= share
+
+        def by_period(values: Floats, among: Ints | slice = slice(None)) -> list[Floats]:
+            ends = np.searchsorted(period[among], np.arange(1, periods))
+            return np.split(values[..., among], ends, axis=-1)
+
+        if parcels.plan.stocking:
+            margin = np.where(blocks.accepted[:, ore], margin, -np.inf)
+            parts = map(by_period, (held, destination, margin, parcels.stock_worth[:, ore]))
+            self._periods = [Lots(*each) for each in zip(*parts, strict=True)]
+            return
+        sent = [np.flatnonzero(destination == plant + 1) for plant in range(len(margin))]
+        self._lots = [by_period(held, own) for own in sent]
+        self._seen = [by_period(row, own) for row, own in zip(margin, sent, strict=True)]
+        if economics.can_overbreak:
             self._find_the_diluting_rock()
 
     def _find_the_diluting_rock(self) -> None:
@@ -186,58 +129,60 @@ class RoutedOre:
 
     def handled(self, policy: Policy) -> Outcome:
         """The outcome when surplus is handled as the policy says."""
-        parcels, earns = self._parcels, self._earns
-        plan, economics, carried = parcels.plan, parcels.blocks.economics, len(parcels.carried)
-        flows = np.zeros((5, len(self._lots), *earns.T.shape))
-        for plant, capacity in enumerate(economics.capacity(plan.periods)):
-            flows[:, plant] = _plant_flows(
-                self._lots[plant], self._seen[plant], earns, capacity, policy
-            )
-        all_fed, reclaimed = flows[1].sum(axis=0), flows[4, :, 0].sum(axis=0)
-        costs = parcels.mining_cost + economics.overbreak_cost * self._overbreak
-        costs += policy.rehandling_cost * reclaimed
-        costs += 0 if plan.development is None else plan.development
-        fixed = overheads(economics, parcels.rock[0] + all_fed[0])
-        cash = (earns.T * all_fed).sum(axis=0) - costs - fixed
-        delivered, fed, dumped, stock = flows[:4, :, :carried]
-        return Outcome(
-            *(parcels.rock, self._overbreak, delivered, fed, dumped, stock),
-            product=all_fed[carried + 1 :],
-            costs=costs + all_fed[carried],
-            overheads=fixed,
-            cash=cash,
-            discounted=cash * economics.discount(plan.periods),
+        parcels, overbreak = self._parcels, self._overbreak
+        if not (stocking := parcels.plan.stocking):
+            flows = Flows(parcels.contents, parcels.plan.periods)
+            feed_plants(self._lots, self._seen, self._earns, parcels.capacities, policy, flows)
+            return self._outcome(flows, overbreak)
+        yard = Stockyard(
+            parcels.contents, parcels.opening, stocking, parcels.capacities, self._earns, policy
         )
+        flows = yard.run(self._periods, life_of(parcels.rock[0]))
+        if parcels.blocks.economics.can_overbreak:
+            sent = flows.delivered[..., 0].sum(axis=1) + flows.stocked[..., 0].sum(axis=1)
+            sent -= flows.reclaimed[..., 0].sum(axis=(1, 2))
+            overbreak = rounded_off(sent - parcels.rock[0], sent).clip(0)
+        return self._outcome(flows, overbreak)
 
-
-def _plant_flows(
-    lots: list[Floats], seen: list[Floats], earns: Floats, capacity: Floats, policy: Policy
-) -> Floats:
-    """By (content, period), what is delivered, fed, dumped, in stock and reclaimed at one plant.
-
-    Each period has its (content, lot) array, the margin a tonne that is `seen` in each lot, and
-    what one unit of each content `earns` then.
-    """
-    flows, pile = np.zeros((5, *earns.shape)), np.zeros(earns.shape[1])
-    delivered, fed, dumped, stock, reclaimed = flows
-    for period, (own, worth, room) in enumerate(zip(lots, earns, capacity, strict=True)):
-        room = np.inf if policy.surplus == "process" and room > 0 else room
-        delivered[period] = arrives = own.sum(axis=1)
-        taken = arrives if arrives[0] <= room else _best_that_fit(own, seen[period], room)
-        if policy.surplus != "stockpile":
-            dumped[period] = arrives - taken
-        elif arrives[0] > room:
-            pile += arrives - taken
-        elif pile[0] > 0 and worth @ pile > policy.rehandling_cost * pile[0]:
-            reclaimed[period] = pile * min((room - taken[0]) / pile[0], 1)
-            pile -= reclaimed[period]
-        fed[period], stock[period] = taken + reclaimed[period], pile
-    return flows.transpose(0, 2, 1)
-
-
-def _best_that_fit(lots: Floats, margin: Floats, room: float) -> Floats:
-    """The summed contents of the richest lots that fit in `room` tonnes, the last in part."""
-    tonnes = np.maximum(lots[0], 1e-30)
-    order = np.argsort(-margin, kind="stable")
-    before = np.cumsum(tonnes[order]) - tonnes[order]
-    return lots.take(order, axis=1) @ np.clip((room - before) / tonnes[order], 0, 1)
+    def _outcome(self, flows: Flows, overbreak: Floats) -> Outcome:
+        parcels, contents, periods = self._parcels, self._parcels.contents, len(overbreak)
+        economics, development = contents.economics, parcels.plan.development
+        product = np.einsum("tdpc,tdc->pt", contents.products(periods), flows.fed)
+        revenue, selling, royalty = (each.T * product for each in economics.sales(self._prices))
+        life = life_of(parcels.rock[0] + flows.fed[..., 0].sum(axis=1))
+        outlays = np.vstack(
+            [
+                *(selling.sum(axis=0), royalty.sum(axis=0)),
+                parcels.mining_cost + economics.overbreak_costs(periods) * overbreak,
+                np.einsum("tdc,tdc->t", contents.costs(periods), flows.fed),
+                flows.rehandling_cost,
+                np.zeros(periods) if development is None else development,
+                overheads(economics, periods, life),
+            ]
+        )
+        cash, (depreciation, tax) = (
+            revenue.sum(axis=0) - outlays.sum(axis=0),
+            np.zeros((2, periods)),
+        )
+        if economics.tax:
+            capital = outlays[_DEPRECIATED].sum(axis=0)
+            depreciation = economics.tax.depreciation(capital, life)
+            tax = economics.tax.due(cash + capital - depreciation)
+        names = "delivered", "fed", "dumped", "stock", "stocked", "reclaimed", "piles"
+        return Outcome(
+            rock=parcels.rock,
+            overbreak=overbreak,
+            **{
+                name: np.moveaxis(getattr(flows, name)[..., : contents.carried], 0, -1)
+                for name in names
+            },
+            product=product,
+            counted=parcels.counted
+            + np.einsum("tdqc,tdc->qt", contents.counted(periods), flows.fed),
+            revenue=revenue,
+            outlays=outlays,
+            cash=cash,
+            discounted=cash * economics.discount(periods),
+            depreciation=depreciation,
+            tax=tax,
+        )

@@ -9,14 +9,18 @@ import pandas as pd
 
 from orecast.core.arrays import Floats
 from orecast.core.errors import InfeasibleError, VerificationError
+from orecast.core.messages import warn
 from orecast.core.model import BlockModel
 from orecast.core.plan import Plan
 from orecast.core.settings import Range
 from orecast.core.statistics import rounded_off
 from orecast.core.threads import thread_count, using_threads
+from orecast.economics.finance import life_costs
 from orecast.economics.settings import Economics
 from orecast.pipeline.workers import Workers
-from orecast.risk.evaluate import Outcome, Outcomes, Parcels, Policy, RoutedOre, evaluate
+from orecast.risk.evaluate import Parcels, RoutedOre, evaluate
+from orecast.risk.feeding import Policy
+from orecast.risk.outcome import Outcome, Outcomes
 from orecast.risk.plan_kinds import Basis
 from orecast.risk.scenarios import Scenarios
 from orecast.risk.verify import (
@@ -25,6 +29,7 @@ from orecast.risk.verify import (
     limit_faults,
     objective_faults,
     optimised_value,
+    outside,
 )
 
 Trial = tuple[Plan, Policy]
@@ -77,7 +82,7 @@ class Evaluator:
             return error
         plants = self.economics.plants.values()
         if self.policy.surplus == "stockpile" and any(p.min_feed or p.capacity for p in plants):
-            note = "It would have to rely on the stockpile, which plans do not."
+            note = "It would have to rely on the stockpile, which plans do only with [stockpiles]."
             return InfeasibleError(error.misses, False, note)
         return InfeasibleError(error.misses, True, note)
 
@@ -112,23 +117,26 @@ class Evaluator:
         """
         economics, faults = self.economics, list(faults)
         if basis.scenarios:
-            trials = [(plan, self.policy), (plan, replace(self.policy, surplus="process"))]
+            counted = replace(self.policy, surplus="dump" if plan.stocking else "process")
+            trials = [(plan, self.policy), (plan, counted)]
             promise, all_fed = self.tried(trials, basis.scenarios)
             faults += destination_faults(plan, basis.model, economics)
-            faults += limit_faults(all_fed, economics, mining)
-            faults += objective_faults(plan, all_fed, economics, aversion)
+            faults += objective_faults(plan, all_fed, aversion)
+            if plan.stocking:
+                faults += self._stocking_faults(all_fed, mining, basis.name)
+            else:
+                faults += limit_faults(all_fed, economics, mining)
         else:
             aversion, promise = 0.0, self.promise(plan, basis)
             all_fed = promise
             faults += faults_on_model(plan, basis.model, economics, mining, least_feed)
         if faults:
             raise VerificationError(faults)
-        npv, value = float(promise.mean(promise.npv)), optimised_value(promise, economics)
-        fed, averse = (optimised_value(all_fed, economics, each) for each in (0, aversion))
+        npv = optimised_value(promise)
+        fed, averse = (optimised_value(all_fed, each) for each in (0, aversion))
         terms = {
             "promised NPV": npv,
-            "fixed costs and capital": value - npv,
-            "surplus ore counted as fed": fed - value,
+            "surplus ore counted as " + ("dumped" if plan.stocking else "fed"): fed - npv,
             "risk aversion": averse - fed,
             "penalties": 0 - plan.penalty,
             "objective": plan.objective,
@@ -136,12 +144,27 @@ class Evaluator:
         amounts = rounded_off(np.array(list(terms.values())), abs(npv))
         return pd.DataFrame({"term": list(terms), "amount": amounts})
 
-    def left_out(self, basis: Basis, periods: int) -> Iterator[str]:
+    def _stocking_faults(self, outcomes: Outcomes, mining: Range, name: str) -> Iterator[str]:
+        """Stockpiles are planned on the mean of the scenarios, and each then runs its own way. So
+        only the digging is sure to keep its limits."""
+        periods = outcomes.cash.shape[1]
+        yield from outside(
+            "the tonnage mined", outcomes.mean(outcomes.rock[:, 0]), *mining.by_period(periods)
+        )
+        if missed := list(limit_faults(outcomes, self.economics, mining)):
+            warn(
+                f"The {name} plan keeps its limits on the mean of the ore, but its stockpiles run "
+                f"otherwise in each realization. On average, {'; '.join(missed[:3])}."
+            )
+
+    def left_out(self, basis: Basis, plan: Plan) -> Iterator[str]:
         """What a plan's bound cannot cover, since its objective does not count it."""
-        has_limit = np.isfinite(self.economics.capacity(periods)).any()
-        if np.any(self.economics.fixed_cost):
-            yield "the fixed costs that a shorter life would save"
-        if has_limit and self.policy.surplus == "stockpile":
+        economics, costs = self.economics, life_costs(self.economics, plan.periods)
+        if (costs[plan.life :] < costs[plan.life] * (1 - 1e-12)).any():
+            yield "a longer life, which would put off the closure cost"
+        if plan.stocking or not economics.limits_feed(plan.periods):
+            return
+        if self.policy.surplus == "stockpile":
             yield "what a stockpile could add"
-        elif has_limit and self.policy.surplus == "dump" and basis.scenarios:
+        elif self.policy.surplus == "dump" and basis.scenarios:
             yield "the loss on surplus ore, which its objective counts as fed"

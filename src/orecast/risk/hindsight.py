@@ -14,11 +14,14 @@ from orecast.core.model import BlockModel, Realizations
 from orecast.core.plan import Plan
 from orecast.core.settings import Range
 from orecast.core.statistics import finite
+from orecast.economics.contents import grades_of
 from orecast.economics.prices import PricePaths
 from orecast.economics.settings import Economics
 from orecast.pipeline.stage import Shown
-from orecast.risk.evaluate import Outcome, Outcomes, Policy, evaluate, grades_of
+from orecast.risk.evaluate import evaluate
 from orecast.risk.evaluate_plans import Evaluator
+from orecast.risk.feeding import Policy
+from orecast.risk.outcome import Outcome, Outcomes
 from orecast.risk.scenarios import Planning
 from orecast.risk.tables import Tables
 from orecast.risk.verify import faults_on_model

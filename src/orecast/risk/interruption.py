@@ -11,7 +11,7 @@ from orecast.core.errors import Interrupted, VerificationError
 from orecast.core.grid import Grid
 from orecast.core.messages import warn
 from orecast.core.plan import Plan
-from orecast.economics.settings import WASTE, Economics
+from orecast.economics.settings import Economics
 from orecast.io.formats.csv_out import write_csv
 
 
@@ -55,8 +55,6 @@ class PlanInHand:
         (name, plan), path = self._held, folder / "interrupted-plan.csv"
         table = pd.DataFrame(self._grid.centroids(plan.cell), columns=["x", "y", "z"])
         table["period"] = plan.period
-        table["destination"] = pd.Categorical.from_codes(
-            plan.destination, [WASTE, *self._economics.plants]
-        )
+        table["destination"] = pd.Categorical.from_codes(plan.destination, self._economics.places)
         write_csv(table if plan.share is None else table.assign(share=plan.share), path)
         warn(f"The best {name} plan so far, within {plan.gap:.2%} of its bound, is in {path}.")

@@ -7,8 +7,9 @@ import pandas as pd
 
 from orecast.core.plan import Plan
 from orecast.core.statistics import bands
-from orecast.risk.evaluate import Outcomes, Parcels
+from orecast.risk.evaluate import Parcels
 from orecast.risk.evaluate_plans import Evaluator
+from orecast.risk.outcome import Outcomes
 from orecast.risk.scenarios import Scenarios
 
 
@@ -24,7 +25,10 @@ def misrouting(
         tonnes = true.blocks.model.tonnes * true.share
         for scenario in scenarios.on(index):
             sent, due = (each.destinations("face", prices[scenario]) for each in (seen, true))
-            is_astray = (sent != due) & (sent > 0) & (due > 0)
+            plants = len(economics.plants)
+            is_astray = (
+                (sent != due) & (np.minimum(sent, due) > 0) & (np.maximum(sent, due) <= plants)
+            )
             found.append(
                 [
                     tonnes @ own

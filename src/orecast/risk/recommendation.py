@@ -6,8 +6,8 @@ import numpy as np
 
 from orecast.core.statistics import downside, verdict
 from orecast.economics.settings import Economics
-from orecast.risk.evaluate import Outcomes
 from orecast.risk.measures import feed_deviation
+from orecast.risk.outcome import Outcomes
 
 
 def recommend(

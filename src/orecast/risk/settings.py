@@ -9,7 +9,7 @@ from orecast.core.settings import Count, NonNegative, PerPeriod, Positive, Range
 from orecast.core.stop import Stop
 from orecast.economics.settings import Rate
 from orecast.optimize.solve import Effort
-from orecast.risk.evaluate import Destinations
+from orecast.risk.feeding import Destinations
 
 Error = Annotated[float, Field(ge=0, le=2)]
 PlanName = Literal["estimate", "kriged", "etype", "variance", "stochastic"]

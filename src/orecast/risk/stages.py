@@ -16,14 +16,17 @@ from orecast.core.statistics import (
     quantile,
     spread,
 )
+from orecast.economics.contents import grades_of
 from orecast.economics.prices import PricePaths
 from orecast.geology.orebody import Orebody
 from orecast.pipeline.stage import Shown, Staged, stage
-from orecast.risk.evaluate import Outcomes, Surplus, grades_of
 from orecast.risk.evaluate_plans import Evaluator
 from orecast.risk.feed_by_class import feed_by_class
+from orecast.risk.feeding import Surplus
 from orecast.risk.hindsight import Hindsight
+from orecast.risk.life_of_mine import flows, life_of_mine
 from orecast.risk.misrouting import misrouting
+from orecast.risk.outcome import Outcomes
 from orecast.risk.plan_kinds import Basis, Schedules
 from orecast.risk.recommendation import recommend
 from orecast.risk.scenarios import PLANNED, HeldOut, Planning, Scenarios
@@ -54,6 +57,7 @@ def score_plans(
         shown.append(
             "mass_balance", tables.mass_balance(promise), plan=name, realizations="promise"
         )
+        _over_the_life(promise, tables, shown, plan=name, realizations="promise")
         if "class measured" in orebody.estimate.columns:
             shown.append(
                 "feed_by_class", feed_by_class(plans[name], bases[name], evaluator), plan=name
@@ -108,6 +112,8 @@ def score_plans(
         for name, outcomes in scored[where].items():
             rows = misrouting(plans[name], outcomes, sets[where], evaluator)
             shown.append("ore_control", rows, plan=name, realizations=where)
+    for name, outcomes in scored[where].items():
+        _over_the_life(outcomes, tables, shown, plan=name, realizations=where)
     shown.append("comparison", tables.comparison(scored[where]), realizations=where)
     choice = recommend(scored[where], economics, aversion)
     shown.summary["recommendation"] = choice | {"realizations": where}
@@ -119,6 +125,25 @@ def score_plans(
     if len(sets[where].realizations) < 20:
         warn("Fewer than 20 realizations judge the plans, so P10 and P90 are rough.")
     return Staged(None, shown)
+
+
+def _over_the_life(outcomes: Outcomes, tables: Tables, shown: Shown, **labels: str) -> None:
+    terms, is_promise = (
+        (outcomes, tables.economics, tables.grades),
+        labels["realizations"] == "promise",
+    )
+    shown.append("life_of_mine", life_of_mine(*terms, is_promise), **labels)
+    shown.append("flows", flows(*terms), **labels)
+
+
+def _promised_after_tax(promise: Outcomes, totals: pd.DataFrame) -> dict[str, Any]:
+    if "npv_after_tax" not in totals:
+        return {}
+    return {
+        "promised_npv_after_tax": float(promise.mean(totals.npv_after_tax.to_numpy())),
+        "irr_after_tax": float(quantile(totals.irr_after_tax, 0.5, promise.weight)),
+        "optimised": "npv before tax",
+    }
 
 
 def _value_of_information(
@@ -155,7 +180,8 @@ def _promised(plan: Plan, promise: Outcomes, tables: Tables) -> dict[str, Any]:
         "promised_npv": float(promise.mean(promise.npv)),
         **{key: float(quantile(totals[key], 0.5, promise.weight)) for key in ("irr", "payback")},
         "chance_of_payback": float(promise.mean(np.isfinite(totals.payback))),
-        "last_period": int(plan.period.max(initial=0)),
+        "last_period": plan.life,
+        **_promised_after_tax(promise, totals),
         "npv": None,
         "held_out": None,
     }
@@ -172,8 +198,12 @@ def _scored(
 ) -> dict[str, Outcomes]:
     """Each plan's outcomes on one set of scenarios, under the study's own policy."""
     policy, scored = evaluator.policy, {}
-    has_limit = np.isfinite(evaluator.economics.capacity(999)).any()
-    ways = get_args(Surplus) if has_limit else [policy.surplus]
+    has_limit = evaluator.economics.limits_feed(999)
+    ways = (
+        get_args(Surplus)[: 2 if evaluator.economics.stockpiles else 3]
+        if has_limit
+        else [policy.surplus]
+    )
     keys = [(name, surplus) for name in plans for surplus in ways]
     trials = [(plans[name], replace(policy, surplus=surplus)) for name, surplus in keys]
     errors = ", ".join(
@@ -231,4 +261,9 @@ def _summary(outcomes: Outcomes, totals: pd.DataFrame, promised: float) -> dict[
         "npv": spread(outcomes.npv, outcomes.weight),
         "downside": downside(outcomes.npv, outcomes.weight),
         **{name: float(outcomes.mean(each)) for name, each in means.items()},
+        **(
+            {"npv_after_tax": spread(totals.npv_after_tax, outcomes.weight)}
+            if "npv_after_tax" in totals
+            else {}
+        ),
     }

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from orecast.core.arrays import Floats
+from orecast.core.settings import Range
 from orecast.core.statistics import bands, ratio, rounded_off
 from orecast.core.units import MASS_FRACTION, TONNES
 from orecast.economics.finance import payback, ranked_rate
+from orecast.economics.limits import Limit
 from orecast.economics.settings import Economics
-from orecast.risk.evaluate import Outcomes
-from orecast.risk.measures import feed_deviation, target_periods
+from orecast.risk.measures import feed_deviation, limit_values, target_periods
+from orecast.risk.outcome import Outcomes
 
 
 @dataclass(frozen=True)
@@ -26,12 +28,19 @@ class Tables:
     """A period misses its target when feed falls short by more than this share."""
 
     def _series(self, outcomes: Outcomes) -> Iterator[tuple[str, str, Floats]]:
-        """Each measure, the plant that it belongs to, and its (realization, period) values."""
+        """Each measure, the plant, stockpile or limit that it belongs to, and its (realization,
+        period) values."""
         yield "mined", "", outcomes.mined
         if outcomes.overbreak.any():
             yield "overbreak", "", outcomes.overbreak
         yield "cash", "", outcomes.cash
         yield "cumulative discounted cash", "", outcomes.discounted.cumsum(axis=1)
+        if self.economics.tax:
+            yield "cash after tax", "", outcomes.cash - outcomes.tax
+        for at, name in enumerate(self.economics.stockpiles):
+            yield "stockpile", name, outcomes.piles[:, at, 0]
+        for name, values in limit_values(outcomes, self.economics).items():
+            yield "limit", name, values
         for at, name in enumerate(self.economics.products):
             yield f"{name} product", "", outcomes.product[:, at]
         for at, plant in enumerate(self.economics.plants):
@@ -59,20 +68,22 @@ class Tables:
             )
             frame = frame.assign(promised=promised, **bands(values, outcomes.weight))
             if measure in ("ore", "feed"):
-                target = self.economics.capacity(periods)[plants.index(plant)]
+                target, upper = self.economics.target(periods)[:, plants.index(plant)]
+                if (upper > target).any():
+                    frame["max"] = np.where(np.isfinite(upper), upper, np.nan)
                 counts = np.where(judged[plants.index(plant)], 1, np.nan)
                 frame["target"] = np.where(np.isfinite(target), target, np.nan)
                 frame["chance_of_miss"] = counts * outcomes.mean(
                     values < target * (1 - self.tolerance - 1e-9)
                 )
-            elif limits := plant and self.economics.plants[plant].blend.get(
-                measure.removesuffix(" grade")
-            ):
+            elif limits := self._limits_on(measure, plant):
                 lower, upper = limits.by_period(periods)
                 frame["min"], frame["max"] = (
                     np.where(np.isfinite(x), x, np.nan) for x in (lower, upper)
                 )
-                outside = (values < lower * (1 - 1e-6)) | (values > upper * (1 + 1e-6))
+                outside = np.abs(values - values.clip(lower, upper)) > 1e-6 * np.abs(values).clip(
+                    1e-3
+                )
                 frame["chance_of_miss"] = outcomes.mean(np.where(np.isnan(values), np.nan, outside))
             elif measure == "cumulative discounted cash":
                 frame["chance_of_promise"] = outcomes.mean(
@@ -80,6 +91,11 @@ class Tables:
                 )
             frames.append(frame)
         return pd.concat(frames, ignore_index=True)
+
+    def _limits_on(self, measure: str, name: str) -> Limit | Range | None:
+        if measure.endswith(" grade") and name:
+            return self.economics.plants[name].blend.get(measure.removesuffix(" grade"))
+        return self.economics.limits[name] if measure == "limit" else None
 
     def _like(self, outcomes: Outcomes, promise: Outcomes) -> list[Floats]:
         """The promised value of each of the outcomes' measures."""
@@ -95,18 +111,21 @@ class Tables:
     def totals(self, outcomes: Outcomes) -> pd.DataFrame:
         """One row for each scenario, over the life of the mine. What never happens is infinite."""
         fed, mined = outcomes.fed.sum(axis=(1, 3)), outcomes.mined.sum(axis=1)
-        waste = rounded_off(mined - fed[:, 0], mined)
+        ore = fed[:, 0] + outcomes.net_stocked[:, 0].sum(axis=1)
+        waste = rounded_off(mined - ore, mined)
         columns = {
             "npv": outcomes.npv,
             "irr": [ranked_rate(cash) for cash in outcomes.cash],
             "payback": [payback(cash) for cash in outcomes.cash],
             "mined": mined,
             "feed": fed[:, 0],
-            "strip_ratio": np.where(
-                (fed[:, 0] == 0) & (mined > 0), np.inf, ratio(waste, fed[:, 0])
-            ),
+            "strip_ratio": np.where((ore <= 0) & (mined > 0), np.inf, ratio(waste, ore)),
             "feed_deviation": feed_deviation(outcomes, self.economics),
         }
+        if self.economics.tax:
+            after = outcomes.cash - outcomes.tax
+            columns["npv_after_tax"] = after @ self.economics.discount(after.shape[1])
+            columns["irr_after_tax"] = [ranked_rate(cash) for cash in after]
         for content, name in enumerate(self.grades, 1):
             columns[f"{name}_grade"] = ratio(fed[:, content], fed[:, 0])
         for at, name in enumerate(self.economics.products):
@@ -122,24 +141,26 @@ class Tables:
 
     def mass_balance(self, outcomes: Outcomes) -> pd.DataFrame:
         """The mean tonnes and metal from the ground to the product. In each row, in_place +
-        outside_dilution = ore_lost + dumped + left_in_stock + fed, and fed = product + tailings."""
+        opening_stock + outside_dilution = ore_lost + dumped + left_in_stock + fed, and fed =
+        product + tailings."""
         economics, sold, rock = self.economics, self.economics.products, self.economics.mass_unit
-        units = [sold[name].per if name in sold else rock for name in self.grades]
+        units = [sold[name].per or rock if name in sold else rock for name in self.grades]
         to_tonnes = np.array([1, *(MASS_FRACTION[economics.units[name]] for name in self.grades)])
         per_unit = np.array([1, *(TONNES[unit] / TONNES[rock] for unit in units)])
-        recovered = outcomes.delivered.sum(axis=1)
+        recovered = outcomes.delivered.sum(axis=1) + outcomes.net_stocked
         diluted = recovered[:, 0].copy()
         recovered[:, 0] /= 1 + economics.dilution
         ore = recovered / economics.mining_recovery
         lacking = diluted - recovered[:, 0] - (outcomes.rock[:, 0] - ore[:, 0])
         lacking = rounded_off(lacking, diluted).clip(0)
         outside = np.pad([outcomes.mean(lacking.sum(axis=1))], (0, len(units)))
-        in_place, lost, stock, fed = (
+        opening, in_place, lost, stock, fed = (
             outcomes.mean(each) * to_tonnes / per_unit
             for each in (
+                outcomes.opening_stock.sum(axis=1),
                 outcomes.rock.sum(axis=2),
                 (ore - recovered).sum(axis=2),
-                outcomes.stock[..., -1].sum(axis=1),
+                outcomes.stock[..., -1].sum(axis=1) + outcomes.piles[..., -1].sum(axis=1),
                 outcomes.fed.sum(axis=(1, 3)),
             )
         )
@@ -149,9 +170,12 @@ class Tables:
         columns = {"content": ["tonnes", *self.grades], "unit": [rock, *units]}
         return pd.DataFrame(columns).assign(
             in_place=in_place,
+            **({"opening_stock": opening} if opening.any() else {}),
             outside_dilution=outside,
             ore_lost=lost,
-            dumped=rounded_off(in_place + outside - lost - stock - fed, in_place),
+            dumped=rounded_off(
+                in_place + opening + outside - lost - stock - fed, in_place + opening
+            ),
             left_in_stock=stock,
             fed=fed,
             product=product,

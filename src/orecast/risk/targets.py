@@ -1,4 +1,5 @@
-"""Blending limits as sums over tonnes, and the costs that steer a plan towards its targets."""
+"""Blends and other limits as sums over tonnes, and the costs that steer a plan towards its
+targets."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from orecast.core.arrays import Floats
+from orecast.economics.contents import Contents
 from orecast.economics.settings import Economics
+from orecast.economics.valuation import Valuation
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,12 @@ class BlendLimit:
     level: float
     limits: tuple[Floats, Floats]
     """By period, the lower and upper limit of that sum: zero or infinite."""
+
+    def excess(self, contents: Contents) -> Floats:
+        """What one unit of each content adds to the sum."""
+        row = np.zeros(contents.count)
+        row[0], row[1 + contents.grades.index(self.grade)] = -self.level, 1
+        return row
 
 
 def blend_limits(economics: Economics, periods: int) -> Iterator[BlendLimit]:
@@ -36,6 +45,50 @@ def blend_limits(economics: Economics, periods: int) -> Iterator[BlendLimit]:
                     yield BlendLimit(
                         label, at, grade, level, (-holds, free) if side == "min" else (-free, holds)
                     )
+
+
+@dataclass(frozen=True)
+class LimitRow:
+    """One of [limits] as a sum. A mean is the sum of (formula - level) x tonnes."""
+
+    name: str
+    weights: Floats
+    """Of the quantities of `Contents`."""
+    limits: tuple[Floats, Floats]
+    cost: float | None
+
+
+def limit_rows(economics: Economics, periods: int) -> list[LimitRow]:
+    """Every limit. One on a mean gives a row for each of its levels."""
+    rows, free, quantities = [], np.full(periods, np.inf), np.eye(2 * len(economics.limits))
+    for at, (name, limit) in enumerate(economics.limits.items()):
+        amount, tonnes = quantities[2 * at : 2 * at + 2]
+        if limit.sum:
+            rows.append(LimitRow(f"limits.{name}", amount, limit.by_period(periods), limit.cost))
+            continue
+        for side, levels in zip(("min", "max"), limit.by_period(periods), strict=True):
+            for level in np.unique(levels[np.isfinite(levels)]).tolist():
+                holds = np.where(levels == level, 0, np.inf)
+                label = f"limits.{name}.{side} = {level:g} (in its units x tonnes)"
+                sides = (-holds, free) if side == "min" else (-free, holds)
+                rows.append(LimitRow(label, amount - level * tonnes, sides, limit.cost))
+    return rows
+
+
+class LimitUse:
+    """What blocks add to each of some rows: if they are mined, and if they are also fed."""
+
+    def __init__(self, blocks: Valuation, rows: list[LimitRow], periods: int) -> None:
+        contents = Contents(blocks.economics, [])
+        weights = np.reshape([each.weights for each in rows], (len(rows), contents.quantities))
+        self._held, mined = contents.of(blocks)
+        self._counted = np.einsum("rq,tdqc->tdrc", weights, contents.counted(periods))
+        self.mined = weights @ mined
+        """By (row, block)."""
+
+    def fed(self, period: int) -> Floats:
+        """By (plant, row, block)."""
+        return self._counted[period] @ self._held
 
 
 @dataclass(frozen=True)

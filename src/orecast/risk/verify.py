@@ -8,10 +8,13 @@ from orecast.core.arrays import Floats
 from orecast.core.model import BlockModel
 from orecast.core.plan import Plan
 from orecast.core.settings import Range
-from orecast.core.statistics import downside, ratio
+from orecast.core.statistics import downside, ratio, rounded_off
+from orecast.economics.contents import grades_of
 from orecast.economics.settings import Economics
 from orecast.economics.valuation import Valuation
-from orecast.risk.evaluate import Outcomes, Policy, evaluate, grades_of
+from orecast.risk.evaluate import evaluate
+from orecast.risk.feeding import Policy
+from orecast.risk.outcome import Outcomes
 
 _SLACK = 1e-6
 
@@ -27,13 +30,17 @@ def outside(
 
 def destination_faults(plan: Plan, model: BlockModel, economics: Economics) -> Iterator[str]:
     """Blocks that the plan sends to a plant which is closed, or whose grade limits refuse them."""
-    accepted = Valuation(economics, model.take(plan.cell)).accepted
-    takes = (accepted & economics.is_open(plan.periods)[:, plan.period - 1]) | (
+    blocks = Valuation(economics, model.take(plan.cell))
+    takes = (blocks.accepted & economics.is_open(plan.periods)[:, plan.period - 1]) | (
         model.tonnes[plan.cell] == 0
     )
     for at, name in enumerate(economics.plants):
         if count := np.count_nonzero((plan.destination == at + 1) & ~takes[at]):
             yield f"{count:,} blocks go to {name}, which is closed or does not take their grades"
+    for at, name in enumerate(economics.stockpiles):
+        goes = plan.destination == 1 + len(economics.plants) + at
+        if count := np.count_nonzero(goes & ~blocks.stockable[at]):
+            yield f"{count:,} blocks go to the stockpile {name}, which does not take their grades"
 
 
 def limit_faults(
@@ -43,7 +50,8 @@ def limit_faults(
     closed is no feed."""
     periods = outcomes.cash.shape[1]
     feed = outcomes.mean(outcomes.delivered[:, :, 0]) * economics.is_open(periods)
-    mined = np.maximum(outcomes.mean(outcomes.rock[:, 0]), feed.sum(axis=0))
+    sent = feed.sum(axis=0) + outcomes.mean(outcomes.net_stocked[:, 0])
+    mined = np.maximum(outcomes.mean(outcomes.rock[:, 0]), sent)
     yield from outside("the tonnage mined", mined, *mining.by_period(periods))
     yield from outside("the feed", feed.sum(axis=0), least_feed, np.inf)
     for name, own, capacity in zip(
@@ -51,6 +59,14 @@ def limit_faults(
     ):
         least = economics.by_period(name, "min_feed", periods)
         yield from outside(f"the feed of {name}", own, least, capacity)
+    for at, (name, pile) in enumerate(economics.stockpiles.items()):
+        most = np.inf if pile.capacity is None else pile.capacity
+        yield from outside(f"the stockpile {name}", outcomes.piles[:, at, 0].max(axis=0), 0, most)
+    counted = outcomes.mean(outcomes.counted).reshape(-1, 2, periods)
+    for (name, limit), (amount, tonnes) in zip(economics.limits.items(), counted, strict=True):
+        if not limit.cost:
+            values = amount if limit.sum else ratio(amount, rounded_off(tonnes, tonnes.max()))
+            yield from outside(f"limits.{name}", values, *limit.by_period(periods))
 
 
 def blend_faults(outcomes: Outcomes, economics: Economics, grades: Sequence[str]) -> Iterator[str]:
@@ -62,21 +78,17 @@ def blend_faults(outcomes: Outcomes, economics: Economics, grades: Sequence[str]
             yield from outside(f"{grade} in the feed of {name}", head, *limits.by_period(len(head)))
 
 
-def optimised_value(outcomes: Outcomes, economics: Economics, aversion: float = 0.0) -> float:
-    """The NPV before fixed costs and capital: its mean, and by `aversion` its worst tenth."""
-    value = (outcomes.cash + outcomes.overheads) @ economics.discount(outcomes.cash.shape[1])
-    return (1 - aversion) * float(outcomes.mean(value)) + aversion * downside(
-        value, outcomes.weight
-    )
+def optimised_value(outcomes: Outcomes, aversion: float = 0.0) -> float:
+    """The NPV: its mean, and by `aversion` its worst tenth."""
+    npv = outcomes.npv
+    return (1 - aversion) * float(outcomes.mean(npv)) + aversion * downside(npv, outcomes.weight)
 
 
-def objective_faults(
-    plan: Plan, outcomes: Outcomes, economics: Economics, aversion: float = 0.0
-) -> Iterator[str]:
+def objective_faults(plan: Plan, outcomes: Outcomes, aversion: float = 0.0) -> Iterator[str]:
     """The optimiser's objective must be the evaluator's value, with all ore fed, less the
     penalties, and must not beat its bound."""
-    value = optimised_value(outcomes, economics, aversion) - plan.penalty
-    stake = np.abs(outcomes.costs).sum(axis=1).max() + abs(value) + plan.penalty
+    value = optimised_value(outcomes, aversion) - plan.penalty
+    stake = np.abs(outcomes.outlays).sum(axis=(1, 2)).max() + abs(value) + plan.penalty
     if not abs(value - plan.objective) <= 10 * _SLACK * stake:
         yield f"its objective is {plan.objective:,.10g}, where the evaluator finds {value:,.10g}"
     if not plan.objective <= plan.bound:
@@ -95,4 +107,4 @@ def faults_on_model(
     yield from destination_faults(plan, model, economics)
     yield from limit_faults(outcomes, economics, mining, least_feed)
     yield from blend_faults(outcomes, economics, grades_of(economics, model))
-    yield from objective_faults(plan, outcomes, economics)
+    yield from objective_faults(plan, outcomes)

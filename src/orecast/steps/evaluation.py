@@ -132,6 +132,10 @@ def evaluate(
                 f"evaluate: the plan's destinations are {', '.join(made['destinations'])}, in "
                 "that order."
             )
+        if list(study.stockpiles) != list(made["stockpiles"]):
+            raise InputError(
+                f"evaluate: the plan's stockpiles are {', '.join(made['stockpiles']) or 'none'}."
+            )
         outcomes, tables = outcomes_of(plan._plan, study, orebody)
     index = pd.Index(
         np.asarray(model["realization"]) if orebody.realizations else [1], name="realization"

@@ -56,7 +56,14 @@ def read_model(
     )
     own = {
         name: mapping(step, name, terms.pop(name, {}), '{"NAME": {...}}')
-        for name in ("products", "destinations")
+        for name in (
+            "products",
+            "destinations",
+            "stockpiles",
+            "limits",
+            "formulas",
+            *["tax"] * ("tax" in terms),
+        )
     }
     units = {name: unit for name, unit in units.items() if unit in MASS_FRACTION}
     for name, unit in mapping(step, "units", terms.pop("units", {}), '{"cu": "%"}').items():
@@ -65,6 +72,8 @@ def read_model(
                 f"{step}: the model has {name} in {units[name]}, and economics in {unit}."
             )
     for name in own["products"].keys() - units.keys():
+        if isinstance(own["products"][name], Mapping) and "value" in own["products"][name]:
+            continue
         raise InputError(
             f'{step}: "{name}" has no unit. Add to economics, say, units={{"{name}": "%"}}.'
         )
@@ -87,6 +96,7 @@ def read_model(
             raise InputError(
                 f'{step}: some realization of "{name}" is below zero, or above all the rock.'
             )
+    mean = mean.with_columns(inputs.regions)
     return study, inputs, Orebody(mean, core.Realizations(mean, layers) if layers else None)
 
 

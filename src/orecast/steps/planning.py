@@ -13,21 +13,21 @@ from orecast.core.errors import InputError
 from orecast.core.grid import Grid
 from orecast.core.plan import Plan
 from orecast.core.threads import single_threaded_algebra
-from orecast.economics.settings import WASTE
+from orecast.economics.contents import grades_of
 from orecast.economics.valuation import with_overbreak_cost
 from orecast.geology.orebody import Orebody
 from orecast.pipeline.runner import Runner
 from orecast.pipeline.workers import Workers
 from orecast.report.words import amount, number, percent
 from orecast.results.publish import block_table
-from orecast.risk.evaluate import Outcomes, Policy, grades_of
 from orecast.risk.evaluate_plans import Evaluator
+from orecast.risk.outcome import Outcomes
 from orecast.risk.scenarios import Scenarios
 from orecast.risk.tables import Tables
 from orecast.steps.models import Model, read_model
 from orecast.steps.realizations import Realizations
 from orecast.study.schema import Study
-from orecast.study.stages import Geology, long_term_stages, under_ore_control
+from orecast.study.stages import Geology, long_term_stages, policy_of, under_ore_control
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -100,7 +100,8 @@ def schedule(
         (t/m3), and the grades. Lengths are in metres. Held-out realizations are refused.
     economics : dict
         The keys of a study's [economics], such as `mining_cost` a tonne and `discount_rate` a
-        period; `products` and `destinations` as in a study; and `units` by grade, unless the model
+        period; `products`, `destinations` and any `stockpiles`, `limits`, `tax` and
+        `formulas` as in a study; and `units` by grade, unless the model
         carries them.
     slope : float, list or dict
         Degrees above the horizontal, as `pit.slope` in a study.
@@ -172,7 +173,7 @@ def schedule(
         | shown.blocks
     )
     wanted = {key: columns[key] for key in ("pushback", *shown.blocks)}
-    blocks = block_table(orebody.estimate, (), wanted, [WASTE, *study.destinations])
+    blocks = block_table(orebody.estimate, (), wanted, study.full_economics.places)
     by_period = tables.by_period(outcomes, outcomes)
     by_period["measure"] = (by_period.plant + " " + by_period.measure).str.strip()
     promised = by_period.pivot_table("mean", "period", "measure", sort=False)
@@ -200,9 +201,8 @@ def outcomes_of(
     """On each realization, or else on the model, with the means to tabulate them."""
     assert study.schedule is not None
     economics = with_overbreak_cost(study.full_economics, orebody.estimate)
-    policy = Policy(study.schedule.destinations, study.risk.surplus, study.risk.rehandling_cost)
     evaluator, tables = (
-        Evaluator(economics, policy, Workers()),
+        Evaluator(economics, policy_of(study), Workers()),
         Tables(economics, grades_of(economics, orebody.estimate)),
     )
     if orebody.realizations:

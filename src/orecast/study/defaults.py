@@ -3,12 +3,14 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from orecast.core.errors import InputError
-from orecast.core.messages import warn
+from orecast.core.messages import assume, warn
 from orecast.core.settings import flattened
 from orecast.core.validation_errors import validated
+from orecast.economics.contents import limit_formula
 from orecast.geology.settings import usual_nodes
 from orecast.pit.settings import as_slope
 from orecast.pit.slopes.pattern import enough_benches
@@ -46,6 +48,7 @@ def completed(study: Study, inputs: Inputs) -> Study:
             )
     if study.has_mine and study.products and not study.economics.mining_cost:
         warn("economics.mining_cost is zero, so waste is mined for free.")
+    _warn_of_traps(study)
     unused = ("mining_cost", "depth_cost", "dilution", "mining_recovery")
     for key in unused if study.blocks and study.blocks.value else ():
         if getattr(study.economics, key) != type(study.economics).model_fields[key].default:
@@ -114,6 +117,48 @@ def completed(study: Study, inputs: Inputs) -> Study:
     return with_settings(study, ((key, value) for key, value in fill.items() if key not in given))
 
 
+def _warn_of_traps(study: Study) -> None:
+    """Keys that do what they say, where that is seldom what is meant."""
+    economics, periods = study.full_economics, study.schedule.periods if study.schedule else 0
+    capital = np.ravel(economics.capital)
+    if capital[-1] and len(capital) < periods:
+        warn(
+            "economics.capital is paid in every period to the last, even after the mine closes, "
+            f"since its last value, {capital[-1]:,.0f}, "
+            "repeats. End the list with 0. Capital that stops with the mine is "
+            "economics.sustaining_capital."
+        )
+    if periods and capital[periods:].any():
+        warn(
+            f"economics.capital has amounts after period {periods}, the last of the schedule. "
+            "They are not counted."
+        )
+    if study.stockpiles and (study.risk.surplus == "stockpile" or study.risk.rehandling_cost):
+        assume(
+            "[stockpiles] take the surplus ore, each at its own rehandling_cost. "
+            'risk.surplus = "stockpile" and risk.rehandling_cost are not used.'
+        )
+    for name, limit in study.limits.items():
+        is_in_place = (
+            limit.plants and limit.sum and "tonnes" in limit_formula(name, economics).names
+        )
+        if is_in_place and economics.mining_recovery * (1 + economics.dilution) != 1:
+            warn(
+                f"limits.{name}.sum reads tonnes, which are in place. For those that reach the "
+                "plant, write feed."
+            )
+    for name, plant in study.destinations.items():
+        if (
+            (plant.target.min is not None or plant.target.max is not None)
+            and not plant.shortfall_cost
+            and study.schedule
+        ):
+            assume(
+                f"destinations.{name} has no shortfall_cost, so no plan is steered up to its "
+                "target."
+            )
+
+
 def has_realizations(study: Study, inputs: Inputs) -> bool:
     """Whether the study simulates realizations or brings its own."""
     return bool(study.simulation or inputs.geology.own_realizations)
@@ -147,8 +192,8 @@ def _plans(study: Study, inputs: Inputs) -> list[str]:
             f'schedule.plans: "variance" needs an sd. {source}',
         ),
         (
-            "variance" in wanted and not (study.products and study.pit),
-            'schedule.plans: "variance" is for a pit with products.',
+            "variance" in wanted and not (study.full_economics.graded_products and study.pit),
+            'schedule.plans: "variance" is for a pit whose products have grades.',
         ),
         (study.risk.prices and not study.products, "risk.prices needs [products.NAME]."),
         (len(set(wanted)) < len(wanted), "schedule.plans names a plan twice."),

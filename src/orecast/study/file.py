@@ -34,6 +34,7 @@ FILE_KEYS = (
     "formation.base",
     "pit.lease",
     "pit.exclusions",
+    "limits.*.region",
     "risk.prices",
     "ore_control.file",
     "ore_control.exploration",

@@ -1,13 +1,19 @@
 """Try a study's settings on a few blocks, so that `check` finds what a stage would refuse."""
 
+from collections.abc import Mapping
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
 from orecast.cave.columns import require_fit
+from orecast.core.arrays import Mask
+from orecast.core.by_block import WrongBlocks
 from orecast.core.errors import InputError
 from orecast.core.grid import Grid
 from orecast.core.model import ROCK, BlockModel
 from orecast.core.samples import Samples
+from orecast.economics.contents import Contents, grades_of
 from orecast.economics.valuation import Valuation
 from orecast.geology.gaussian import Drift
 from orecast.geology.reading.data import GeologyData
@@ -20,7 +26,11 @@ from orecast.study.schema import Study
 
 
 def preflight(
-    study: Study, data: GeologyData, long_term: LongTermSource | None, records: Records
+    study: Study,
+    data: GeologyData,
+    long_term: LongTermSource | None,
+    records: Records,
+    regions: Mapping[str, Mask],
 ) -> None:
     """Meet now the errors that the stages would meet later."""
     model = data.blocks
@@ -62,7 +72,24 @@ def preflight(
         build_walls(model, study.pit)
     if study.cave:
         require_fit(study.cave, data.grid)
-    Valuation(study.full_economics, model.with_columns(dict.fromkeys(study.grades, model.tonnes)))
+    _try_the_economics(study, model, regions, is_real=data.samples is None)
+
+
+def _try_the_economics(
+    study: Study, model: BlockModel, regions: Mapping[str, Mask], is_real: bool
+) -> None:
+    """Formulas can go wrong at some grades, so their values count only on a real estimate."""
+    economics, is_real = (
+        study.full_economics,
+        is_real and study.grades.keys() <= model.columns.keys(),
+    )
+    if not is_real:
+        made_up = dict.fromkeys([*study.grades, *regions], np.ones(len(model), bool))
+        model = model.with_columns(made_up | dict.fromkeys(study.grades, model.tonnes))
+    contents = Contents(economics, grades_of(economics, model))
+    with suppress(*[WrongBlocks] * (not is_real)):
+        contents.of(Valuation(economics, model.with_columns(regions) if is_real else model))
+    contents.opening_stock(model)
 
 
 def _one_of_each_rock(study: Study, blocks: BlockModel | None, samples: Samples) -> BlockModel:

@@ -18,6 +18,7 @@ from orecast.results.content import Content
 from orecast.results.headline import headline
 from orecast.risk.cards.comparison import comparison_cards
 from orecast.risk.cards.decision import dangers, decision_cards
+from orecast.risk.cards.life_of_mine import life_of_mine_cards
 from orecast.risk.cards.outcomes import period_cards, total_cards
 from orecast.risk.cards.proofs import proof_cards
 from orecast.shortterm.cards import (
@@ -29,7 +30,7 @@ from orecast.shortterm.cards import (
 
 SECTIONS: dict[str, list[Callable[[Content], Iterable[Card]]]] = {
     "Decision": [short_term_decision, decision_cards],
-    "Life of mine": [total_cards],
+    "Life of mine": [life_of_mine_cards, total_cards],
     "By period": [period_cards],
     "Comparison": [comparison_cards],
     "Schedule": [schedule_cards],

@@ -13,7 +13,6 @@ from orecast import __version__
 from orecast.core.errors import InputError, Interrupted, suggest
 from orecast.core.messages import Messages, listening, progress, warn
 from orecast.core.threads import single_threaded_algebra, using_threads
-from orecast.economics.settings import WASTE
 from orecast.geology.reading.block_file import BlockInput
 from orecast.pipeline.runner import Runner
 from orecast.pipeline.stage import Shown
@@ -211,7 +210,10 @@ def _shown_by_the_study(
             "length": study.grid.length_unit,
             "mass": study.grid.mass,
             "grades": {name: grade.unit for name, grade in study.grades.items()},
-            "products": {name: product.per for name, product in study.products.items()},
+            "products": {
+                name: product.per or study.economics.currency
+                for name, product in study.products.items()
+            },
         },
     }
     return Shown(
@@ -222,7 +224,7 @@ def _shown_by_the_study(
 def _write(folder: Folder, study: Study, inputs: Inputs, geology: Geology, whole: Shown) -> None:
     given, blocks = inputs.geology.blocks, None
     if model := geology.orebody.estimate if geology.orebody else given:
-        destinations = [WASTE, *study.full_economics.plants]
+        destinations = study.full_economics.places
         blocks = block_table(model, given.columns if given else (), whole.blocks, destinations)
         if isinstance(source := inputs.geology.source, BlockInput):
             blocks = with_own_columns(blocks, model, source.other_columns(), study.grades)

@@ -7,7 +7,10 @@ from pydantic import Field, model_validator
 from orecast.cave.settings import CaveSettings
 from orecast.core.errors import suggest
 from orecast.core.settings import Settings
+from orecast.economics.limits import Limit
 from orecast.economics.settings import Destination, Economics, Product, Terms
+from orecast.economics.stockpiles import Stockpile
+from orecast.economics.tax import Tax
 from orecast.geology.sections import (
     VALUE,
     GeologySections,
@@ -32,6 +35,9 @@ class Study(GeologySections, _Heading):
     economics: Terms = Terms()
     products: dict[str, Product] = {}
     destinations: dict[str, Destination] = {}
+    stockpiles: dict[str, Stockpile] = {}
+    limits: dict[str, Limit] = {}
+    tax: Tax | None = None
     pit: PitSettings | None = None
     pushbacks: PushbackSettings | None = None
     cave: CaveSettings | None = None
@@ -52,13 +58,17 @@ class Study(GeologySections, _Heading):
 
     @property
     def full_economics(self) -> Economics:
-        """The economics, gathered from their four sections."""
+        """The economics, gathered from their sections."""
         return Economics(
             **dict(self.economics),
             units={name: grade.unit for name, grade in self.grades.items() if grade.unit},
             mass_unit=self.grid.mass,
             products=self.products,
             destinations=self.destinations,
+            stockpiles=self.stockpiles,
+            limits=self.limits,
+            tax=self.tax,
+            formulas=self.formulas,
             sorts_rock=not self.cave,
             value_column=VALUE if self.blocks and self.blocks.value else None,
         )
@@ -139,6 +149,12 @@ class Study(GeologySections, _Heading):
                 classes and classes.ore
             )
             or (self.products and self.has_mine),
+            "[stockpiles] needs a [pit] with a [schedule] and products. A cave "
+            "feeds all its rock.": routes or not self.stockpiles,
+            "[limits] and [tax] need a [schedule].": self.schedule or not (self.limits or self.tax),
+            "A royalty needs [products.NAME]: blocks.value is final.": not (
+                valued and self.economics.royalty
+            ),
             "[pushbacks] needs a [pit].": self.pit or not self.pushbacks,
             "[schedule] needs a [pit] or a [cave].": self.has_mine or not self.schedule,
         }
@@ -150,6 +166,13 @@ class Study(GeologySections, _Heading):
                     f'grades."{name}" cannot be a grade\'s name. Use letters, digits and "_", '
                     "such as "
                     f'[grades.au], and give column = "{name}".'
+                )
+        for name in self.formulas:
+            if name in {*self.grades, *_RESERVED - {VALUE}} or not name.isidentifier():
+                raise ValueError(
+                    f'formulas."{name}" cannot be a formula\'s name. Use letters, digits and "_", '
+                    "and "
+                    "a name that no grade has."
                 )
         errors = self.risk.ore_control_error
         for name in errors.keys() - self.grades.keys() if isinstance(errors, dict) else ():

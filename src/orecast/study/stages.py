@@ -29,8 +29,8 @@ from orecast.pit.stages.hindsight import pit_hindsight
 from orecast.pit.stages.resource_shell import resource_shell
 from orecast.pit.stages.schedule import pit_schedule
 from orecast.pit.stages.shells import pit_shells
-from orecast.risk.evaluate import Policy
 from orecast.risk.evaluate_plans import Evaluator
+from orecast.risk.feeding import Policy
 from orecast.risk.hindsight import hindsight_scenarios
 from orecast.risk.plan_kinds import Basis, Schedules
 from orecast.risk.scenarios import HeldOut, Planning
@@ -178,6 +178,15 @@ def under_ore_control(study: Study, realizations: Realizations) -> Realizations:
     return replace(realizations, errors=in_order, seed=study.seed) if in_order else realizations
 
 
+def policy_of(study: Study) -> Policy:
+    """[stockpiles] take the place of the pile of surplus ore."""
+    assert study.schedule is not None
+    surplus = (
+        "dump" if study.stockpiles and study.risk.surplus == "stockpile" else study.risk.surplus
+    )
+    return Policy(study.schedule.destinations, surplus, study.risk.rehandling_cost)
+
+
 def _is_multi_gaussian(study: Study) -> bool:
     return bool(study.schedule and study.schedule.variance.sd == "multigaussian")
 
@@ -193,6 +202,7 @@ def long_term_stages(
     """From the models to the plans of a pit or a cave, and their risk."""
     orebody, settings, risk, prices = geology.orebody, study.schedule, study.risk, inputs.prices
     assert orebody is not None
+    orebody = orebody.with_columns(inputs.regions) if inputs.regions else orebody
     economics = with_overbreak_cost(study.full_economics, orebody.estimate)
     if study.pit and study.pushbacks:
         walls, capacity = (
@@ -207,9 +217,7 @@ def long_term_stages(
     if "schedule" not in wanted or settings is None:
         return None
 
-    evaluator = Evaluator(
-        economics, Policy(settings.destinations, risk.surplus, risk.rehandling_cost), workers
-    )
+    evaluator = Evaluator(economics, policy_of(study), workers)
     names, planning, hindsight = settings.plans or [], None, None
     if orebody.realizations:
         pair = Planning.to_optimise if "stochastic" in names else Planning.of
@@ -245,7 +253,9 @@ def long_term_stages(
         hindsight = known, scenarios
     if "risk" in wanted:
         held_out = (
-            HeldOut.of(under_ore_control(study, geology.held_out), prices)
+            HeldOut.of(
+                under_ore_control(study, geology.held_out.with_columns(inputs.regions)), prices
+            )
             if geology.held_out
             else None
         )

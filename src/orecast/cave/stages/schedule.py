@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from orecast.cave.columns import Cave, Footprint, block_profits
-from orecast.cave.programme import DrawProblem, column_contents
+from orecast.cave.problem import DrawProblem, column_contents, column_counts
 from orecast.cave.scheduling import CavePlan, direction_bounds, plan_cave
 from orecast.cave.settings import CaveSettings
 from orecast.cave.stages.levels import Levels
@@ -16,6 +16,7 @@ from orecast.cave.verify import cave_faults
 from orecast.core.errors import InfeasibleError
 from orecast.core.grid import Grid
 from orecast.core.messages import assume, progress, warn
+from orecast.core.model import BlockModel
 from orecast.core.plan import Plan
 from orecast.economics.settings import Economics
 from orecast.geology.orebody import Orebody
@@ -51,13 +52,17 @@ def draw_problem(
 ) -> DrawProblem:
     """What drawing a footprint is worth on one model, or in each of some scenarios."""
     prices, own = economics.prices(settings.periods), basis.scenarios
-    if own is None:
-        contents = column_contents(footprint, economics, [basis.model], prices[None], np.ones(1))
-    else:
-        models = (model for at, model in enumerate(own.realizations) for _ in own.on(at))
-        contents = column_contents(footprint, economics, models, own.prices_or(prices), own.weight)
+
+    def models() -> Iterable[BlockModel]:
+        if own is None:
+            return [basis.model]
+        return (model for at, model in enumerate(own.realizations) for _ in own.on(at))
+
+    paths, weight = (own.prices_or(prices), own.weight) if own else (prices[None], np.ones(1))
+    contents = column_contents(footprint, economics, models(), paths, weight)
+    counted = column_counts(footprint, economics, models(), settings.periods)
     risk = settings.risk_discount_rate, own is not None, settings.risk_aversion if own else 0.0
-    return DrawProblem(footprint, cave, economics, settings.mining, *contents, *risk)
+    return DrawProblem(footprint, cave, economics, settings.mining, *contents, *risk, counted)
 
 
 @stage("schedule")
@@ -91,9 +96,7 @@ def cave_schedule(
                 made.plan,
                 (footprint.level, made.azimuth),
             )
-            _describe(
-                name, problem, made, cave.grid, evaluator.left_out(basis, settings.periods), shown
-            )
+            _describe(name, problem, made, cave.grid, evaluator.left_out(basis, made.plan), shown)
             if basis.scenarios and settings.frontier:
                 make = partial(_on_the_frontier, problem, made.azimuth, effort, verify)
                 schedules.add_frontier(settings, made.plan, make)

@@ -10,14 +10,22 @@ import pandas as pd
 
 from orecast.core.arrays import Floats, Mask
 from orecast.core.errors import InputError
+from orecast.core.formula import Formula
 from orecast.core.geometry.surface import Surface
 from orecast.core.grid import Grid
 from orecast.core.messages import assume, warn
 from orecast.core.model import ROCK, BlockModel
 from orecast.core.statistics import ratio
+from orecast.geology.reading.block_formulas import (
+    IN_FORMULA,
+    FormulaRealization,
+    formula_in,
+    row_columns,
+    row_values,
+)
 from orecast.geology.reading.block_ground import UnderGround, under_the_ground
 from orecast.geology.reading.block_realizations import RealizationColumn, stacked_rows
-from orecast.geology.reading.block_tonnes import piece_tonnes
+from orecast.geology.reading.block_tonnes import piece_tonnes, tonnes_formula
 from orecast.geology.reading.grades import grade_values
 from orecast.geology.reading.reconciliation import Account
 from orecast.geology.sections import VALUE, GeologySections
@@ -182,28 +190,22 @@ class BlockInput:
                 "averaged by mass."
             )
         if self._spec.value:
-            values = table.numbers(self._column(self._spec.value, "blocks.value"), complete=True)
+            values = self._numbers(self._spec.value, "blocks.value")
             columns[VALUE] = placement.total(values[placement.row] * placement.of_row * under.kept)
         for name, key in numbers.items():
-            column = self._column(name, key)
-            values = table.measurements(column)
-            unit, is_sure = table.unit(column, GRADE) if ".recovery." in key else (None, False)
-            if unit == "%" and (is_sure or (values > 1).any()):
-                values = values / 100
-            rock = np.zeros(len(table), bool)
-            rock[np.arange(len(table))[placement.row][self._tonnes > 0]] = True
-            table.refuse(
-                ~(values >= 0) & rock, column, f"but {key} needs zero or more for every block."
-            )
-            table.refuse(
-                (values > 1) & (".recovery." in key),
-                column,
-                f"but {key} is a fraction from 0 to 1.",
-            )
+            values = self._further_numbers(name, key)
             mean = placement.mean(values, self._tonnes)
             columns[name] = np.where((own == 0) & (tonnes > 0), np.nanmean(values), mean)
+        if not study.has_samples:
+            self._add_realizations("tonnes", tonnes_formula(table, study), tonnes, columns)
+            value = formula_in(self._spec.value, "blocks.value", table, study)
+            self._add_realizations(VALUE, value, columns.get(VALUE), columns)
         for name, key in texts.items():
-            words = table.text(self._column(name, key))
+            if formula := formula_in(name, key, table, study):
+                levels, codes = np.unique(row_values(formula, table, study), return_inverse=True)
+                words = pd.Categorical.from_codes(codes, [f"{each:.12g}" for each in levels])
+            else:
+                words = table.text(self._column(name, key))
             codes = placement.majority(np.asarray(words.codes), self._tonnes)
             names = list(dict.fromkeys([*words.categories, *["absent"] * bool(under.waste.any())]))
             if "absent" in names:
@@ -212,6 +214,63 @@ class BlockInput:
                 codes, names
             )
         return BlockModel(self.grid, tonnes, columns)
+
+    def _numbers(self, text: str, key: str) -> Floats:
+        """By row, a column or a formula."""
+        if formula := formula_in(text, key, self._table, self._study):
+            return row_values(formula, self._table, self._study)
+        return self._table.numbers(self._column(text, key), complete=True)
+
+    def _further_numbers(self, name: str, key: str) -> Floats:
+        """By row. A column that a formula reads may hold any number."""
+        table = self._table
+        if formula_in(name, key, table, self._study):
+            return self._numbers(name, key)
+        values = table.measurements(column := self._column(name, key))
+        rock = np.zeros(len(table), bool)
+        rock[np.arange(len(table))[self._placement.row][self._tonnes > 0]] = True
+        if key.startswith(IN_FORMULA):
+            table.refuse(
+                np.isnan(values) & rock, column, f"but {key} needs a number for every block."
+            )
+            return values
+        unit, is_sure = table.unit(column, GRADE) if ".recovery." in key else (None, False)
+        if unit == "%" and (is_sure or (values > 1).any()):
+            values = values / 100
+        table.refuse(
+            ~(values >= 0) & rock, column, f"but {key} needs zero or more for every block."
+        )
+        table.refuse(
+            (values > 1) & (".recovery." in key), column, f"but {key} is a fraction from 0 to 1."
+        )
+        return values
+
+    def _add_realizations(
+        self, name: str, formula: Formula | None, estimate: Any, grades: dict[str, Any]
+    ) -> None:
+        """Of tonnes or values whose formula reads a grade that has realizations."""
+        if not formula or not (uncertain := sorted(formula.names & self.realizations.keys())):
+            return
+        placement, columns = self._placement, {}
+        for each, rows in row_columns(formula, self._table, self._study).items():
+            if each in formula.texts:
+                codes = placement.majority(np.asarray(rows.codes), self._tonnes)
+                columns[each] = pd.Categorical.from_codes(codes, rows.categories)
+            else:
+                columns[each] = (
+                    grades[each] if each in grades else placement.mean(rows, self._tonnes)
+                )
+        self.realizations[name] = [
+            FormulaRealization(
+                formula, columns, dict(zip(uncertain, own, strict=True)), estimate, name == "tonnes"
+            )
+            for own in zip(*(self.realizations[each] for each in uncertain), strict=True)
+        ]
+
+    @property
+    def names(self) -> list[str]:
+        """The file's columns."""
+        return self._table.names
 
     def _grades(self, own: Floats, tonnes: Floats) -> dict[str, Floats]:
         """Of blocks whose `tonnes` are partly the file's `own`. Also finds the realizations."""

@@ -3,10 +3,13 @@
 import numpy as np
 
 from orecast.core.arrays import Floats
+from orecast.core.by_block import by_block
 from orecast.core.errors import InputError
+from orecast.core.formula import Formula
 from orecast.core.messages import assume, warn
-from orecast.core.model import ROCK, BlockModel, by_block
+from orecast.core.model import ROCK, BlockModel
 from orecast.core.statistics import ratio
+from orecast.geology.reading.block_formulas import formula_in, row_values
 from orecast.geology.sections import GeologySections, GridSettings
 from orecast.io.columns import plain
 from orecast.io.grids.placement import Placement
@@ -32,6 +35,9 @@ def piece_tonnes(
     volume = settings.block_mass(placement.grid) * placement.of_cell
     tonnes, density = spec.tonnes or named.get("tonnes"), spec.density or named.get("density")
     is_open = not (tonnes or density or settings.density)
+    formula = tonnes_formula(table, study)
+    if formula:
+        return _by_formula(formula, table, placement, study, volume)
     if tonnes or is_open:
         tonnes = table.find("tonnes", tonnes, "blocks.tonnes")
     if density or (is_open and not tonnes):
@@ -69,6 +75,32 @@ def piece_tonnes(
     rock = spec.rock_type and table.text(table.column(spec.rock_type, "blocks.rock_type"))
     rows = BlockModel(placement.grid, np.ones(len(table)), {ROCK: rock} if spec.rock_type else {})
     return by_block(settings.fixed_density or 1.0, rows, "grid.density")[placement.row] * volume
+
+
+def tonnes_formula(table: Table, study: GeologySections) -> Formula | None:
+    """That of blocks.tonnes or of blocks.density, if either is a formula."""
+    assert study.blocks is not None
+    key = "tonnes" if study.blocks.tonnes else "density"
+    return formula_in(getattr(study.blocks, key), f"blocks.{key}", table, study)
+
+
+def _by_formula(
+    formula: Formula,
+    table: Table,
+    placement: Placement,
+    study: GeologySections,
+    volume: Floats | float,
+) -> Floats:
+    values, is_density = row_values(formula, table, study), formula.key == "blocks.density"
+    if (wrong := (values < 0) | (is_density & (values > 25))).any():
+        raise InputError(
+            f"{table.name}: {formula.key} is {values[wrong][0]:g} in {table.where(wrong)}, which "
+            "no "
+            "rock has. Correct the formula, or bound it with min and max."
+        )
+    pieces = values[placement.row] * (volume if is_density else placement.of_row)
+    _check_tonnes(table, formula.key, pieces / volume, study.grid)
+    return pieces
 
 
 def _ton(table: Table, column: str, study: GeologySections) -> float:

@@ -106,7 +106,7 @@ def densities_of(study: GeologySections, samples: Samples, rocks: Rocks) -> Dens
 
 def _formula(study: GeologySections, name: str) -> Formula:
     key = f"grid.density.{name}" if isinstance(study.grid.density, dict) else "grid.density"
-    formula = Formula(str(study.grid.densities[name]), key)
+    formula = Formula(str(study.grid.densities[name]), key, study.formulas)
     formula.check(study.grades)
     return formula
 

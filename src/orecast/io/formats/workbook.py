@@ -89,11 +89,11 @@ def read_workbook(content: bytes, name: str, dialect: Dialect) -> Table:
 
 def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     """One sheet for each table. Text is written as text, so that none of it becomes a formula."""
+    import xlsxwriter
+
     with (
         path.open("wb") as file,
-        extra("xlsxwriter", "exchange", "Writing a workbook").Workbook(
-            file, {"constant_memory": True}
-        ) as book,
+        xlsxwriter.Workbook(file, {"constant_memory": True}) as book,
     ):
         bold = book.add_format({"bold": True})
         for name, table in tables.items():

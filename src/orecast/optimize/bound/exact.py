@@ -19,7 +19,7 @@ class MipResult:
 
 
 def branch_and_bound(
-    problem: Problem, start: Solution, nodes: int, seconds: float, stop: Stop | None = None
+    problem: Problem, start: Solution | None, nodes: int, seconds: float, stop: Stop | None = None
 ) -> MipResult:
     """Search from `start` until the optimum is proven, or the nodes or the seconds are spent."""
     master, layers = Master(problem), problem.periods * problem.options
@@ -28,7 +28,7 @@ def branch_and_bound(
     solver = Solver(
         model.programme, stop=stop, mip_max_nodes=nodes, time_limit=seconds, mip_rel_gap=0.0
     )
-    if start.feasible:
+    if start and start.feasible:
         taken = np.arange(layers)[:, None] >= start.period * problem.options + start.option
         solver.start_from(taken.ravel(), model.groups)
     found = solver.solve()

@@ -25,6 +25,7 @@ class GroupModel:
     programme: Programme
     groups: Ints
     rows: Ints
+    side: Ints
 
 
 class Master:
@@ -67,7 +68,13 @@ class Master:
             partition, self.forbidden, problem.options, arcs.start, arcs.needed, arcs.lag
         )
         programme.at_most(groups[pairs[:, 0]], groups[pairs[:, 1]])
-        return GroupModel(programme, groups, rows)
+        side = np.zeros(0, int)
+        if problem.side is not None:
+            side, use = programme.variables(problem.side.gain, 1), problem.side.use.tocoo()
+            programme.put(
+                rows.ravel()[use.row], side[use.col], use.data / scale[use.row % len(scale)]
+            )
+        return GroupModel(programme, groups, rows, side)
 
 
 @kernel

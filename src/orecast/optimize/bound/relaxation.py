@@ -41,16 +41,26 @@ class Relaxation:
     """By (period, resource), how far even this solution passes the hard limits."""
     impossible: bool
     """The bound proves that no solution meets the hard limits."""
+    side: Floats
+    """The value of each side variable."""
+    bounding_prices: Floats
+    """Those that prove the bound."""
 
 
-def relax(problem: Problem, out_of_time: Callable[[], bool] = lambda: False) -> Relaxation:
-    """Solve the relaxation. The bound is valid however early `out_of_time` ends the work."""
+def relax(
+    problem: Problem,
+    out_of_time: Callable[[], bool] = lambda: False,
+    floor: float = -np.inf,
+    shells: Ints | None = None,
+) -> Relaxation:
+    """Solve the relaxation, or go on until its bound is below `floor`. The bound is valid however
+    early `out_of_time` ends the work. `shells` are nested closures to start from."""
     master, pricer = Master(problem), _Pricer(problem)
     layer = np.arange(problem.periods * problem.options, dtype=np.int32)[:, None]
     coarsest = _split(np.broadcast_to(layer, master.forbidden.shape), master.forbidden)
     # In a group with waste that no plant may take, ore could only be dumped with it.
     coarsest = _split(coarsest, problem.allowed.any(axis=1).sum(axis=1))
-    partition = _split(coarsest, _first_shells(problem))
+    partition = _split(coarsest, first_shells(problem) if shells is None else shells)
     reached, effort, is_hard = -np.inf, 0.0, len(problem.limits.names) > FEW_RESOURCES
     for _ in range(MOST_ROUNDS):
         model = master.model(partition)
@@ -65,7 +75,7 @@ def relax(problem: Problem, out_of_time: Callable[[], bool] = lambda: False) -> 
         effort += solver.nonzeros / EASY * is_hard
         gap = min(CONVERGED * max(effort, 1) ** 5, NEAR_ENOUGH * max(effort / 10, 1) ** 2)
         margin = gap * max(abs(bound), 1e-3 * problem.stake)
-        if bound - value <= margin or out_of_time():
+        if bound - value <= margin or bound < floor or out_of_time():
             break
         if len(share) > MOST_GROUPS and value > reached + margin:
             level = np.unique(share.round(7), return_inverse=True)[1]
@@ -73,9 +83,20 @@ def relax(problem: Problem, out_of_time: Callable[[], bool] = lambda: False) -> 
         reached = value
         partition = _split(partition, layer >= chosen_layer)
     taken = taken.reshape(problem.periods, problem.options, -1)
-    breach = problem.limits.breach(_load(problem, taken))
+    load, side = _load(problem, taken), values[model.side]
+    if problem.side is not None:
+        load += (problem.side.use @ side).reshape(load.shape)
+    breach = problem.limits.breach(load)
     breach[np.abs(breach) < 1e-6 * problem.scale] = 0
-    return Relaxation(bound, prices, taken, breach, bound < _least_value(problem))
+    best = prices if pricer.best_prices is None else pricer.best_prices
+    return Relaxation(bound, prices, taken, breach, bound < _least_value(problem), side, best)
+
+
+def bound_at(problem: Problem, prices: Floats) -> float:
+    """The bound that some (period, resource) prices prove."""
+    pricer = _Pricer(problem)
+    pricer.choose(prices, damped=False)
+    return pricer.bound
 
 
 class _Pricer:
@@ -86,7 +107,7 @@ class _Pricer:
         self._closures = Closures(Graph.from_precedence(problem.precedence, problem.periods))
         self._active = np.flatnonzero(np.arange(problem.periods)[:, None] >= problem.earliest)
         self._value = np.ascontiguousarray(problem.value.transpose(2, 1, 0))
-        self._best_prices: Floats | None = None
+        self.best_prices: Floats | None = None
         self.bound = np.inf
         """The least that any prices have proven."""
 
@@ -97,22 +118,24 @@ class _Pricer:
         tried too, and stand in when they prove more.
         """
         layer = self._price(prices)
-        if damped and self._best_prices is not None and self._best_prices is not prices:
-            before, halfway = self.bound, self._price((prices + self._best_prices) / 2)
+        if damped and self.best_prices is not None and self.best_prices is not prices:
+            before, halfway = self.bound, self._price((prices + self.best_prices) / 2)
             return halfway if self.bound < before else layer
         return layer
 
     def _price(self, asked: Floats) -> Ints:
-        problem, limits = self._problem, self._problem.limits
-        lowest = np.where(np.isfinite(limits.lower), -limits.under_cost, 0)
-        prices = np.clip(asked, lowest, np.where(np.isfinite(limits.upper), limits.over_cost, 0))
-        credit = prices * np.where(prices > 0, limits.upper, np.where(prices < 0, limits.lower, 0))
+        problem = self._problem
+        prices, credit = problem.limits.allowed_prices(asked)
+        if problem.side is not None:
+            credit = np.append(
+                credit, (problem.side.gain - prices.ravel() @ problem.side.use).clip(0)
+            )
         reduced = self._value - problem.rents(prices)
         best = np.nan_to_num(reduced.max(axis=0), neginf=0)
         weights = -np.diff(best, axis=0, append=0).ravel()[self._active]
-        chosen = self._closures.solve(self._active, weights, warm=self._best_prices is not None)
+        chosen = self._closures.solve(self._active, weights, warm=self.best_prices is not None)
         if (bound := float(weights[chosen].sum() + credit.sum())) < self.bound:
-            self.bound, self._best_prices = bound, asked
+            self.bound, self.best_prices = bound, asked
         units = np.arange(len(problem))
         taken = np.bincount(self._active[chosen] % len(problem), minlength=len(problem))
         period = problem.periods - taken
@@ -126,7 +149,7 @@ def _split(partition: Ints, feature: Ints) -> Ints:
     return (np.cumsum(np.bincount(key.ravel()) > 0, dtype=np.int32) - 1)[key]
 
 
-def _first_shells(problem: Problem) -> Ints:
+def first_shells(problem: Problem) -> Ints:
     """Nested closures under a falling charge on use, which are near what the prices will ask
     for."""
     last = np.where(problem.allowed[:, -1], problem.value[:, -1], -np.inf)

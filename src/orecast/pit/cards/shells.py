@@ -222,7 +222,8 @@ def _pushback_risk(content: Content, designs: dict[str, pd.DataFrame]) -> Iterat
         )
 
     present = content.rows("pushbacks")
-    product = next(iter(content.summary["units"]["products"]), "")
+    units = content.summary["units"]
+    product = next((name for name in units["products"] if name in units["grades"]), "")
     unit = content.summary["units"]["grades"].get(product)
     risks = {
         "Without covariances": "cumulative_discounted_risk",

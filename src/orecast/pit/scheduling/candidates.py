@@ -9,6 +9,7 @@ from orecast.core.arrays import Floats, Mask
 from orecast.economics.valuation import Valuation
 from orecast.pit.scheduling.layout import Mine
 from orecast.risk.scenarios import Planning
+from orecast.risk.targets import LimitUse, limit_rows
 
 WIDER = 1.25
 """The revenue factor of the shell that stands in where a sure one would be too large."""
@@ -27,10 +28,16 @@ class Candidates:
 
 def has_lower_limits(mine: Mine) -> bool:
     """Whether some limit could call for rock at any price."""
-    plants = mine.economics.plants.values()
-    return bool(np.any(mine.settings.min_mining)) or any(
-        np.any(each.min_feed) or each.blend for each in plants
-    )
+    economics, periods = mine.economics, mine.settings.periods
+    if np.any(mine.settings.min_mining) or any(
+        np.any(each.min_feed) or each.blend for each in economics.plants.values()
+    ):
+        return True
+    if not (rows := limit_rows(economics, periods)):
+        return False
+    use = LimitUse(Valuation(economics, mine.model), rows, periods)
+    has_least = any(each.min is not None or each.mean for each in economics.limits.values())
+    return has_least or bool((use.mined < 0).any() or (use.mined + use.fed(periods - 1) < 0).any())
 
 
 def candidates(mine: Mine, scenarios: Planning | None, any_rock_helps: bool) -> Candidates:
@@ -59,18 +66,31 @@ def candidates(mine: Mine, scenarios: Planning | None, any_rock_helps: bool) -> 
 def _valuations(
     mine: Mine, scenarios: Planning | None
 ) -> Iterator[tuple[Valuation, Floats, Floats]]:
-    """Each model, with the weights of its scenarios and the highest prices of each."""
+    """Each model, with the weights of its scenarios and the (period, product) prices of each."""
     economics = mine.economics
     prices, basis = economics.prices(mine.settings.periods), Valuation(economics, mine.model)
     if scenarios is None:
-        yield basis, np.ones(1), prices.max(axis=0)[None]
+        yield basis, np.ones(1), prices[None]
         return
-    peaks = scenarios.prices_or(prices).max(axis=1)
+    paths = scenarios.prices_or(prices)
     for index, model in enumerate(scenarios.realizations):
         blocks, own = Valuation(economics, model), scenarios.on(index)
         if mine.settings.destinations == "fixed":
             blocks.accepted = basis.accepted
-        yield blocks, scenarios.weight[own], peaks[own]
+        yield blocks, scenarios.weight[own], paths[own]
+
+
+def _best_margin(blocks: Valuation, prices: Floats) -> Floats:
+    """By (plant, block), with each term at its best in any period. A penalty may fade in stock."""
+    economics = blocks.economics
+    factors = economics.factors(len(prices))
+    rates = factors.recovery * economics.net_prices(prices).T
+    margin = -blocks.processing_cost * factors.processing.min(axis=1)[:, None]
+    fades = any(each.recovery_loss for each in economics.stockpiles.values())
+    for product, rate in zip(blocks.product.swapaxes(0, 1), rates.swapaxes(0, 1), strict=True):
+        best = np.maximum(product * rate.max(axis=1)[:, None], product * rate.min(axis=1)[:, None])
+        margin += best.clip(0) if fades else best
+    return np.where(blocks.accepted, margin, -np.inf)
 
 
 def _block_values(mine: Mine, scenarios: Planning | None) -> tuple[Floats, Floats]:
@@ -78,16 +98,18 @@ def _block_values(mine: Mine, scenarios: Planning | None) -> tuple[Floats, Float
     economics, settings = mine.economics, mine.settings
     urgency = economics.discount(settings.periods, settings.risk_discount_rate)
     urgency = urgency / economics.discount(settings.periods)
-    has_target = np.isfinite(economics.capacity(settings.periods))
+    has_target = np.isfinite(economics.target(settings.periods)[0])
     shortfall = [each.shortfall_cost or 0 for each in economics.plants.values()]
     saves = shortfall * (has_target * urgency).max(axis=1)
     aversion = 0 if scenarios is None else max([settings.risk_aversion, *settings.frontier])
     mean, usual = np.zeros((2, len(mine.model)))
     richest, heaviest = np.full(len(mean), -np.inf), np.zeros(len(mean))
-    for blocks, weights, peaks in _valuations(mine, scenarios):
+    for blocks, weights, paths in _valuations(mine, scenarios):
+        peaks = paths.max(axis=1)
         credit, heaviest = saves[:, None] * blocks.feed, np.maximum(heaviest, blocks.feed)
-        for weight, peak in zip(weights, peaks, strict=True):
-            most = (blocks.margin(peak) + credit).max(axis=0, initial=0) - blocks.mining_cost
+        least_cost = blocks.mining_cost * economics.factors(settings.periods).mining.min()
+        for weight, prices in zip(weights, paths, strict=True):
+            most = (_best_margin(blocks, prices) + credit).max(axis=0, initial=0) - least_cost
             mean += weight * most
             np.maximum(richest, most, out=richest)
         wider = blocks.margin(WIDER * weights @ peaks / weights.sum()).max(axis=0, initial=0)

@@ -17,13 +17,13 @@ def ore_margins(blocks: Valuation, prices: Floats | None = None) -> list[Floats]
     return [row[row > 0] for row in worth]
 
 
-def regimes_of(prices: Floats, is_open: Mask) -> tuple[Ints, Ints]:
-    """Periods with the same prices and the same open plants route ore alike, and form a regime.
-
-    Takes (scenario, period, product) prices, and returns each period's regime and each regime's
-    first period.
-    """
-    keys = np.column_stack([np.moveaxis(prices, 1, 0).reshape(prices.shape[1], -1), is_open.T])
+def regimes_of(economics: Economics, *by_period: Floats) -> tuple[Ints, Ints]:
+    """Periods with the same costs and recoveries form a regime, if they are also alike in some
+    (period, ...) arrays, such as the prices. Returns each period's regime and each regime's first
+    period."""
+    periods = len(by_period[0])
+    factors = [each.reshape(-1, periods).T for each in economics.factors(periods)]
+    keys = np.column_stack([*(each.reshape(periods, -1) for each in by_period), *factors])
     _, first, regime = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     return regime.ravel(), first
 
@@ -41,14 +41,15 @@ def cutoff_choices(ore: Valuation, prices: Floats, periods: int, shares: list[fl
     """
     economics, (dump, *_) = ore.economics, plant_choices(ore.economics)
     limited, options = np.isfinite(economics.capacity(periods)), [dump]
+    is_needy = any(each.min is not None or each.mean for each in economics.limits.values())
     for at, (plant, margins) in enumerate(
         zip(economics.plants.values(), ore_margins(ore, prices), strict=True)
     ):
         levels = [0.0]
-        if limited[at].any():
+        if limited[at].any() or economics.limits:
             levels += [*np.quantile(margins if len(margins) else [0], shares) * (1 + HAIR)]
         levels += [-plant.shortfall_cost] if plant.shortfall_cost else []
-        levels += [ANYTHING] if plant.min_feed or plant.blend else []
+        levels += [ANYTHING] if plant.min_feed or plant.blend or is_needy else []
         options += [np.where(np.arange(len(dump)) == at, level, NOTHING) for level in levels]
         if len(dump) > 1 and at == 0:
             options.append(np.zeros(len(dump)))
@@ -65,16 +66,25 @@ def period_cutoffs(parcels: Valuation, period: Ints, destination: Ints, periods:
         economics.is_open(periods),
         np.zeros((len(economics.plants), len(period))),
     )
-    routing = Routing(parcels, economics.prices(periods)[period - 1], is_open[:, period - 1])
+    routing = Routing(
+        parcels.at(period - 1), economics.prices(periods)[period - 1], is_open[:, period - 1]
+    )
     for at in np.unique(period):
-        own, levels = period == at, np.zeros(len(is_open))
-        worth, feed = routing.worth[:, own], parcels.feed[own]
-        for plant in [*np.flatnonzero(is_open[:, at - 1])] * (4 if len(is_open) > 1 else 1):
-            others = np.delete(worth - levels[:, None], plant, axis=0).max(axis=0, initial=0)
-            wanted = feed @ (destination[own] == plant + 1)
-            levels[plant] = _level_for(worth[plant], others, feed, wanted)
+        own = period == at
+        wanted = (destination[own] == np.arange(1, len(is_open) + 1)[:, None]) @ parcels.feed[own]
+        levels = levels_for(routing.worth[:, own], parcels.feed[own], wanted, is_open[:, at - 1])
         margin_cutoff[:, own] = levels[:, None]
     return margin_cutoff
+
+
+def levels_for(worth: Floats, feed: Floats, wanted: Floats, is_open: Mask) -> Floats:
+    """The cut-offs at which the plants get about the `wanted` tonnes of some blocks, whose margins
+    a tonne are by (plant, block)."""
+    levels = np.zeros(len(wanted))
+    for plant in [*np.flatnonzero(is_open)] * (4 if len(is_open) > 1 else 1):
+        others = np.delete(worth - levels[:, None], plant, axis=0).max(axis=0, initial=0)
+        levels[plant] = _level_for(worth[plant], others, feed, wanted[plant])
+    return levels
 
 
 def _level_for(worth: Floats, others: Floats, feed: Floats, wanted: float) -> float:
@@ -97,22 +107,36 @@ def cutoff_table(plan: Plan, parcels: Valuation, prices: Floats) -> pd.DataFrame
     With several products it is the equivalent grade of the first: the one with the same revenue at
     that period's prices.
     """
-    economics, rows = parcels.economics, []
-    net = parcels.net_prices(prices)
+    economics, rows, parcels = parcels.economics, [], parcels.at(plan.period - 1)
+    share = 1 if plan.share is None else plan.share
+    net = economics.net_prices(prices)
     for at, name in enumerate(economics.plants if economics.products else []):
         first, product = next(iter(economics.products)), parcels.product[at]
-        yields = product[0].sum() / (parcels.metal(first).sum() or 1)
+        is_graded = first in economics.graded_products
+        metal = parcels.metal(first) if is_graded else parcels.contained(first)
         for period in np.unique(plan.period[plan.destination == at + 1]):
             own = np.flatnonzero(
                 (plan.period == period)
                 & parcels.accepted[at]
-                & np.isin(plan.destination, (0, at + 1))
+                & (
+                    np.isin(plan.destination, (0, at + 1))
+                    | (plan.destination > len(economics.plants))
+                )
             )
-            grade, rate = np.fmax(parcels.model[first][own], 0), yields * net[period - 1, 0]
+            if not len(own):
+                continue
+            yields = product[0, own].sum() / (metal[own].sum() or 1)
+            grade = (
+                np.fmax(parcels.model[first][own], 0)
+                if is_graded
+                else metal[own] / parcels.ore[own]
+            )
+            rate = yields * net[period - 1, 0]
             if len(product) > 1 and rate > 0:
                 grade = net[period - 1] @ product[:, own] / (rate * parcels.ore[own])
             order = np.argsort(-grade)
-            fed = parcels.feed[own] @ (plan.destination[own] == at + 1)
-            last = np.abs(np.cumsum(parcels.feed[own][order]) - fed).argmin()
+            feed = (parcels.feed * share)[own]
+            fed = feed @ (plan.destination[own] == at + 1)
+            last = np.abs(np.cumsum(feed[order]) - fed).argmin()
             rows.append((period, name, float(grade[order[last]])))
     return pd.DataFrame(rows, columns=["period", "plant", "cutoff"])

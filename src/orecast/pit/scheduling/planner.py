@@ -7,20 +7,23 @@ import numpy as np
 
 from orecast.core.arrays import Floats
 from orecast.core.errors import InfeasibleError, Interrupted
-from orecast.core.model import by_block
 from orecast.core.plan import Plan
-from orecast.core.statistics import downside, rounded_off, tail_weights
+from orecast.core.statistics import downside, rounded_off
+from orecast.economics.finance import life_costs
 from orecast.economics.routing import Routing
 from orecast.economics.valuation import Valuation
 from orecast.optimize.bound.relaxation import Relaxation, relax
 from orecast.optimize.problem import Problem, Solution
 from orecast.optimize.reduce import without_dominated_options
-from orecast.optimize.solve import Effort, solve
+from orecast.optimize.solve import Effort
+from orecast.pit.scheduling.aversion import tail_weighted
 from orecast.pit.scheduling.candidates import Candidates, candidates, has_lower_limits
 from orecast.pit.scheduling.closing import closed_in_time
 from orecast.pit.scheduling.cutoffs import period_cutoffs
-from orecast.pit.scheduling.formulation import Formulation
+from orecast.pit.scheduling.formulation import Charge, Formulation
 from orecast.pit.scheduling.layout import MOST_BLOCK_PERIODS, Mine
+from orecast.pit.stockpiling.search import plan_with_stockpiles
+from orecast.pit.stockpiling.terms import OreTerms
 from orecast.risk.scenarios import Planning
 
 
@@ -63,14 +66,21 @@ class PitPlanner:
     def plan(self, effort: Effort, aversion: float = 0.0) -> PitPlan:
         """The greatest (1 - aversion) x mean NPV + aversion x the mean of its worst tenth, less
         penalties (Koushavand and Askari-Nasab 2009, section 4). On one model, the greatest NPV."""
+        if self._mine.economics.stockpiles:
+            return self._with_stockpiles(effort, aversion, lambda _: None)
         return self._planned(lambda formulation: _averse(formulation, aversion, effort))
 
     def plan_with_variation(self, variation: Floats, cost: float, effort: Effort) -> PitPlan:
         """The plan that pays `cost` x ore x recovery x sd / mean (Koushavand, Askari-Nasab and
         Deutsch). `variation` is sd / mean of the first product, for each cell."""
 
+        if self._mine.economics.stockpiles:
+            return self._with_stockpiles(
+                effort, 0, lambda own: _variation_charge(own, variation, cost)
+            )
+
         def search(formulation: Formulation) -> Solution:
-            charge = cost * _variation_charge(formulation, variation)
+            charge = _variation_charge(formulation, variation, cost).by_unit(formulation)
             problem = formulation.problem(charge=charge, least_feed=self._least_feed)
             solution = _solve(formulation, without_dominated_options(problem), effort)
             paid = float(np.einsum("utd,tdu->", charge, _shares(formulation, solution)))
@@ -104,6 +114,26 @@ class PitPlanner:
                 return _as_plan(formulation, solution)
             overbreak = True
 
+    def _with_stockpiles(
+        self, effort: Effort, aversion: float, charge: Callable[[Formulation], Charge | None]
+    ) -> PitPlan:
+        for all_rock in (False, True):
+            formulation = self.formulation(all_rock, self._mine.economics.can_overbreak)
+            terms = OreTerms(formulation, self._least_feed, charge(formulation))
+            try:
+                with effort.stop.at_ctrl_c():
+                    plan, is_interrupted = plan_with_stockpiles(terms, effort, aversion)
+            except InfeasibleError as error:
+                if formulation.candidates.is_sure or not error.proven:
+                    raise InfeasibleError(
+                        error.misses, error.proven and formulation.layout.of_blocks
+                    ) from None
+            else:
+                break
+        if is_interrupted:
+            raise Interrupted(PitPlan(plan, formulation))
+        return PitPlan(plan, formulation)
+
     def _for_all_plans(self, error: InfeasibleError, formulation: Formulation) -> InfeasibleError:
         """A proof for some units or cut-offs stands only if it holds for parts of blocks too."""
         if not error.proven or formulation.picks_plants:
@@ -121,46 +151,33 @@ class PitPlanner:
         return InfeasibleError(error.misses, False, note)
 
 
-def _variation_charge(formulation: Formulation, variation: Floats) -> Floats:
-    """By (unit, period, option), feed x recovery x sd / mean at its own discount rate."""
-    basis, layout, settings = formulation.basis, formulation.layout, formulation.mine.settings
-    economics, blocks = basis.economics, np.arange(len(layout.cells))
-    recovery = [
-        by_block(each.recovery.get(next(iter(economics.products)), 0), basis.model, "recovery")
-        for each in economics.plants.values()
-    ]
-    burden = np.vstack([np.zeros(len(blocks)), recovery * basis.feed * variation[layout.cells]])
-    charge = np.empty(formulation.contents.cost.shape[1:])
-    for regime, option, to in formulation.routes(basis, formulation.mean_prices):
-        charge[:, regime, option] = layout.units.total(burden[to, blocks])
+def _variation_charge(formulation: Formulation, variation: Floats, cost: float) -> Charge:
+    """On feed x recovery x sd / mean, at its own discount rate."""
+    basis, settings, economics = (
+        formulation.basis,
+        formulation.mine.settings,
+        formulation.mine.economics,
+    )
+    recovery = [basis.recovery(name, economics.graded_products[0]) for name in economics.plants]
     rate = settings.variance.discount_rate
     rate = 2 * economics.discount_rate if rate is None else rate
-    return charge[:, formulation.regime] * economics.discount(settings.periods, rate)[:, None]
+    burden = recovery * basis.feed * variation[formulation.layout.cells]
+    return Charge(burden, cost * economics.discount(settings.periods, rate))
 
 
 def _averse(formulation: Formulation, aversion: float, effort: Effort) -> Solution:
-    """The worst tenth's mean is the least of all weighted means that give no scenario more than ten
-    times its weight. So any such weights give a bound, and they are improved in turn."""
-    weight = tail = formulation.weight
-    bound = np.inf
-    for turn in range(1, 6):
-        weights = weight + aversion * (tail - weight)
-        problem = without_dominated_options(formulation.problem(weights))
-        if not aversion or not len(problem):
-            return _solve(formulation, problem, effort)
-        relaxation = relax(problem)
-        if relaxation.bound < bound:
-            bound, best = relaxation.bound, (weights, problem, relaxation)
-        layers = np.diff(relaxation.taken.reshape(-1, len(problem)), axis=0, prepend=0)
-        worst = tail_weights(formulation.worth(layers.reshape(relaxation.taken.shape)), weight)
-        if np.allclose(worst, tail):
-            break
-        tail = tail + (worst - tail) / turn
-    weights, problem, relaxation = best
-    solution = _solve(formulation, problem, effort, relaxation, weights)
+    weights, problem, relaxation = tail_weighted(
+        formulation,
+        aversion,
+        lambda weights: without_dominated_options(formulation.problem(weights)),
+    )
+    solution, weight = _solve(formulation, problem, effort, relaxation, weights), formulation.weight
+    if not aversion:
+        return solution
     worth = formulation.worth(_shares(formulation, solution))
-    value = (1 - aversion) * weight @ worth + aversion * downside(worth, weight) - solution.penalty
-    return replace(solution, value=float(value)).with_bound(solution.bound, problem.stake)
+    averse = (1 - aversion) * weight @ worth + aversion * downside(worth, weight)
+    value = solution.value + float(averse - weights @ worth)
+    return replace(solution, value=value).with_bound(solution.bound, problem.stake)
 
 
 def _solve(
@@ -171,7 +188,10 @@ def _solve(
     weights: Floats | None = None,
 ) -> Solution:
     """The engine takes the cost of overbreak for a penalty, but it is cash."""
-    found = closed_in_time(problem, solve(problem, effort, relaxation), formulation.mine.economics)
+    costs = life_costs(formulation.mine.economics, problem.periods)
+    closed = closed_in_time(problem, formulation.tonnes.max(axis=0) > 0, costs, effort, relaxation)
+    found = replace(closed.result, value=closed.value, interrupted=closed.interrupted)
+    found = found.with_bound(closed.bound, problem.stake + costs.max())
     weights = formulation.weight if weights is None else weights
     cash = weights @ formulation.overbreak_costs(_shares(formulation, found))
     return replace(found, penalty=float(rounded_off(found.penalty - cash, cash)))
@@ -192,7 +212,9 @@ def _as_plan(formulation: Formulation, solution: Solution) -> PitPlan:
     unit, parcels = layout.units.of_block[mined], Valuation(economics, model.take(mined))
     at = solution.period[unit]
     margin_cutoff = formulation.margin_cutoffs[formulation.regime[at], solution.option[unit]].T
-    routing = Routing(parcels, formulation.mean_prices[at], economics.is_open(periods)[:, at])
+    routing = Routing(
+        parcels.at(at), formulation.mean_prices[at], economics.is_open(periods)[:, at]
+    )
     destination = routing.destinations(margin_cutoff)
     if not formulation.stochastic:
         margin_cutoff = period_cutoffs(parcels, at + 1, destination, periods)

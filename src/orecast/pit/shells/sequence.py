@@ -51,14 +51,19 @@ class Phases:
 
         self._loads = summed(own.model.tonnes, goes.any(axis=0) * own.feed, *goes * own.feed)
         """The rock and all the feed, which the mining capacity must each hold, and each plant's."""
-        self._cost = summed(own.mining_cost + (goes * own.processing_cost).sum(axis=0))[0]
-        self._product = summed(*np.einsum("dn,dpn->pn", goes, own.product))
+        product = [row for plant in goes[:, None] * own.product for row in plant]
+        self._money = summed(own.mining_cost, *goes * own.processing_cost, *product)
         grades = [name for name in self._economics.units if name in own.model.columns]
         self._metal = dict(
             zip(grades, summed(*(goes.any(axis=0) * own.metal(g) for g in grades)), strict=True)
         )
         self._blocks, self._value = summed(np.ones(len(cells)), own.values())
-        self._net_prices = own.net_prices(self._economics.prices(MAX_PERIODS))
+        factors = self._economics.factors(MAX_PERIODS)
+        sold = factors.recovery * self._economics.net_prices(self._economics.prices(MAX_PERIODS)).T
+        self._earns = np.vstack(
+            [-factors.mining, -factors.processing, sold.reshape(-1, MAX_PERIODS)]
+        )
+        """By period, what one unit of each row of the money earns."""
         mining = per_period(mining_capacity, MAX_PERIODS, np.inf)
         self._capacity = np.vstack([mining, mining, self._economics.capacity(MAX_PERIODS)])
 
@@ -103,7 +108,7 @@ class Phases:
     def _pace(self, arrange: Callable[[Floats], Floats]) -> Pace:
         loads, money = (
             np.pad(arrange(values).cumsum(axis=1), ((0, 0), (1, 0)))
-            for values in (self._loads, np.vstack([self._product, self._cost[None]]))
+            for values in (self._loads, self._money)
         )
         steps = np.arange(loads.shape[1])
         reached, effort = [0.0], list[float]()
@@ -116,10 +121,10 @@ class Phases:
             after = np.array([np.interp(reached[-1], steps, row) for row in loads])
             effort.append(((after - before) / np.maximum(room, 1e-9)).max())
         flows = np.diff([np.interp(reached, steps, row) for row in money])
-        cash = (flows[:-1] * self._net_prices[: len(effort)].T).sum(axis=0) - flows[-1]
+        cash = (flows * self._earns[:, : len(effort)]).sum(axis=0)
         rock, feed = np.diff([np.interp(reached, steps, row) for row in loads[:2]])
-        cash -= self._economics.overbreak_cost * np.maximum(feed - rock, 0)
-        cash -= overheads(self._economics, np.ones(len(effort)))
+        cash -= self._economics.overbreak_costs(len(effort)) * np.maximum(feed - rock, 0)
+        cash -= overheads(self._economics, len(effort), len(effort)).sum(axis=0)
         times = np.append(np.arange(len(effort)), len(effort) - 1 + min(effort[-1], 1))
         npv = float(cash @ self._economics.discount(len(effort))) if loads[0, -1] else 0.0
         return Pace(npv, np.interp(steps[1:], reached, times))

@@ -7,12 +7,13 @@ import pandas as pd
 from scipy import ndimage
 
 from orecast.core.arrays import Floats, Mask
+from orecast.core.by_block import by_block
 from orecast.core.errors import InputError
 from orecast.core.grid import Grid
-from orecast.core.model import ROCK, BlockModel, by_block
+from orecast.core.model import ROCK, BlockModel
 from orecast.io.shapes import read_outlines
 from orecast.io.study_files import StudyFiles
-from orecast.pit.settings import PitSettings, as_slope
+from orecast.pit.settings import Outline, PitSettings, as_slope
 from orecast.pit.slopes.pattern import enough_benches
 from orecast.pit.slopes.walls import Walls
 
@@ -93,23 +94,27 @@ def steepest_wall(grid: Grid, pit: Mask, solid: Mask, depth: int) -> float:
     return steepest
 
 
+def cells_within(grid: Grid, outline: Outline, key: str, files: StudyFiles) -> Mask:
+    """Those within the outline of a key."""
+    rings = (
+        read_outlines(files.table(outline, surface=True), key)
+        if isinstance(outline, str)
+        else [np.array(outline)]
+    )
+    if not (found := inside_outlines(grid, rings)).any():
+        raise InputError(f"{key} encloses no block. Check its coordinates against the grid's.")
+    return found
+
+
 def barred_cells(grid: Grid, pit: PitSettings, files: StudyFiles) -> Mask | None:
     """Those beyond the lease or within an exclusion, if there are any such outlines."""
     if pit.lease is None and not pit.exclusions:
         return None
-
-    def inside(outline: str | list[tuple[float, float]], key: str) -> Mask:
-        found = inside_outlines(
-            grid,
-            read_outlines(files.table(outline, surface=True), key)
-            if isinstance(outline, str)
-            else [np.array(outline)],
-        )
-        if not found.any():
-            raise InputError(f"{key} encloses no block. Check its coordinates against the grid's.")
-        return found
-
-    barred = np.zeros(grid.size, bool) if pit.lease is None else ~inside(pit.lease, "pit.lease")
+    barred = (
+        np.zeros(grid.size, bool)
+        if pit.lease is None
+        else ~cells_within(grid, pit.lease, "pit.lease", files)
+    )
     for outline in pit.exclusions:
-        barred |= inside(outline, "pit.exclusions")
+        barred |= cells_within(grid, outline, "pit.exclusions", files)
     return barred

@@ -92,7 +92,7 @@ def _compare(
     designs: dict[str, Ints],
     shown: Shown,
 ) -> None:
-    grade = next(iter(economics.products), "")
+    grade = next(iter(economics.graded_products), "")
     sd, joint = orebody.sd.get(grade), {}
     if orebody.realizations and grade:
         sums = indicator.with_covariances(

@@ -12,6 +12,7 @@ from orecast.core.errors import InfeasibleError, VerificationError
 from orecast.core.messages import assume, progress, warn
 from orecast.core.plan import Plan
 from orecast.core.settings import per_period
+from orecast.economics.finance import life_costs
 from orecast.economics.valuation import Valuation
 from orecast.geology.kriging.blocks import MultiGaussian
 from orecast.geology.orebody import Orebody
@@ -51,7 +52,7 @@ def pit_schedule(
         try:
             if not basis.charges_variation:
                 return planner.plan(effort, settings.risk_aversion if basis.scenarios else 0)
-            variation = variation_of(orebody, next(iter(mine.economics.products)), multi_gaussian)
+            variation = variation_of(orebody, mine.economics.graded_products[0], multi_gaussian)
             return variance_plan(planner, variation, planning, evaluator, effort, shown)
         except InfeasibleError as error:
             note = "The final pit of pushbacks.shells is one of the limits." * mine.has_final_pit
@@ -69,7 +70,7 @@ def pit_schedule(
             shown.append("objective", terms := verify(made), plan=name)
             in_hand.hold(name, made.plan)
             schedules.plans[name] = made.plan
-            _describe(name, made, ultimate, evaluator.left_out(basis, settings.periods), shown)
+            _describe(name, made, ultimate, evaluator.left_out(basis, made.plan), shown)
             if basis.scenarios and settings.frontier:
                 make = partial(_on_the_frontier, planner, effort.lesser(), verify)
                 schedules.add_frontier(settings, made.plan, make)
@@ -136,9 +137,11 @@ def _left_out(formulation: Formulation, rock: int) -> Iterator[str]:
         kind = "benches" if formulation.mine.settings.unit == "benches" else "cuts"
         yield f"other ways to divide the pit than its {layout.groups.max() + 1:,} {kind}"
     # Without any limit on the feed, no cut-off beats the marginal one.
-    is_limited = np.isfinite(economics.capacity(periods)).any() or formulation.counts_overbreak
+    is_limited = (
+        economics.limits_feed(periods) or bool(economics.limits) or formulation.counts_overbreak
+    )
     is_limited |= not layout.of_blocks or any(each.min_feed or each.blend for each in plants)
-    if is_limited and not formulation.picks_plants:
+    if is_limited and not formulation.picks_plants and not economics.stockpiles:
         yield "other cut-offs than the few that it chooses among"
 
 
@@ -149,8 +152,24 @@ def _narrow_share(mine: Mine, plan: Plan) -> float:
     period[plan.cell] = plan.period
     return float(
         mine.model.tonnes[mine.width.narrow_parts(period)].sum()
-        / (mine.model.tonnes[plan.cell].sum() or 1)
+        / (mine.model.tonnes[period > 0].sum() or 1)
     )
+
+
+def _warn_of_idle_piles(name: str, plan: Plan, formulation: Formulation) -> None:
+    assert plan.stocking is not None
+    piles = formulation.mine.economics.stockpiles
+    for pile, takes, stock in zip(
+        piles, formulation.basis.stockable, plan.stocking.stock, strict=True
+    ):
+        if not takes.any() and not piles[pile].opening:
+            warn(
+                f"No block fits stockpiles.{pile}: a block must lie within its grades, and within "
+                "the "
+                "cutoff and max_grade of every plant that it feeds."
+            )
+        elif not stock.any() and not piles[pile].opening:
+            assume(f"The {name} plan has no use for the stockpile {pile}.")
 
 
 def _describe(
@@ -158,10 +177,16 @@ def _describe(
 ) -> None:
     plan, formulation = made.plan, made.formulation
     mine, layout = formulation.mine, formulation.layout
-    parcels = mine.model.take(plan.cell)
+    parcels, share = (
+        mine.model.take(plan.cell),
+        np.ones(len(plan.cell)) if plan.share is None else plan.share,
+    )
+    tonnes, by_share = parcels.tonnes * share, np.argsort(share, kind="stable")
     for column, values in (("period", plan.period), ("destination", plan.destination + 1)):
         shown.blocks[f"{column}_{name}"] = np.zeros(len(mine.model), np.int16)
-        shown.blocks[f"{column}_{name}"][plan.cell] = values
+        shown.blocks[f"{column}_{name}"][plan.cell[by_share]] = values[
+            by_share
+        ]  # the largest part stays
     rock = int(np.count_nonzero(mine.model.tonnes[layout.cells]))
     units = "" if layout.of_blocks else f", as {layout.units.of_block.max() + 1:,} units"
     shown.summary.setdefault("plans", {})[name] = {
@@ -171,24 +196,38 @@ def _describe(
         "bound_leaves_out": [*_left_out(formulation, rock), *left_out],
         "narrow_share": _narrow_share(mine, plan),
     }
-    if (share := _narrow_share(mine, plan)) > TOO_NARROW:
+    if (narrow := _narrow_share(mine, plan)) > TOO_NARROW:
         warn(
-            f"{share:.0%} of the {name} plan's tonnes lie in patches narrower than "
+            f"{narrow:.0%} of the {name} plan's tonnes lie in patches narrower than "
             "schedule.min_width."
         )
+    if not plan.life and ultimate.any() and np.ptp(life_costs(mine.economics, plan.periods)):
+        warn(
+            f"The {name} plan mines nothing: no plan was found that pays its fixed and closure "
+            "costs."
+        )
     pit = mine.pushback if mine.has_final_pit else ultimate
-    left = mine.model.tonnes[pit > 0].sum() - parcels.tonnes.sum()
-    if plan.period.max(initial=0) == plan.periods and left > 0.15 * parcels.tonnes.sum():
+    left = mine.model.tonnes[pit > 0].sum() - tonnes.sum()
+    if plan.period.max(initial=0) == plan.periods and left > 0.15 * tonnes.sum():
         assume(
             f"The {name} plan is still mining in the last period, and leaves part of the pit. "
             "More schedule.periods may add value."
         )
     mined = pd.DataFrame(
-        {"period": plan.period, "pushback": mine.pushback[plan.cell], "tonnes": parcels.tonnes}
+        {"period": plan.period, "pushback": mine.pushback[plan.cell], "tonnes": tonnes}
     )
     shown.append(
         "pushback_periods", mined.groupby(["period", "pushback"], as_index=False).sum(), plan=name
     )
+    if (is_split := share < 1 - 1e-9).any():
+        parts = pd.DataFrame(parcels.grid.centroids(plan.cell), columns=["x", "y", "z"]).assign(
+            period=plan.period,
+            destination=np.array(mine.economics.places)[plan.destination],
+            share=share,
+        )
+        shown.append("split_blocks", parts[is_split], plan=name)
+    if plan.stocking:
+        _warn_of_idle_piles(name, plan, formulation)
     cutoffs = cutoff_table(plan, Valuation(mine.economics, parcels), formulation.mean_prices)
     shown.append("cutoffs", cutoffs, plan=name)
     if not layout.of_blocks and len(plan.cell):

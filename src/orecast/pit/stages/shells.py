@@ -51,6 +51,11 @@ def pit_shells(
     solid = model.tonnes > 0
     if np.ptp(economics.prices(999), axis=0).any():
         assume("Prices change by period. Pits and shells use the last price, as the long-term one.")
+    if economics.varies_by_period:
+        assume(
+            "Costs or recoveries change by period. Pits and shells use the last, as the "
+            "long-term ones."
+        )
     with progress("Pit shells"):
         shells = _shells(orebody, walls, valuation, settings)
     pit = shells["revenue"].pit()

@@ -13,9 +13,9 @@ from orecast.optimize.solve import Effort
 from orecast.pipeline.stage import Shown
 from orecast.pit.scheduling.cutoffs import ore_margins
 from orecast.pit.scheduling.planner import PitPlan, PitPlanner
-from orecast.risk.evaluate import Outcomes
 from orecast.risk.evaluate_plans import Evaluator
 from orecast.risk.measures import feed_deviation, target_cost
+from orecast.risk.outcome import Outcomes
 from orecast.risk.scenarios import Planning
 
 

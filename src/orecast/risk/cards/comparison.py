@@ -194,7 +194,9 @@ def _surplus_cards(content: Content) -> Iterator[Card]:
         }
         ways[plan_name(name)] = shown(rows, columns)
     yield Card(
-        "Three ways to handle surplus ore",
+        "Ways to handle surplus ore"
+        if len(content.rows("periods", measure="stockpile"))
+        else "Three ways to handle surplus ore",
         "Processing it all ignores the plant's capacity. tables/balance.csv has the metal too.",
         ways,
         wide=True,

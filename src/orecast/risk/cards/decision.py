@@ -61,7 +61,8 @@ def dangers(content: Content) -> Iterator[str]:
                 if measure == "feed"
                 else "is outside its limits"
             )
-            subject = f"Under the {plan_name(name)} plan, the {measure} of the {plant}"
+            thing = plant if measure == "limit" else f"the {measure} of the {plant}"
+            subject = f"Under the {plan_name(name)} plan, {thing}"
             if len(likely):
                 yield (
                     f"{subject} {what} at least one time in four in "
@@ -108,8 +109,32 @@ def decision_cards(content: Content) -> Iterator[Card]:
         "gap": ("Proven within", str),
     }
     yield Card("The plans side by side", _left_out(plans), {"": shown(rows, columns)}, wide=True)
+    if "promised_npv_after_tax" in rows:
+        yield _tax(plans, money)
     if "p10" in rows:
         yield Card("Promise and likely range", "", {"": _ranges(rows, money)}, wide=True)
+
+
+def _tax(plans: Mapping[str, Mapping[str, Any]], money: str) -> Card:
+    rows = pd.DataFrame(
+        [
+            {"plan": name, **plan, **scores_of(plan).get("npv_after_tax", {})}
+            for name, plan in plans.items()
+        ]
+    )
+    columns: Columns = {
+        "plan": ("Plan", plan_name),
+        "promised_npv": ("Promised NPV before tax", money),
+        "promised_npv_after_tax": ("After tax", money),
+        **{key: (f"{key.capitalize()} after tax", money) for key in ("p10", "p50", "p90")},
+        "irr": ("IRR before tax", lambda rate: percent(rate, 1)),
+        "irr_after_tax": ("IRR after tax", lambda rate: percent(rate, 1)),
+    }
+    text = (
+        "Plans are optimised and compared before tax. Every NPV elsewhere in this report is "
+        "before tax."
+    )
+    return Card("Before and after tax", text, {"": shown(rows, columns)}, wide=True)
 
 
 def _proof(plan: Mapping[str, Any]) -> str:

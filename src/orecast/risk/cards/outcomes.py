@@ -88,6 +88,8 @@ def period_cards(content: Content) -> Iterator[Card]:
     money, units = content.currency, content.summary["units"]
     for plant, rows in content.each("periods", "plant", measure="ore").items():
         yield from _plant_cards(content, plant, rows)
+    for name in content.each("periods", "plant", measure="limit"):
+        yield _banded(content, f"The limit on {name}", "", (name, ""), measure="limit", plant=name)
     for product, unit in units["products"].items():
         yield _banded(
             content, f"Production of {product}", "", (product, unit), measure=f"{product} product"
@@ -114,7 +116,9 @@ def _plant_cards(content: Content, plant: str, rows: pd.DataFrame) -> Iterator[C
     yield _banded(
         content,
         f"Ore for the {plant}",
-        "As mined, before any surplus is dumped or stockpiled.",
+        "From the mine and the stockpiles, with any surplus that they cannot take."
+        if len(content.rows("periods", measure="stockpile"))
+        else "As mined, before any surplus is dumped or stockpiled.",
         ("Ore", content.mass),
         measure="ore",
         plant=plant,
@@ -205,14 +209,22 @@ def _ore_control(content: Content) -> Card:
 
 def _mass_balance(content: Content) -> Card:
     where, tables = "promise" if content.scored_on == "none" else content.scored_on, {}
-    names = ("in_place", "outside_dilution", "ore_lost", "dumped", "left_in_stock", "fed")
+    names = (
+        "in_place",
+        "opening_stock",
+        "outside_dilution",
+        "ore_lost",
+        "dumped",
+        "left_in_stock",
+        "fed",
+    )
     for name in content.plans:
         if len(rows := content.rows("mass_balance", plan=name, realizations=where)):
             labels = rows.content.mask(rows.index == rows.index[0], "Rock") + " (" + rows.unit + ")"
             columns: Columns = {"content": ("", str)} | {
                 key: (key.replace("_", " ").capitalize(), number)
                 for key in (*names, "product", "tailings")
-                if rows[key].any()
+                if key in rows and rows[key].any()
             }
             tables[plan_name(name)] = shown(rows.assign(content=labels), columns)
     text = (
@@ -234,7 +246,9 @@ def _histograms(content: Content) -> Iterator[Card]:
         "strip_ratio": ("Strip ratio (waste : ore)", ""),
     }
     measures |= {
-        f"{name}_grade": (f"Head grade of {content.graded(name)}", "") for name in units["products"]
+        f"{name}_grade": (f"Head grade of {content.graded(name)}", "")
+        for name in units["products"]
+        if name in units["grades"]
     }
     measures |= {
         f"{name}_product": (f"Production of {name}", unit)

@@ -27,7 +27,7 @@ def proof_cards(content: Content) -> Iterator[Card]:
         "bound_covers": ("The bound covers", str),
     }
     text = (
-        "The objective is discounted value less penalties, before fixed costs and capital. "
+        "The objective is the NPV before tax, less penalties. "
         "Penalties steer the search and are not cash."
     )
     if "short_term" in summary:
