@@ -40,15 +40,20 @@ class Model:
             for key, coefficient in terms:
                 matrix[row, place[key]] += coefficient
         lower, upper, whole = np.array(list(self.kinds.values()), float).T
-        found = milp(
-            [-self.gain[key] for key in place],
-            constraints=LinearConstraint(matrix.tocsr(), *np.array([r[1:] for r in self.rows]).T),
-            bounds=Bounds(lower, upper),
-            integrality=whole,
-            options={"mip_rel_gap": 1e-9, "presolve": False},
-        )
-        assert found.status in (0, 2), found.message
-        return -found.fun if found.success else None
+        limits = LinearConstraint(matrix.tocsr(), *np.array([r[1:] for r in self.rows]).T)
+        # With presolve or without, scipy's solver now and then calls a poor solution the best.
+        both = [
+            milp(
+                [-self.gain[key] for key in place],
+                constraints=limits,
+                bounds=Bounds(lower, upper),
+                integrality=whole,
+                options={"mip_rel_gap": 1e-9, "presolve": presolve},
+            )
+            for presolve in (False, True)
+        ]
+        assert both[0].status in (0, 2), both[0].message
+        return max((-found.fun for found in both if found.success), default=None)
 
 
 def times(terms, factor):
@@ -127,7 +132,7 @@ def add_stockpiles(model, rules, blocks, prices, dug):
     ways = []  # each is (variable, block, period mined, stockpile, period fed, plant)
     for (b, t), x in dug.items():
         own = [
-            (model.variable((b, t, pile, then, plant)), blocks[b], t, pile, then, plant)
+            (model.variable((b, t, pile, then, plant), upper=1), blocks[b], t, pile, then, plant)
             for pile, then, plant in product([None, *piles], periods, rules.plants)
             if (then > t and rules.stocks(blocks[b], pile, plant) if pile else then == t)
             and rules.accepts(blocks[b], plant)

@@ -274,7 +274,7 @@ class Economics(Terms):
         sides = [each.target.by_period(periods) for each in self.plants.values()]
         given = np.reshape(sides, (-1, 2, periods))
         lower, upper = given[:, 0], np.minimum(given[:, 1], capacity)
-        return np.array([np.where(np.isfinite(lower), lower * (capacity > 0), upper), upper])
+        return np.array([np.where(np.isfinite(lower) & (capacity > 0), lower, upper), upper])
 
     @property
     def feeds(self) -> Mask:

@@ -58,7 +58,7 @@ class _Lives:
         self._relaxed: dict[int, Relaxation] = {}
         self._bounds: dict[int, float] = {}
         self._unfinished: set[int] = set()
-        self._shells = first_shells(formulation.problem()) if len(self._unmixed.problem) else None
+        self._shells = first_shells(formulation.problem()) if len(self._rock.cost) else None
         self.costs = life_costs(terms.economics, terms.periods)
         every = np.abs(np.hstack([self._ore.held, terms.opening.T])).sum(axis=1)
         self.stake = (
@@ -113,7 +113,7 @@ class _Lives:
         diggings = []
         if 0 < problem.value.size <= SMALL and not terms.formulation.layout.width_penalty:
             exact = branch_and_bound(problem, None, 2000, np.inf, self._effort.stop)
-            diggings += [exact.solution.period] if exact.solution else []
+            diggings += [exact.solution.period[: len(self._rock.cost)]] if exact.solution else []
             bound = min(bound, exact.bound + idle) if self._unmixed.is_exact else bound
         best, breach = None, relaxation.breach
         for digging in self._diggings(diggings, relaxation, load, stock):

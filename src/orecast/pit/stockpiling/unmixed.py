@@ -10,6 +10,7 @@ from scipy import sparse
 from orecast.core.arrays import Floats, Ints
 from orecast.economics.settings import Economics
 from orecast.optimize.bound.relaxation import Relaxation
+from orecast.optimize.closure.precedence import Precedence
 from orecast.optimize.problem import HARD, Limits, Problem, SideVariables
 from orecast.pit.stockpiling.ore import Ore, Rock, classes, traits
 from orecast.pit.stockpiling.terms import OreTerms
@@ -75,8 +76,12 @@ class Unmixed:
             np.bincount(unit, own - usual, size) * (not self.is_exact), economics.discount(periods)
         )
         value -= np.outer(rock.cost, terms.mining)
+        arcs = units.precedence
+        if not size:  # opening stock may be all that there is, and a problem needs a unit
+            arcs = Precedence.from_arcs(1, *np.zeros((2, 0), int))
+            value, use = np.zeros((1, periods)), np.zeros((1, self._width))
         self.problem = Problem(
-            units.precedence,
+            arcs,
             value[:, :, None],
             use[:, None, None],
             self._limits(),
