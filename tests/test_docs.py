@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 
 import orecast
 from orecast.cli.commands import app
+from orecast.core.settings import flattened
 from orecast.study.demo import write_demo
 from orecast.study.file import parse_setting
 from orecast.study.schema import Study
@@ -105,3 +106,9 @@ def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         for link in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / link).exists(), (page.name, link)
+
+
+def test_the_examples_of_money_fit_the_pit_demo(tmp_path):
+    study = write_demo("pit", tmp_path)
+    for text in blocks_of("money.md", "toml"):
+        assert "schedule" in orecast.check(study, settings=flattened(tomllib.loads(text)))["stages"]
