@@ -11,7 +11,7 @@ from orecast.core.grid import Grid
 from orecast.core.model import BlockModel
 from orecast.core.plan import Plan
 from orecast.economics.settings import Economics
-from orecast.pit.scheduling.layout import Mine
+from orecast.pit.mine import Mine
 from orecast.pit.settings import ScheduleSettings
 from orecast.pit.slopes.pattern import Slope
 from orecast.pit.slopes.walls import Walls

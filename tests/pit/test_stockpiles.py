@@ -103,7 +103,7 @@ def test_no_period_looks_ahead(tmp_path):
     low, high = (
         table[table.statistic == each].filter(like="period_").to_numpy() for each in ("p10", "p90")
     )
-    assert np.nansum(low[table[table.statistic == "p10"].line == "to low"]) > 0
+    assert np.nansum(low[table[table.statistic == "p10"].line == "to stockpile low"]) > 0
     np.testing.assert_allclose(low[:, :3], high[:, :3])
     assert not np.allclose(np.nan_to_num(low[:, 3:]), np.nan_to_num(high[:, 3:]))
 
@@ -136,3 +136,39 @@ def test_the_steps_take_stockpiles_and_tax():
     assert (plan.npv, outcomes.npv.item(), 2 * outcomes.npv_after_tax.item()) == pytest.approx(
         [213_616] * 3
     )
+
+
+def test_a_pile_does_not_make_the_face_dump_ore_that_pays(tmp_path):
+    """Every block is planned at about 1%, and pays in the realization, where half are poorer."""
+    planned, truth = [[1.0], [1.02], [1.04], [1.06]], [[0.6], [1.4], [0.6], [1.4]]
+    study = study_of(
+        planned,
+        [truth] * 2,
+        blocks__held_out=0,
+        schedule__plans=["estimate"],
+        schedule__mining_capacity=[4000, 0],
+    )
+    balance = orecast.run(study, tmp_path).table("mass_balance").query("realizations == 'planning'")
+    assert balance.fed.tolist() == pytest.approx([4000, 40])
+
+
+def test_a_stochastic_plan_holds_a_blend_that_no_cutoff_can(tmp_path):
+    """With no doubt about the grades, it does as well as the plan on the estimate."""
+    grades = [[0.6, 2.4, 0.8], [2.0, 0.7, 1.1]]
+    study = study_of(grades, [grades] * 2, blocks__held_out=0, destinations__mill__capacity=2000)
+    mill = {"destinations.mill.blend.cu.max": 1.3, "destinations.mill.blend_cost": 1000}
+    plans = orecast.run(changed(study, mill), tmp_path).summary["plans"]
+    assert plans["stochastic"]["objective"] == pytest.approx(plans["estimate"]["objective"])
+
+
+def test_opening_stock_has_the_place_that_it_is_given(tmp_path):
+    study = study_of(
+        [[0]],
+        destinations__mill__cost="10 + z / 10",
+        stockpiles__low__opening={"tonnes": 1000, "grades": {"cu": 1}},
+    )
+    with pytest.raises(orecast.InputError, match=r"opening\.grades\.z is missing"):
+        orecast.check(study)
+    study["stockpiles"]["low"]["opening"]["grades"] |= {"z": 100, "cuu": 1}
+    assert plan_of(study, tmp_path)["promised_npv"] == pytest.approx(30e3)
+    assert "cuu is no grade" in str(orecast.open_results(tmp_path).summary["warnings"])

@@ -26,8 +26,6 @@ def study_of(seed, name):
 def npv_from_the_files(study, results):
     """Each block is followed through its pile, of which every part is reclaimed alike."""
     rules, ((_, given, prices),) = Rules(study), scenarios(study)
-    if "flows" not in results.table_names:
-        return -rules.overheads(-1)
     rows = results.blocks.rename(columns=lambda name: name.removesuffix("_estimate")).assign(
         share=1.0
     )

@@ -202,12 +202,15 @@ def export(
         ),
     ],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default DIR/export.")] = None,
+    shell: Annotated[
+        int | None, typer.Option(metavar="N", help="With dxf, this revenue shell alone.")
+    ] = None,
 ) -> None:
     """Write results for other programs."""
     with reporting():
         from orecast.study.export import export
 
-        print(*export(results, kind, out), sep="\n")
+        print(*export(results, kind, out, shell=shell), sep="\n")
 
 
 @app.command()

@@ -28,7 +28,7 @@ def formula_values(
     zero. So does the formula in air, and outside the blocks where it `counts`."""
     names, columns = formula.names, dict[str, Any](model.columns, tonnes=model.tonnes)
     if names & set("xyz"):
-        columns |= dict(zip("xyz", model.grid.centroids(model.cells).T, strict=True))
+        columns = dict(zip("xyz", model.grid.centroids(model.cells).T, strict=True)) | columns
     columns |= more or {}
     for name in names & columns.keys():
         if not hasattr(columns[name], "categories"):

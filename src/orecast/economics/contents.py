@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from orecast.core.arrays import Floats
 from orecast.core.by_block import formula_values
-from orecast.core.errors import InputError, suggest
+from orecast.core.errors import InputError
 from orecast.core.formula import Formula
-from orecast.core.model import NOT_ORE, ROCK, BlockModel
+from orecast.core.model import BlockModel
 from orecast.economics.limits import FEED, MADE, Limit, region_column
 from orecast.economics.settings import Economics
 from orecast.economics.valuation import Valuation
@@ -124,45 +123,9 @@ class Contents:
                     )
         return mined
 
-    def opening_stock(self, like: BlockModel) -> Floats:
-        """By (stockpile, content). `like` is the mine's model, whose columns the stock stands in
-        for."""
-        economics, found = self.economics, np.zeros((len(self.economics.stockpiles), self.count))
-        in_stock = {"dilution": 0, "mining_recovery": 1, "mining_cost": 0, "depth_cost": 0}
-        over_feed = {
-            name: each
-            if any(part.quantity == 2 * at for part in self._parts)
-            else Limit(sum="0", max=0)
-            for at, (name, each) in enumerate(economics.limits.items())
-        }
-        own = Contents(economics.model_copy(update=in_stock | {"limits": over_feed}), self.grades)
-        for at, (name, pile) in enumerate(economics.stockpiles.items()):
-            if not pile.opening:
-                continue
-            key, given = f"stockpiles.{name}.opening", pile.opening
-            columns: dict[str, Any] = dict.fromkeys(self.grades, np.zeros(1))
-            columns |= {each: np.array([level]) for each, level in given.grades.items()}
-            columns |= {region_column(each): np.zeros(1, bool) for each in economics.limits}
-            for each, values in like.columns.items():
-                if hasattr(values, "categories") and (each != ROCK or given.rock_type):
-                    word = given.rock_type if each == ROCK else None
-                    if word and word not in values.categories:
-                        raise InputError(
-                            f'{key}.rock_type: there is no "{word}". '
-                            f"{suggest(word, values.categories)}"
-                        )
-                    columns[each] = pd.Categorical([word], values.categories)
-            columns[NOT_ORE] = np.zeros(1, bool)
-            model = BlockModel(like.grid, np.array([given.tonnes]), columns, np.zeros(1, int))
-            try:
-                found[at] = own.of(Valuation(own.economics, model))[0][:, 0]
-            except InputError as error:
-                raise InputError(
-                    f"{key} must give all that costs, recoveries and limits read, in its grades "
-                    "and "
-                    f"rock_type. As it is: {error}"
-                ) from None
-        return found
+    def counts_feed(self, limit: int) -> bool:
+        """Whether feeding adds to a limit."""
+        return any(part.quantity == 2 * limit for part in self._parts)
 
     def kept(self) -> Floats:
         """By (stockpile, content), the share that is left after a period there."""

@@ -44,7 +44,5 @@ def stock_worth(blocks: Valuation) -> Floats:
     control sees it; -inf where the stockpile does not take the block."""
     economics = blocks.economics
     worth = Routing(blocks, economics.long_term_prices).worth
-    best = np.reshape(
-        [worth[own].max(axis=0) for own in economics.feeds], (len(economics.feeds), -1)
-    )
+    best = np.where(economics.feeds[:, :, None], worth, -np.inf).max(axis=1)
     return np.where(blocks.stockable, best, -np.inf)

@@ -272,7 +272,7 @@ class Economics(Terms):
         where there is no target."""
         capacity = self.capacity(periods)
         sides = [each.target.by_period(periods) for each in self.plants.values()]
-        given = np.reshape(sides, (-1, 2, periods))
+        given: Floats = np.reshape(sides, (-1, 2, periods))
         lower, upper = given[:, 0], np.minimum(given[:, 1], capacity)
         return np.array([np.where(np.isfinite(lower) & (capacity > 0), lower, upper), upper])
 

@@ -7,15 +7,13 @@ import numpy as np
 
 from orecast.core.messages import warn
 from orecast.io.formats.minelib import Instance, write_instance
-from orecast.pit.scheduling.layout import Mine
+from orecast.pit.mine import Mine
 from orecast.pit.scheduling.planner import PitPlanner
 
 
 def write_minelib(mine: Mine, folder: Path) -> list[Path]:
     """The schedule in blocks, within the pit that it is sought in. Returns the files."""
-    plain = mine.settings.model_copy(
-        update={"unit": "blocks", "lead": None, "sinking_rate": None, "min_width": None}
-    )
+    plain = mine.settings.without_rules().model_copy(update={"unit": "blocks"})
     mine = replace(
         mine, settings=plain, economics=mine.economics.model_copy(update={"stockpiles": {}})
     )

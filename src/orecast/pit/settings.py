@@ -11,6 +11,8 @@ from orecast.economics.settings import Rate
 from orecast.pit.slopes.pattern import Slope
 from orecast.risk.settings import LongTermSettings
 
+NARROW_ALLOWANCE = 0.02
+"""The share of the tonnes of shaped pushbacks that may be narrower than their widths."""
 Angle = Annotated[float, Field(ge=5, le=90)]
 
 
@@ -90,15 +92,34 @@ class PushbackSettings(Settings):
     """Or the tonnage that each should have."""
     shells: Annotated[list[Count], Field(min_length=1)] | None = None
     """Or the number of the last shell of each. The highest is the final pit."""
-    basis: Literal["revenue", "risk", "expected"] = "revenue"
-    """Which shells they are made from."""
+    basis: Literal["revenue", "risk", "expected", "npv"] = "revenue"
+    """Which shells they are made from. With "npv", each plan shapes its own, with its final pit, for
+    the value of their bench schedule, and may use fewer."""
     min_width: Positive | None = None
-    """The least width of each on every bench."""
+    """The least width of each on every bench. With "npv", by default two blocks."""
+    floor_width: Positive | None = None
+    """The least width of the pit on every bench, at the end of each. By default `min_width`."""
+    connected: bool | None = None
+    """Make each one body of blocks that join face to face. By default only with "npv"."""
+
+    @property
+    def is_connected(self) -> bool:
+        """Whether each must be one body."""
+        return self.basis == "npv" if self.connected is None else self.connected
+
+    @property
+    def has_new_shapes(self) -> bool:
+        """Whether a plan's pushbacks are other than those of the shells, widened."""
+        return self.basis == "npv" or self.is_connected or self.floor_width is not None
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
         if sum(each is not None for each in (self.count, self.tonnes, self.shells)) > 1:
             raise ValueError("Give only one of count, tonnes and shells.")
+        if self.shells and self.basis == "npv":
+            raise ValueError(
+                'basis = "npv" shapes its own final pit. Give count in place of shells.'
+            )
         return self
 
 
@@ -135,7 +156,8 @@ class ScheduleSettings(LongTermSettings):
     """The long-term schedule of a pit or a cave."""
 
     unit: Literal["blocks", "benches", "cuts"] | None = None
-    """What is scheduled in a pit. By default blocks, or cuts where there are too many."""
+    """What is scheduled in a pit. By default blocks, or cuts where there are too many; but benches
+    for pushbacks on "npv", and for the rules that are about pushbacks."""
     cut_size: Count | None = None
     """The blocks in a cut, on average. By default 20, or more in a large pit."""
     fractions: bool = True
@@ -144,7 +166,50 @@ class ScheduleSettings(LongTermSettings):
     """Follow the pushbacks, with these leads."""
     sinking_rate: Annotated[int, Field(ge=1)] | None = None
     """The most benches mined at any one place in a period."""
+    vertical_advance: Count | None = None
+    """The most benches that one pushback works in a period, counting those worked in part."""
+    max_active: Count | None = None
+    """The most pushbacks that are worked in one period."""
+    max_change: Positive | None = None
+    """The most by which the tonnes mined may differ from one period to the next. The first period
+    is free, and the last may fall further."""
     min_width: Positive | None = None
     """The least width of what is mined on a bench in a period."""
     variance: VarianceSettings = VarianceSettings()
     """The "variance" plan."""
+
+    @property
+    def paces_pushbacks(self) -> bool:
+        """Whether it has a rule that only a schedule of pushback benches can keep."""
+        return any(
+            each is not None for each in (self.vertical_advance, self.max_active, self.max_change)
+        )
+
+    @property
+    def has_rules(self) -> bool:
+        """Whether anything makes the schedule easier to dig."""
+        return (
+            self.paces_pushbacks
+            or self.unit in ("benches", "cuts")
+            or bool(self.lead or self.sinking_rate or self.min_width)
+        )
+
+    def without_rules(self) -> Self:
+        """The same limits, in blocks or in cuts as small as may be."""
+        rules = "lead", "sinking_rate", "min_width", "vertical_advance", "max_active", "max_change"
+        return self.model_copy(
+            update={**dict.fromkeys([*rules, "unit", "cut_size"]), "fractions": True}
+        )
+
+
+class DesignSettings(Settings):
+    """How benches are drawn for a designer, and the ramp that the walls must make room for."""
+
+    face_angle: Angle = 70
+    """Of each bench's face, in degrees. A bench is one block high."""
+    berm_width: NonNegative = 0
+    """The least width between a crest and the toe above. Berms are wider where the slope is flatter."""
+    ramp_width: Positive | None = None
+    """With it, `pit.slope` is the slope between ramps, and each pushback's overall slope is flatter."""
+    ramp_gradient: Annotated[float, Field(ge=0.01, le=0.3)] = 0.1
+    """The ramp's rise over its length."""

@@ -2,6 +2,7 @@
 arcs."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
@@ -9,10 +10,11 @@ from scipy import ndimage
 from orecast.core.arrays import Floats, Ints
 from orecast.core.compiled import kernel
 from orecast.core.plan import Plan
-from orecast.pit.scheduling.layout import Mine
-from orecast.pit.settings import Lead
+from orecast.pit.mine import Mine
+from orecast.pit.settings import NARROW_ALLOWANCE, Lead
 from orecast.pit.slopes.pattern import Slope
 from orecast.pit.slopes.walls import Walls
+from orecast.pit.width import Width
 
 
 def pit_faults(mine: Mine, plan: Plan) -> Iterator[str]:
@@ -44,6 +46,52 @@ def pit_faults(mine: Mine, plan: Plan) -> Iterator[str]:
             yield f"more than {settings.sinking_rate} benches are mined at one place in a period"
     if settings.lead:
         yield from _lead_faults(period, mine.pushback.reshape(grid.shape), settings.lead, never)
+    if mine.follows_pushbacks:
+        yield from _shape_faults(mine)
+        yield from _pace_faults(mine, period)
+
+
+def _shape_faults(mine: Mine) -> Iterator[str]:
+    """Of the pushbacks themselves."""
+    grid, tonnes, number, rules = mine.model.grid, mine.model.tonnes, mine.pushback, mine.pushbacks
+    solid, walls = tonnes > 0, mine.walls_by_pushback()
+    for each in range(1, int(number.max()) + 1):
+        own = ((number == each) & solid).reshape(grid.shape)
+        if rules.is_connected and ndimage.label(own)[1] > 1:
+            yield f"pushback {each} is not one body"
+        stage = np.where(solid, np.where((number > 0) & (number <= each), 1, 2), 0).astype(np.int32)
+        if _too_steep(walls[min(each, len(walls)) - 1], stage.reshape(grid.shape), 2):
+            yield f"the walls of pushback {each} are too steep"
+    floor = Width(grid, solid, rules.floor_width) if rules.floor_width else None
+    narrow = Width(grid, solid, mine.pushback_width).narrow_pushbacks(number, floor)
+    if tonnes[narrow].sum() > NARROW_ALLOWANCE * tonnes[number > 0].sum():
+        yield f"over {NARROW_ALLOWANCE:.0%} of the pushbacks' tonnes are narrower than their widths"
+
+
+def _pace_faults(mine: Mine, period: Ints) -> Iterator[str]:
+    """Of the schedule of their benches."""
+    settings, never, number = (
+        mine.settings,
+        mine.settings.periods + 1,
+        mine.pushback.reshape(period.shape),
+    )
+    rock = (number > 0) & (period > 0)
+    worked = np.zeros((number.max() + 1, len(period), never + 1), bool)
+    worked[number[rock], np.nonzero(rock)[0], period[rock]] = True
+    for each, benches in enumerate(worked):
+        spans = [np.flatnonzero(bench)[[0, -1]] for bench in benches[::-1] if bench.any()]
+        if any(above[1] > below[0] for above, below in pairwise(spans)):
+            yield f"pushback {each} starts a bench before the one above is finished"
+    counts = worked[:, :, :never].sum(axis=1)
+    if counts.max() > (settings.vertical_advance or np.inf):
+        yield f"a pushback works more than {settings.vertical_advance} benches in a period"
+    if np.count_nonzero(counts, axis=0).max() > (settings.max_active or np.inf):
+        yield f"more than {settings.max_active} pushbacks are worked in a period"
+    mined = np.trim_zeros(np.bincount(period.ravel(), mine.model.tonnes, never + 1)[1:never])
+    changes = np.diff(mined)
+    changes[-1:] = changes[-1:].clip(0)
+    if np.abs(changes).max(initial=0) > (settings.max_change or np.inf) * (1 + 1e-6):
+        yield "the tonnes mined change by more than schedule.max_change"
 
 
 def _too_steep(walls: Walls, period: Ints, never: int) -> int:

@@ -50,6 +50,16 @@ class Width:
         highest = ndimage.maximum_filter(np.where(solid, grid, 0), self.size)
         return (number > 0) & self.solid & ~self._over_squares(lowest == highest)
 
+    def narrow_pushbacks(self, number: Ints, floor: "Width | None") -> Mask:
+        """Those parts, and the rock of each that is narrower than the `floor` even with all the
+        parts before it."""
+        narrow = self.narrow_parts(number)
+        for last in range(1, int(number.max(initial=0)) + 1):
+            narrow |= (
+                floor.narrow((number > 0) & (number <= last)) & (number == last) if floor else False
+            )
+        return narrow
+
     def widened(self, cells: Mask, within: Mask) -> Mask:
         """The cells, and around each narrow one the square `within` that adds the fewest."""
         have = ndimage.uniform_filter(

@@ -59,6 +59,8 @@ def _results(summary: Mapping[str, Any], most_plans: int | None) -> list[str]:
                 f"{summary['units']['length']}, advancing towards {plan['advance']:g} degrees."
             )
         sentences.append(sentence)
+    name = summary.get("recommendation", {}).get("plan", next(iter(plans), ""))
+    sentences += _can_it_be_dug(name, plans.get(name, {}), summary)
     if "cave" in summary and not plans:
         sentences.append(
             f"The best level on the estimate is at {summary['cave']['best_level']['estimate']:g} "
@@ -82,6 +84,31 @@ def _results(summary: Mapping[str, Any], most_plans: int | None) -> list[str]:
             "was made."
         )
     return sentences
+
+
+def _can_it_be_dug(name: str, plan: Mapping[str, Any], summary: Mapping[str, Any]) -> list[str]:
+    if not plan.get("patches_a_period"):
+        return []
+    units = summary["units"]
+    shape = (
+        f"{percent(plan['narrow_share'], int(plan['narrow_share'] < 0.1))} of its tonnes lie in strips under "
+        f"{plan['narrow_width']:g} {units['length']} wide, and a period works {plan['patches_a_period']:.0f} "
+        f"patches on {plan['benches_a_period']:.0f} benches."
+    )
+    if plan["is_ceiling"]:
+        return [
+            f"The {plan_name(name)} plan has no rules of mining, so its NPV is a ceiling: {shape} "
+            'For a plan that can be dug, set pushbacks.basis = "npv" and pushbacks.min_width.'
+        ]
+    share = (
+        percent(plan["cost_of_rules"] / plan["ceiling_npv"], 1) + " of "
+        if plan["ceiling_npv"] > 0
+        else "under "
+    )
+    return [
+        f"The rules of mining cost the {plan_name(name)} plan {amount(plan['cost_of_rules'], units['currency'])}, "
+        f"{share}the ceiling without any. {shape}"
+    ]
 
 
 def _choice(summary: Mapping[str, Any], money: str) -> Iterator[str]:

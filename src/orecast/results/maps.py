@@ -1,17 +1,17 @@
-"""Benches, sections and 3D views of a block model, thinned so that any size stays fluid."""
+"""Benches and sections of a block model, thinned so that any size stays fluid."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from orecast.core.arrays import Floats, Ints, Mask
+from orecast.core.arrays import Floats
 from orecast.core.grid import Grid
-from orecast.report.card import Card, Figure
-from orecast.report.charts import GREY, Trace, figure, text
+from orecast.report.card import Card
+from orecast.report.charts import Trace, figure, text
 from orecast.results.content import Content
 
-MOST_ACROSS, MOST_SLICES, MOST_SURFACE, MOST_SAMPLES = 110, 20, 80, 700
+MOST_ACROSS, MOST_SLICES, MOST_SAMPLES = 110, 20, 700
 _VIRIDIS = ("#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#fde725")
 
 
@@ -19,7 +19,8 @@ def _thinned(count: int, most: int) -> slice:
     return slice(None, None, -(-count // most))
 
 
-def _axis_titles(content: Content, grid: Grid) -> list[str]:
+def axis_titles(content: Content, grid: Grid) -> list[str]:
+    """Of x, y and z."""
     names = ("Grid x", "Grid y") if grid.rotation else ("Easting", "Northing")
     return [f"{name} ({content.length})" for name in (*names, "Elevation")]
 
@@ -33,14 +34,16 @@ def slices(
     periods: int = 0,
     limits: tuple[float, ...] = (),
     samples: Floats | None = None,
+    colours: Sequence[str] = (),
 ) -> Card:
     """Maps of benches (axis 2) or of sections along x (axis 1) or y (axis 0). NaN is left blank.
 
     `samples` are rows of x, y, z and a value, of which each map shows those that are near it.
-    With `periods`, the values are periods, and a second slider greys out the later ones.
+    With `periods`, the values are periods, and a second slider greys out the later ones. With
+    `colours`, they are whole numbers from 1, each of its own colour.
     """
     assert content.model is not None
-    grid, titles = content.model.grid, _axis_titles(content, content.model.grid)
+    grid, titles = content.model.grid, axis_titles(content, content.model.grid)
     cube = np.moveaxis(np.asarray(values, np.float32).reshape(grid.shape), 2 - axis, 0)
     known = np.isfinite(cube)
     weight = (known & (cube != 0)).sum(axis=(1, 2))
@@ -73,6 +76,15 @@ def slices(
             "colorbar": {"title": {"text": text(label), "side": "right"}, "thickness": 12},
             "name": "",
         }
+        if colours:
+            count = int(np.nanmax(cube))
+            steps = [
+                [(at + side) / count, colours[at % len(colours)]]
+                for at in range(count)
+                for side in (0, 1)
+            ]
+            trace |= {"zmin": 0.5, "zmax": count + 0.5, "colorscale": steps}
+            trace["colorbar"] |= {"dtick": 1}
         exact = {"tickformat": "d", "showgrid": False, "constrain": "domain", "zeroline": False}
         to_scale = {"scaleanchor": "x"} if axis == 2 else {}
         chart = figure(
@@ -149,75 +161,6 @@ def _period_slider(periods: int) -> dict[str, Any]:
         "pad": {"t": 45},
     }
     return {"sliders": [slider], "height": 520}
-
-
-def _ground(grid: Grid, standing: Mask) -> tuple[Floats, Ints]:
-    """For each thinned column, the elevation of the top of the rock that stands, and its level."""
-    cube = standing.reshape(grid.shape)[
-        :, _thinned(grid.count[1], MOST_SURFACE), _thinned(grid.count[0], MOST_SURFACE)
-    ]
-    levels = np.where(cube.any(axis=0), grid.count[2] - cube[::-1].argmax(axis=0), 0)
-    return grid.corner[2] + levels * grid.block_size[2], levels
-
-
-def surfaces(
-    content: Content, title: str, number: Ints, stages: Mapping[str, int], label: str
-) -> Card:
-    """The ground in 3D once all parts up to each stage are mined, coloured by the part that last
-    cut it."""
-    assert content.model is not None
-    grid, solid, variants = content.model.grid, content.model.tonnes > 0, dict[str, Figure]()
-    if min(grid.count[:2]) < 2 or not stages:
-        return Card(title)
-    rows, columns = _thinned(grid.count[1], MOST_SURFACE), _thinned(grid.count[0], MOST_SURFACE)
-    parts, last = number.reshape(grid.shape)[:, rows, columns], max(stages.values())
-    extent = (
-        np.multiply(grid.count, grid.block_size) / np.multiply(grid.count, grid.block_size).max()
-    )
-    scene: dict[str, Any] = {
-        f"{axis}axis": {"title": {"text": text(name)}, "tickformat": "d", "nticks": 4}
-        for axis, name in zip("xyz", _axis_titles(content, grid), strict=True)
-    }
-    scene["zaxis"]["range"] = [grid.corner[2], grid.far_corner[2]]
-    scene |= {
-        "aspectratio": {"x": 1.3 * extent[0], "y": 1.3 * extent[1], "z": 1.3 * max(extent[2], 0.2)},
-        "camera": {"eye": {"x": 0.9, "y": -1.65, "z": 1.3}},
-    }
-    colours = [
-        [0, "#d9d6cf"],
-        [0.5 / last, "#d9d6cf"],
-        *([at, c] for at, c in zip(np.linspace(0.5 / last, 1, 6), _VIRIDIS, strict=True)),
-    ]
-    for name, stage in list(stages.items())[::-1][_thinned(len(stages), MOST_SLICES + 5)][::-1]:
-        heights, levels = _ground(grid, solid & ((number == 0) | (number > stage)))
-        cut_by = np.take_along_axis(parts, np.minimum(levels, grid.count[2] - 1)[None], axis=0)[0]
-        trace: Trace = {
-            "type": "surface",
-            "x": grid.axis(0)[columns],
-            "y": grid.axis(1)[rows],
-            "z": heights,
-            "name": "",
-        }
-        trace |= {
-            "surfacecolor": (cut_by * (cut_by <= stage)).astype(np.uint16),
-            "cmin": 0,
-            "cmax": last,
-            "colorscale": colours,
-        }
-        trace |= {
-            "colorbar": {
-                "title": {"text": label, "side": "right"},
-                "thickness": 12,
-                "tickcolor": GREY,
-            },
-            "lighting": {"ambient": 0.6, "diffuse": 0.7},
-        }
-        variants[name] = {
-            "data": [trace],
-            "layout": {"scene": scene, "height": 480, "margin": dict.fromkeys("lrtb", 0)},
-        }
-    note = "Drag to turn." + " The vertical scale is stretched." * bool(extent[2] < 0.2)
-    return Card(title, note, variants, "slider", first=len(variants) - 1)
 
 
 def blank_zeros(values: Floats) -> Floats:

@@ -11,6 +11,7 @@ from orecast.core.plan import Plan
 from orecast.core.statistics import rounded_off
 from orecast.economics.contents import Contents, grades_of
 from orecast.economics.finance import life_of, overheads
+from orecast.economics.opening_stock import opening_stock
 from orecast.economics.routing import Routing, stock_worth
 from orecast.economics.settings import Economics
 from orecast.economics.valuation import Valuation
@@ -52,14 +53,15 @@ class Parcels:
             self._totals([self.blocks.mining_cost]),
         )
         self.capacities = Capacities(contents, self.counted)
-        if plan.stocking:
-            self.stock_worth, self.opening = stock_worth(long_term), contents.opening_stock(model)
+        self.stocking = plan.stocking if economics.stockpiles else None
+        if self.stocking:
+            self.stock_worth, self.opening = stock_worth(long_term), opening_stock(contents, model)
 
     def _totals(self, rows: Floats | list[Floats]) -> Floats:
         totals = [np.bincount(self.period, row * self.share, self.plan.periods) for row in rows]
         return np.reshape(totals, (-1, self.plan.periods)).astype(float)
 
-    def as_listed(self, values: Ints) -> Ints:
+    def as_listed(self, values: Floats) -> Floats:
         """Values by parcel, back in the plan's own order."""
         return values[np.argsort(self._order)]
 
@@ -75,8 +77,8 @@ class Parcels:
             plan.margin_cutoff.take(self._order, axis=1),
         )
         fed = Routing(self.blocks, prices, is_open).destinations(margin_cutoff)
-        if plan.stocking:
-            pile = pile_for(self.stock_worth, plan.stocking.floor.take(self._order, axis=1))
+        if self.stocking:
+            pile = pile_for(self.stock_worth, self.stocking.floor.take(self._order, axis=1))
             return np.where((fed > 0) | (pile < 0), fed, 1 + plants + pile)
         if is_open.all():
             return fed
@@ -93,7 +95,10 @@ class RoutedOre:
         self._prices = prices = economics.prices(periods) if prices is None else prices
         self._earns = parcels.contents.earnings(prices)
         destination = parcels.destinations(decided, prices)
-        ore = np.flatnonzero(destination)
+        is_ore = destination > 0
+        if parcels.stocking and decided == "face":  # a plant that runs short may want any that pays
+            is_ore |= (Routing(blocks, prices[parcels.period]).worth > 0).any(axis=0)
+        ore = np.flatnonzero(is_ore)
         period, share, destination = parcels.period[ore], parcels.share[ore], destination[ore]
         held = parcels.held.take(ore, axis=1) * share
         net = economics.net_prices(prices)[period].T
@@ -106,7 +111,7 @@ class RoutedOre:
             ends = np.searchsorted(period[among], np.arange(1, periods))
             return np.split(values[..., among], ends, axis=-1)
 
-        if parcels.plan.stocking:
+        if parcels.stocking:
             margin = np.where(blocks.accepted[:, ore], margin, -np.inf)
             parts = map(by_period, (held, destination, margin, parcels.stock_worth[:, ore]))
             self._periods = [Lots(*each) for each in zip(*parts, strict=True)]
@@ -130,7 +135,7 @@ class RoutedOre:
     def handled(self, policy: Policy) -> Outcome:
         """The outcome when surplus is handled as the policy says."""
         parcels, overbreak = self._parcels, self._overbreak
-        if not (stocking := parcels.plan.stocking):
+        if not (stocking := parcels.stocking):
             flows = Flows(parcels.contents, parcels.plan.periods)
             feed_plants(self._lots, self._seen, self._earns, parcels.capacities, policy, flows)
             return self._outcome(flows, overbreak)

@@ -151,9 +151,11 @@ class Evaluator:
         yield from outside(
             "the tonnage mined", outcomes.mean(outcomes.rock[:, 0]), *mining.by_period(periods)
         )
-        if missed := list(limit_faults(outcomes, self.economics, mining)):
+        if missed := list(
+            limit_faults(replace(outcomes, delivered=outcomes.fed), self.economics, mining)
+        ):
             warn(
-                f"The {name} plan keeps its limits on the mean of the ore, but its stockpiles run "
+                f"The {name} plan keeps its limits on the mean of the ore, but the ore runs "
                 f"otherwise in each realization. On average, {'; '.join(missed[:3])}."
             )
 
@@ -162,9 +164,9 @@ class Evaluator:
         economics, costs = self.economics, life_costs(self.economics, plan.periods)
         if (costs[plan.life :] < costs[plan.life] * (1 - 1e-12)).any():
             yield "a longer life, which would put off the closure cost"
-        if plan.stocking or not economics.limits_feed(plan.periods):
+        if economics.stockpiles or not economics.limits_feed(plan.periods):
             return
         if self.policy.surplus == "stockpile":
             yield "what a stockpile could add"
-        elif self.policy.surplus == "dump" and basis.scenarios:
+        elif self.policy.surplus == "dump" and basis.scenarios and not plan.stocking:
             yield "the loss on surplus ore, which its objective counts as fed"

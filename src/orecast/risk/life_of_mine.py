@@ -50,8 +50,10 @@ def _tonnage_lines(
     yield _Line(MINING, "total mined", mass, outcomes.mined)
     yield _Line(MINING, "strip ratio", "waste : ore", waste, ore)
     for at, name in enumerate(economics.stockpiles):
-        yield _Line(STOCKPILES, f"to {name}", mass, outcomes.stocked[:, at, 0])
-        yield _Line(STOCKPILES, f"from {name}", mass, outcomes.reclaimed[:, at, :, 0].sum(axis=1))
+        yield _Line(STOCKPILES, f"to stockpile {name}", mass, outcomes.stocked[:, at, 0])
+        yield _Line(
+            STOCKPILES, f"from stockpile {name}", mass, outcomes.reclaimed[:, at, :, 0].sum(axis=1)
+        )
         yield _Line(STOCKPILES, f"{name} balance", mass, outcomes.piles[:, at, 0], is_balance=True)
     for at, name in enumerate(economics.plants):
         if (stock := outcomes.stock[:, at, 0]).any():
@@ -176,5 +178,7 @@ def flows(outcomes: Outcomes, economics: Economics, grades: Sequence[str]) -> pd
         rows = rows.assign(
             **{f"{name}_grade": ratio(mean[at], mean[0]) for at, name in enumerate(grades, 1)}
         )
-        frames.append(rows[rows.tonnes > 0])
+        if destination == WASTE and economics.dilution:  # the diluting rock counts as barren
+            rows[rows.filter(like="_grade").columns] = np.nan
+        frames.append(rows[(rows.tonnes > 0) | ((destination == WASTE) & (rows.period == 1))])
     return pd.concat(frames).sort_values("period", kind="stable", ignore_index=True)

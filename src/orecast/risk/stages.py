@@ -18,19 +18,25 @@ from orecast.core.statistics import (
 )
 from orecast.economics.contents import grades_of
 from orecast.economics.prices import PricePaths
+from orecast.economics.settings import Economics
 from orecast.geology.orebody import Orebody
 from orecast.pipeline.stage import Shown, Staged, stage
+from orecast.report.words import ranges
 from orecast.risk.evaluate_plans import Evaluator
 from orecast.risk.feed_by_class import feed_by_class
 from orecast.risk.feeding import Surplus
 from orecast.risk.hindsight import Hindsight
 from orecast.risk.life_of_mine import flows, life_of_mine
+from orecast.risk.measures import target_periods
 from orecast.risk.misrouting import misrouting
 from orecast.risk.outcome import Outcomes
 from orecast.risk.plan_kinds import Basis, Schedules
 from orecast.risk.recommendation import recommend
 from orecast.risk.scenarios import PLANNED, HeldOut, Planning, Scenarios
 from orecast.risk.tables import Tables
+
+STARVED = 0.7
+"""A plant with less than this share of its target is starved."""
 
 
 @stage("risk")
@@ -62,6 +68,7 @@ def score_plans(
             shown.append(
                 "feed_by_class", feed_by_class(plans[name], bases[name], evaluator), plan=name
             )
+        _warn_of_starving(name, promise, economics)
         if overbreak := float(promise.mean(promise.overbreak.sum(axis=1))):
             assume(
                 f"The {name} plan digs too little waste for its dilution. The other "
@@ -125,6 +132,20 @@ def score_plans(
     if len(sets[where].realizations) < 20:
         warn("Fewer than 20 realizations judge the plans, so P10 and P90 are rough.")
     return Staged(None, shown)
+
+
+def _warn_of_starving(name: str, promise: Outcomes, economics: Economics) -> None:
+    """Between a plant's first feed and its last period, in which it may run down."""
+    feed, judged = promise.mean(promise.fed[:, :, 0]), target_periods(promise, economics)
+    target = np.where(judged, economics.target(feed.shape[1])[0], 0)
+    is_starved = (feed < STARVED * target) & (feed.cumsum(axis=1) > 0)
+    for plant, own, fed, wanted in zip(economics.plants, is_starved, feed, target, strict=True):
+        if own.any():
+            warn(
+                f"The {name} plan starves the {plant} in period{'s' * int(own.sum() > 1)} {ranges(np.flatnonzero(own) + 1)}, "
+                f"down to {(fed[own] / wanted[own]).min():.0%} of its target. More mining capacity, a stockpile or a "
+                "shortfall_cost may fill it."
+            )
 
 
 def _over_the_life(outcomes: Outcomes, tables: Tables, shown: Shown, **labels: str) -> None:

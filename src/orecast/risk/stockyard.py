@@ -37,7 +37,7 @@ def pile_for(stock_worth: Floats, floor: Floats) -> Ints:
 class Stockyard:
     """In each period, a plant takes the ore that is sent to it, and what the plan reclaims for it.
     If it then has less than was planned, it takes the best that pays among the stockpiles and the
-    ore on its way to them. Any room beyond that is filled from stock that the plan did not expect.
+    ore that no plant is sent. Any room beyond that is filled from stock that the plan did not expect.
     The rest of the ore is then stockpiled, or dumped."""
 
     def __init__(
@@ -142,9 +142,9 @@ class Stockyard:
             take(ore, tonnes)
         later = plan.reclaim[:, plant + 1 :, period].sum(axis=1)
         if fed[0] < plan.feed[plant, period] * (1 - 1e-7):
-            stocked = (lots.destination > self._feeds.shape[1]) & (lots.margin[plant] > 0)
+            is_spare = (lots.destination == 0) | (lots.destination > self._feeds.shape[1])
             take(
-                stocked & self._at_face,
+                is_spare & (lots.margin[plant] > 0) & self._at_face,
                 (self._piles[:, 0] - later) * pays,
                 plan.feed[plant, period],
                 True,
@@ -165,7 +165,7 @@ class Stockyard:
     def _stock(self, period: int, lots: Lots, left: Floats) -> None:
         """Surplus goes to the stockpile for its worth, or else to any that has room."""
         flows, plants, usual = self.flows, self._feeds.shape[1], self._plan.usual_floor
-        is_surplus = lots.destination <= plants
+        is_surplus = (lots.destination > 0) & (lots.destination <= plants)
         wanted = np.where(
             is_surplus, pile_for(lots.stock_worth, usual[:, None]), lots.destination - plants - 1
         )

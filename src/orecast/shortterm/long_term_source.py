@@ -105,7 +105,13 @@ class LongTermSource:
         """The short-term keys that the plan supplies: ore tonnes, the cut-off and the blending
         limits. All are of rock in place, with grades in these `units`."""
         destination = self._blocks[f"destination_{self._plan}"].astype(str)
-        ore = self._blocks.tonnes[destination != WASTE].sum() / periods
+        is_stocked = destination.isin(self._study.get("stockpiles", {}))
+        if is_stocked.any():
+            assume(
+                f"Period {self._period} of the long-term plan stockpiles {self._blocks.tonnes[is_stocked].sum():,.0f} "
+                f"{self.units.get('mass', 't')}. Here, ore is only what goes straight to a plant."
+            )
+        ore = self._blocks.tonnes[(destination != WASTE) & ~is_stocked].sum() / periods
         yield "ore.min", float(ore * (1 - LEEWAY))
         yield "ore.max", float(ore * (1 + LEEWAY))
 
@@ -135,6 +141,12 @@ class LongTermSource:
                 f"{recovery * (1 + dilution):.4g} t at {1 / (1 + dilution):.4g} of its grade, and "
                 "blending limits from the long-term plan allow for that."
             )
+        if self._study.get("stockpiles") and any(each.get("blend") for each in plants.values()):
+            warn(
+                "The long-term blend counts on stockpiles, so its limits are not handed on. Give "
+                "limits for the ore that is dug in short_term.grades."
+            )
+            return
         for name, plant in plants.items():
             if plant.get("max_grade"):
                 warn(

@@ -87,7 +87,7 @@ def schedule(
     slope: Any,
     periods: int,
     grid: Grid | None = None,
-    pushbacks: int = 4,
+    pushbacks: int | Mapping[str, Any] = 4,
     seed: int = 0,
     **settings: Any,
 ) -> Schedule:
@@ -109,8 +109,9 @@ def schedule(
         How many there are.
     grid : Grid, optional
         For a data frame whose centroids do not imply it.
-    pushbacks : int
-        How many, for `lead` and `unit="benches"` to follow.
+    pushbacks : int or dict
+        How many, for `lead` and `unit="benches"` to follow; or the keys of a study's [pushbacks],
+        such as `{"basis": "npv", "count": 5, "min_width": 80}` for a plan that can be dug.
     seed : int
         The same arguments and seed give the same plan.
     **settings
@@ -156,7 +157,7 @@ def schedule(
     sections = {
         "seed": seed,
         "pit": {"slope": slope, "each_realization": False},
-        "pushbacks": {"count": pushbacks},
+        "pushbacks": dict(pushbacks) if isinstance(pushbacks, Mapping) else {"count": pushbacks},
         "schedule": {"periods": periods, "plans": [name], **settings},
     }
     with single_threaded_algebra:
@@ -172,7 +173,7 @@ def schedule(
         | runner.shown["pit"].blocks
         | shown.blocks
     )
-    wanted = {key: columns[key] for key in ("pushback", *shown.blocks)}
+    wanted = {key: columns[key] for key in ("pushback", f"period_{name}", f"destination_{name}")}
     blocks = block_table(orebody.estimate, (), wanted, study.full_economics.places)
     by_period = tables.by_period(outcomes, outcomes)
     by_period["measure"] = (by_period.plant + " " + by_period.measure).str.strip()

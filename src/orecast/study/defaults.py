@@ -71,6 +71,8 @@ def completed(study: Study, inputs: Inputs) -> Study:
             fill["pushbacks.count"] = 4
     if study.schedule:
         fill["schedule.plans"] = _plans(study, inputs)
+        if study.schedule.paces_pushbacks or (study.pushbacks and study.pushbacks.has_new_shapes):
+            fill["schedule.unit"] = "benches"
         fill["risk.hindsight"] = not study.pit and has_realizations(study, inputs)
     if study.short_term and inputs.long_term:
         units = {name: grade.unit for name, grade in study.grades.items()}

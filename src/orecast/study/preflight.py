@@ -14,10 +14,12 @@ from orecast.core.grid import Grid
 from orecast.core.model import ROCK, BlockModel
 from orecast.core.samples import Samples
 from orecast.economics.contents import Contents, grades_of
+from orecast.economics.opening_stock import check_opening_stock
 from orecast.economics.valuation import Valuation
 from orecast.geology.gaussian import Drift
 from orecast.geology.reading.data import GeologyData
 from orecast.geology.resources.classes import given_classes
+from orecast.pit.design.benches import require_room
 from orecast.pit.slopes.geometry import build_walls
 from orecast.shortterm.fleet import Records, draw_scenarios
 from orecast.shortterm.long_term_source import LongTermSource
@@ -69,7 +71,7 @@ def preflight(
     assert model is not None
     if study.pit:
         data.warn_of_cover()
-        build_walls(model, study.pit)
+        require_room(study.design, build_walls(model, study.pit), data.grid.block_size[2])
     if study.cave:
         require_fit(study.cave, data.grid)
     _try_the_economics(study, model, regions, is_real=data.samples is None)
@@ -89,7 +91,7 @@ def _try_the_economics(
     contents = Contents(economics, grades_of(economics, model))
     with suppress(*[WrongBlocks] * (not is_real)):
         contents.of(Valuation(economics, model.with_columns(regions) if is_real else model))
-    contents.opening_stock(model)
+    check_opening_stock(contents, model)
 
 
 def _one_of_each_rock(study: Study, blocks: BlockModel | None, samples: Samples) -> BlockModel:

@@ -9,7 +9,7 @@ from orecast.cave.cards import cave_cards
 from orecast.geology.cards.checks import check_cards
 from orecast.geology.cards.models import geology_cards
 from orecast.geology.cards.resources import resource_cards
-from orecast.pit.cards.schedule import schedule_cards
+from orecast.pit.cards.schedule import mineability_cards, schedule_cards
 from orecast.pit.cards.shells import pit_cards
 from orecast.report.card import Card, Opening, Section
 from orecast.report.page import render
@@ -29,7 +29,7 @@ from orecast.shortterm.cards import (
 )
 
 SECTIONS: dict[str, list[Callable[[Content], Iterable[Card]]]] = {
-    "Decision": [short_term_decision, decision_cards],
+    "Decision": [short_term_decision, decision_cards, mineability_cards],
     "Life of mine": [life_of_mine_cards, total_cards],
     "By period": [period_cards],
     "Comparison": [comparison_cards],

@@ -15,7 +15,7 @@ from orecast.geology.sections import (
     VALUE,
     GeologySections,
 )
-from orecast.pit.settings import PitSettings, PushbackSettings, ScheduleSettings
+from orecast.pit.settings import DesignSettings, PitSettings, PushbackSettings, ScheduleSettings
 from orecast.risk.settings import RiskSettings
 from orecast.shortterm.settings import OreControl, ShortTermSettings
 
@@ -40,6 +40,7 @@ class Study(GeologySections, _Heading):
     tax: Tax | None = None
     pit: PitSettings | None = None
     pushbacks: PushbackSettings | None = None
+    design: DesignSettings | None = None
     cave: CaveSettings | None = None
     schedule: ScheduleSettings | None = None
     ore_control: OreControl | None = None
@@ -78,6 +79,8 @@ class Study(GeologySections, _Heading):
         valued = bool(self.blocks and self.blocks.value)
         earlier = self.short_term and self.short_term.long_term
         classes, follows = self.classification, self.formation and self.formation.follow
+        paced = self.schedule and self.schedule.paces_pushbacks
+        shaped = self.pushbacks and self.pushbacks.has_new_shapes
         routes = self.pit and self.schedule and self.products
         needs = {
             "The study has no data. Add [drillholes], [samples] or [blocks].": self.has_samples
@@ -156,6 +159,16 @@ class Study(GeologySections, _Heading):
                 valued and self.economics.royalty
             ),
             "[pushbacks] needs a [pit].": self.pit or not self.pushbacks,
+            "[design] needs a [pit].": self.pit or not self.design,
+            "schedule.vertical_advance, max_active and max_change are for a pit.": self.pit
+            or not paced,
+            'pushbacks.basis = "npv", floor_width and connected need a [schedule].': self.schedule
+            or not shaped,
+            'pushbacks.basis = "npv", floor_width and connected, and schedule.vertical_advance, '
+            'max_active and max_change, need schedule.unit = "benches". Set that, or leave the '
+            "unit out.": not (
+                (paced or shaped) and self.schedule and self.schedule.unit in ("blocks", "cuts")
+            ),
             "[schedule] needs a [pit] or a [cave].": self.has_mine or not self.schedule,
         }
         for message in (message for message, met in needs.items() if not met):

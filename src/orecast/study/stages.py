@@ -23,8 +23,9 @@ from orecast.geology.stages.simulation import read_realizations, simulate_blocks
 from orecast.geology.stages.statistics import Fitted, fit_statistics
 from orecast.pipeline.runner import Runner
 from orecast.pipeline.workers import Workers
-from orecast.pit.scheduling.layout import Mine
+from orecast.pit.mine import Mine
 from orecast.pit.slopes.geometry import build_walls
+from orecast.pit.slopes.ramps import with_run
 from orecast.pit.stages.hindsight import pit_hindsight
 from orecast.pit.stages.resource_shell import resource_shell
 from orecast.pit.stages.schedule import pit_schedule
@@ -210,7 +211,15 @@ def long_term_stages(
             settings.mining_capacity if settings else None,
         )
         pit = runner.run(
-            pit_shells, orebody, walls, economics, study.pit, study.pushbacks, capacity, workers
+            pit_shells,
+            orebody,
+            walls,
+            economics,
+            study.pit,
+            study.pushbacks,
+            capacity,
+            study.design,
+            workers,
         )
     elif study.cave:
         levels = runner.run(scan_levels, orebody, study.cave, economics, workers)
@@ -222,14 +231,25 @@ def long_term_stages(
     if orebody.realizations:
         pair = Planning.to_optimise if "stochastic" in names else Planning.of
         planning = pair(under_ore_control(study, orebody.realizations), prices)
+    schedules: Schedules
     if study.pushbacks:
-        mine = Mine(orebody.estimate, walls, economics, settings, pit.pushback)
+        mine = Mine(
+            orebody.estimate,
+            with_run(walls, pit.ramp_run),
+            economics,
+            settings,
+            pit.pushback,
+            False,
+            study.pushbacks,
+            study.design,
+            pit.ramp_run,
+        )
         mine, kriging = mine.within_pushbacks() if study.pushbacks.shells else mine, None
         if _is_multi_gaussian(study) and geology.deposit and geology.fitted:
             kriging = MultiGaussian(
                 geology.deposit, study.kriging or KrigingSettings(), geology.fitted.scores
             )
-        schedules = runner.run(
+        schedules = pits = runner.run(
             pit_schedule, mine, pit.ultimate, orebody, planning, kriging, evaluator, study.seed
         )
     else:
@@ -245,7 +265,14 @@ def long_term_stages(
         )
         if study.pit:
             first = schedules.plans[names[0]], bases[0]
-            known = runner.run(pit_hindsight, mine, scenarios, evaluator, first, *terms)
+            known = runner.run(
+                pit_hindsight,
+                pits.shapes[names[0]].within(mine),
+                scenarios,
+                evaluator,
+                first,
+                *terms,
+            )
         else:
             known = runner.run(
                 cave_hindsight, levels.cave, caves, bases, scenarios, settings, evaluator, *terms

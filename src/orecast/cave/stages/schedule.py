@@ -221,7 +221,9 @@ def _describe(
 
 def _remark_on(name: str, problem: DrawProblem, made: CavePlan, levels: int) -> None:
     footprint, plan, opened = problem.footprint, made.plan, made.start > 0
-    if not opened.any():
+    if not opened.any() and len(opened) and np.ptp(problem.life_costs):
+        warn(f"The {name} cave is empty: no draw was found that pays its fixed and closure costs.")
+    elif not opened.any():
         warn(
             f"The {name} cave is empty: no column has enough ore blocks and pays. Check the "
             "prices, costs and cave.min_blocks."

@@ -1,7 +1,7 @@
 """DXF drawings and Surpac strings, as tables of points with the number of their shape."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -118,9 +118,17 @@ def read_surpac(content: bytes, name: str, dialect: Dialect) -> Table | None:
     return table
 
 
-def write_surfaces(surfaces: Mapping[str, Floats], path: Path) -> None:
-    """Each (triangle, corner, axis) array as 3D faces on a layer of its name."""
+def write_surfaces(
+    surfaces: Mapping[str, Floats], path: Path, strings: Sequence[tuple[str, Floats]] = ()
+) -> None:
+    """Each (triangle, corner, axis) array as 3D faces on a layer of its name, and each named string
+    as a 3D polyline."""
     with extra("ezdxf.addons", "exchange", "Writing DXF").r12writer(str(path)) as drawing:
         for colour, (layer, triangles) in enumerate(surfaces.items()):
             for corners in triangles.tolist():
                 drawing.add_3dface(corners, layer=layer, color=1 + colour % 6)
+        layers = list(dict.fromkeys(layer for layer, _ in strings))
+        for layer, points in strings:
+            is_closed = len(points) > 3 and np.array_equal(points[0], points[-1])
+            vertices = points[: len(points) - is_closed].round(3).tolist()
+            drawing.add_polyline(vertices, is_closed, layer, 1 + layers.index(layer) % 6)

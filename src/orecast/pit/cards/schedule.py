@@ -2,18 +2,23 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+import pandas as pd
+
 from orecast.core.model import BlockModel
 from orecast.report.card import Card
 from orecast.report.charts import (
     SERIES,
     bars,
+    dots,
     figure,
     line,
 )
-from orecast.report.words import Columns, amount, percent, shown
+from orecast.report.words import Columns, number, percent, shown
 from orecast.results.content import Content
 from orecast.results.labels import plan_name
-from orecast.results.maps import blank_zeros, slices, surfaces
+from orecast.results.maps import blank_zeros, slices
+from orecast.results.views import surfaces
 
 
 def schedule_cards(content: Content) -> Iterator[Card]:
@@ -21,9 +26,10 @@ def schedule_cards(content: Content) -> Iterator[Card]:
     if (model := content.model) is None or "pushback_periods" not in content.tables:
         return
     yield from _by_period(content)
+    yield _benches_against_time(content)
+    yield from _own_pushbacks(content)
     yield from _maps(content, model)
     yield from _hindsight_maps(content, model)
-    yield from _cost_of_rules(content)
 
 
 def _by_period(content: Content) -> Iterator[Card]:
@@ -37,8 +43,7 @@ def _by_period(content: Content) -> Iterator[Card]:
             bars(
                 rows.period,
                 rows.tonnes,
-                f"Pushback {part}" if part else "Beyond the pushbacks",
-                SERIES[(part - 1) % len(SERIES)],
+                *_pushback(part),
             )
             for part, rows in parts
         ]
@@ -87,6 +92,16 @@ def _maps(content: Content, model: BlockModel) -> Iterator[Card]:
             axis=1,
             periods=int(period.max()),
         )
+        if (own := model.columns.get(f"pushback_{name}")) is not None:
+            for axis, view in ((2, "bench map"), (1, "section")):
+                yield slices(
+                    content,
+                    f"Pushbacks {title}: {view}",
+                    blank_zeros(own),
+                    "Pushback",
+                    axis,
+                    colours=SERIES,
+                )
 
 
 def _hindsight_maps(content: Content, model: BlockModel) -> Iterator[Card]:
@@ -110,16 +125,94 @@ def _hindsight_maps(content: Content, model: BlockModel) -> Iterator[Card]:
         )
 
 
-def _cost_of_rules(content: Content) -> Iterator[Card]:
-    if len(rules := content.rows("rules")):
-        columns: Columns = {
-            "schedule": ("Schedule", str),
-            "promised_npv": ("Promised NPV", content.currency),
-        }
-        columns["narrow_share"] = ("Tonnes in narrow patches", lambda share: percent(share, 1))
-        cost = rules.promised_npv.diff().iloc[-1]
-        text = (
-            f"Leads, sinking rate and width cost the {plan_name(rules.plan.iloc[0])} plan "
-            f"{amount(cost, content.currency)} of NPV."
+def _benches_against_time(content: Content) -> Card:
+    charts = {}
+    for name in content.plans:
+        rows = content.rows("benches", plan=name)
+        parts, traces = sorted(content.each("benches", "pushback", plan=name).items()), []
+        for at, (part, own) in enumerate(parts):
+            sizes = (4 + 12 * np.sqrt(own.tonnes / rows.tonnes.max())).round(1).to_numpy()
+            label, colour = _pushback(part)
+            place = own.period + 0.5 * ((at + 0.5) / len(parts) - 0.5)
+            marker = {"color": colour, "size": sizes, "symbol": "square", "line": {"width": 0}}
+            traces.append(
+                dots(place, own.elevation, label, colour, marker=marker, hoverinfo="y+name")
+            )
+        if traces:
+            charts[plan_name(name)] = chart = figure(
+                traces, "Period", f"Bench ({content.length})", hovermode="closest", showlegend=True
+            )
+            chart["layout"]["xaxis"]["dtick"] = 1 + int(rows.period.max()) // 16
+    return Card(
+        "Benches against time",
+        "A square for each bench that is worked, larger for more tonnes.",
+        charts,
+    )
+
+
+def _pushback(number: int) -> tuple[str, str]:
+    """Its label and colour."""
+    return f"Pushback {number}" if number else "Beyond the pushbacks", SERIES[
+        (number - 1) % len(SERIES)
+    ]
+
+
+def _own_pushbacks(content: Content) -> Iterator[Card]:
+    money, whole = content.currency, lambda each: number(each, 1)
+    columns: Columns = {
+        "pushback": ("Pushback", str),
+        "tonnes": ("Rock", content.mass),
+        "ore": ("Ore that pays", content.mass),
+        "strip_ratio": ("Strip ratio", number),
+        "value": ("Value", money),
+        "first_period": ("From period", whole),
+        "last_period": ("To", whole),
+        "overall_slope": ("Flattest overall slope", number),
+    }
+    tables = {
+        plan_name(name): shown(rows, columns)
+        for name, rows in content.each("plan_pushbacks", "plan").items()
+    }
+    yield Card("The pushbacks of each plan", "Values are not discounted.", tables)
+    columns = {"pushback": ("Pit at the end of", str)}
+    for key, label, unit in (("tonnes", "Rock", content.mass), ("value", "Value", money)):
+        columns[f"block_{key}"], columns[f"design_{key}"] = (
+            (f"{label} in blocks", unit),
+            (f"{label} as drawn", unit),
         )
-        yield Card("What the rules of mining cost", text, {"": shown(rules, columns)})
+        columns[f"{key}_difference"] = (
+            f"{label} differs by",
+            lambda share: percent(round(share, 3) + 0, 1),
+        )
+    tables = {
+        plan_name(name): shown(rows, columns)
+        for name, rows in content.each("design", "plan").items()
+    }
+    yield Card(
+        "The design against the blocks",
+        "With smooth faces and berms, as the DXF export draws them.",
+        tables,
+    )
+
+
+def mineability_cards(content: Content) -> Iterator[Card]:
+    """For the first screen: whether each plan can be dug, and what that costs."""
+    plans = [{"plan": name, **content.summary["plans"][name]} for name in content.plans]
+    if not (plans and "is_ceiling" in plans[0]):
+        return
+    rows, whole = pd.DataFrame(plans), lambda each: number(each, 2)
+    rows["kind"] = np.where(rows.is_ceiling, "none: a ceiling", "kept")
+    columns: Columns = {
+        "plan": ("Plan", plan_name),
+        "kind": ("Rules of mining", str),
+        "narrow_share": (
+            f"In strips under {rows.narrow_width[0]:g} {content.length}",
+            lambda share: percent(share, 1),
+        ),
+        "patches_a_period": ("Patches a period", whole),
+        "benches_a_period": ("Benches a period", whole),
+        "pushbacks": ("Pushbacks", str),
+        "ceiling_npv": ("NPV without rules", content.currency),
+        "cost_of_rules": ("Cost of the rules", content.currency),
+    }
+    yield Card("Can it be dug?", "", {"": shown(rows, columns)}, wide=True)

@@ -31,7 +31,8 @@ from orecast.report.words import (
     with_prefix,
 )
 from orecast.results.content import Content
-from orecast.results.maps import blank_zeros, slices, surfaces
+from orecast.results.maps import blank_zeros, slices
+from orecast.results.views import surfaces
 
 BASES = {"revenue": "Revenue factor", "risk": "Risk-adjusted", "expected": "Expected value"}
 
@@ -44,8 +45,8 @@ def _pit_by_pit(content: Content, basis: str, rows: pd.DataFrame) -> Figure:
     ]
     curves = (
         ("value", "Undiscounted value", INK),
-        ("best_case_npv", "Best case NPV", BLUE),
-        ("worst_case_npv", "Worst case NPV", RED),
+        ("best_case_npv", "NPV, shell by shell", BLUE),
+        ("worst_case_npv", "NPV, bench by bench", RED),
     )
     traces += [
         line(rows.factor, rows[column], name, colour)
@@ -94,8 +95,8 @@ def _shells(content: Content, model: BlockModel) -> Iterator[Card]:
     money = content.currency
     shells = content.each("shells", "basis")
     text = (
-        "Each shell at the study's prices. The best case mines shell after shell, the worst case "
-        "bench after bench."
+        "Each shell at the study's prices. The two NPVs mine it in a fixed order and feed all that "
+        "pays. They compare shells, and bound nothing: a plan with its own cut-offs may earn more."
     )
     yield Card(
         "Pit by pit",
@@ -112,8 +113,8 @@ def _shells(content: Content, model: BlockModel) -> Iterator[Card]:
         content
     )
     columns |= {
-        "best_case_npv": ("Best case NPV", money),
-        "worst_case_npv": ("Worst case NPV", money),
+        "best_case_npv": ("NPV, shell by shell", money),
+        "worst_case_npv": ("NPV, bench by bench", money),
     }
     tables = {
         BASES[basis]: shown(rows.query("blocks > 0").drop_duplicates("blocks"), columns)

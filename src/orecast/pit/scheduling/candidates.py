@@ -7,7 +7,7 @@ import numpy as np
 
 from orecast.core.arrays import Floats, Mask
 from orecast.economics.valuation import Valuation
-from orecast.pit.scheduling.layout import Mine
+from orecast.pit.mine import Mine
 from orecast.risk.scenarios import Planning
 from orecast.risk.targets import LimitUse, limit_rows
 
@@ -48,6 +48,8 @@ def candidates(mine: Mine, scenarios: Planning | None, any_rock_helps: bool) -> 
     it can be left out. That fails only where `any_rock_helps`, as under a lower limit.
     """
     walls, rock = mine.walls, mine.model.tonnes > 0
+    if mine.first_schedule is not None:
+        return Candidates(mine.pushback > 0, True)
     most, usual = _block_values(mine, scenarios)
     found = Candidates(walls.open_cells if any_rock_helps else walls.best_pit(most), True)
     count = np.count_nonzero(found.cells & rock)

@@ -12,10 +12,12 @@ from orecast.economics.routing import Routing
 from orecast.economics.valuation import Valuation
 from orecast.optimize.problem import HARD, Problem
 from orecast.optimize.rows import Rows
+from orecast.pit.mine import Mine
 from orecast.pit.scheduling import names
 from orecast.pit.scheduling.candidates import Candidates
 from orecast.pit.scheduling.cutoffs import cutoff_choices, ore_margins, plant_choices, regimes_of
-from orecast.pit.scheduling.layout import Mine, lay_out
+from orecast.pit.scheduling.layout import lay_out
+from orecast.pit.scheduling.pacing import add_pacing
 from orecast.risk.scenarios import Planning
 from orecast.risk.targets import LimitUse, blend_limits, limit_rows, penalty_costs
 
@@ -228,6 +230,7 @@ class Formulation:
         """
         weights, rows = self.weight if weights is None else weights, Rows(len(self.regime))
         self._add_capacities(rows, least_feed)
+        add_pacing(rows, self.mine, self.layout)
         self._add_targets(rows)
         if self.counts_overbreak:
             self._add_overbreak(rows, weights)

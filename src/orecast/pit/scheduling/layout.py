@@ -1,53 +1,27 @@
 """The blocks that a schedule may mine, grouped into units under the rules of mining."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from orecast.core.arrays import Ints, Mask
 from orecast.core.messages import assume, warn
-from orecast.core.model import BlockModel
 from orecast.core.settings import per_period
-from orecast.economics.settings import Economics
+from orecast.economics.valuation import Valuation
+from orecast.optimize.closure.precedence import Precedence
 from orecast.optimize.problem import WidthPenalty
-from orecast.pit.scheduling.rules import with_leads, with_sinking_rate
+from orecast.pit.mine import Mine
+from orecast.pit.scheduling.bench_parts import wide_parts
+from orecast.pit.scheduling.rules import with_benches_in_order, with_leads, with_sinking_rate
 from orecast.pit.scheduling.units import Units, fuzzy_cuts, grouped, labels, slices
-from orecast.pit.settings import ScheduleSettings
-from orecast.pit.slopes.walls import Walls
 from orecast.pit.width import Width
 
 MOST_BLOCK_PERIODS = 4_000_000
 """Past this many blocks times periods, cuts are scheduled unless the study says otherwise."""
 USUAL_CUTS = 15_000
-SLICES_PER_PERIOD = 30
+SLICES_PER_PERIOD, MOST_PARTS = 30, 1500
 NARROW_SHARE = 0.04
 """The share of the tonnes that the search may leave in patches narrower than the width."""
-
-
-@dataclass(frozen=True)
-class Mine:
-    """An open pit that is ready to be scheduled."""
-
-    model: BlockModel
-    walls: Walls
-    economics: Economics
-    settings: ScheduleSettings
-    pushback: Ints
-    """For each cell its pushback, from 1, or 0."""
-    has_final_pit: bool = False
-    """Whether the study names the last pushback as the final pit. See `within_pushbacks`."""
-
-    def within_pushbacks(self) -> "Mine":
-        """The mine with all rock beyond its pushbacks barred."""
-        barred = (self.pushback == 0) & (self.model.tonnes > 0)
-        barred |= False if self.walls.barred is None else self.walls.barred
-        return replace(self, walls=replace(self.walls, barred=barred), has_final_pit=True)
-
-    @property
-    def width(self) -> Width | None:
-        """The least mining width, if one is asked for."""
-        length = self.settings.min_width
-        return Width(self.model.grid, self.model.tonnes > 0, length) if length else None
 
 
 @dataclass(frozen=True)
@@ -74,6 +48,8 @@ def lay_out(mine: Mine, pit: Mask, most_units: int) -> Layout:
         arcs = with_sinking_rate(arcs, model, settings.sinking_rate)
     if settings.lead and mine.pushback[cells].any():
         arcs = with_leads(arcs, model, mine.pushback[cells], settings.lead)
+    if mine.first_schedule is not None and len(cells):
+        return _in_pushbacks(mine, cells, arcs)
     is_large = len(cells) > min(MOST_BLOCK_PERIODS / settings.periods, most_units)
     unit = settings.unit or ("cuts" if is_large else "blocks")
     if unit == "blocks" or not len(cells):
@@ -98,11 +74,7 @@ def lay_out(mine: Mine, pit: Mask, most_units: int) -> Layout:
                 "The pit has too many blocks to schedule one by one, so they are scheduled as cuts "
                 f'of about {size} blocks. schedule.unit = "blocks" overrides this.'
             )
-    rates = np.append(
-        per_period(settings.mining_capacity, settings.periods, np.inf),
-        mine.economics.capacity(settings.periods),
-    )
-    rate = min(rates[rates > 0].min(initial=np.inf), model.tonnes.sum())
+    rate = _least_rate(mine, model.tonnes.sum())
     if settings.fractions:
         return Layout(
             cells,
@@ -116,3 +88,37 @@ def lay_out(mine: Mine, pit: Mask, most_units: int) -> Layout:
             "Allow schedule.fractions."
         )
     return Layout(cells, grouped(arcs, group, np.zeros_like(group)), group, False)
+
+
+def _least_rate(mine: Mine, tonnes: float) -> float:
+    periods = mine.settings.periods
+    rates = np.append(
+        per_period(mine.settings.mining_capacity, periods, np.inf), mine.economics.capacity(periods)
+    )
+    return float(min(rates[rates > 0].min(initial=np.inf), tonnes))
+
+
+def _in_pushbacks(mine: Mine, cells: Ints, arcs: Precedence) -> Layout:
+    """Each pushback's benches in order, in parts that keep the width."""
+    settings, model, last = mine.settings, mine.model.take(cells), int(mine.pushback.max()) + 1
+    # Air goes with the first pushback that needs it.
+    pushback = (
+        last - mine.walls.with_cover(np.where(mine.pushback > 0, last - mine.pushback, 0))[cells]
+    )
+    group = labels(model.grid.indices(cells)[2], pushback)
+    arcs = with_benches_in_order(arcs, model, pushback, settings.vertical_advance)
+    part = np.zeros_like(group)
+    if settings.fractions:
+        tonnes = min(
+            _least_rate(mine, model.tonnes.sum()) / SLICES_PER_PERIOD,
+            (settings.max_change or np.inf) / 20,
+        )
+        width = Width(model.grid, mine.model.tonnes > 0, mine.pushback_width)
+        part = wide_parts(
+            width,
+            model,
+            Valuation(mine.economics, model).values(),
+            group,
+            max(tonnes, model.tonnes.sum() / MOST_PARTS),
+        )
+    return Layout(cells, grouped(arcs, group, part), group, False)

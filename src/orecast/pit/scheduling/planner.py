@@ -16,13 +16,14 @@ from orecast.optimize.bound.relaxation import Relaxation, relax
 from orecast.optimize.problem import Problem, Solution
 from orecast.optimize.reduce import without_dominated_options
 from orecast.optimize.solve import Effort
+from orecast.pit.mine import Mine
 from orecast.pit.scheduling.aversion import tail_weighted
 from orecast.pit.scheduling.candidates import Candidates, candidates, has_lower_limits
 from orecast.pit.scheduling.closing import closed_in_time
 from orecast.pit.scheduling.cutoffs import period_cutoffs
 from orecast.pit.scheduling.formulation import Charge, Formulation
-from orecast.pit.scheduling.layout import MOST_BLOCK_PERIODS, Mine
-from orecast.pit.stockpiling.search import plan_with_stockpiles
+from orecast.pit.scheduling.layout import MOST_BLOCK_PERIODS
+from orecast.pit.stockpiling.search import plan_with_flows
 from orecast.pit.stockpiling.terms import OreTerms
 from orecast.risk.scenarios import Planning
 
@@ -49,6 +50,11 @@ class PitPlanner:
         self.ore = Valuation(mine.economics, mine.model.take(pit if pit.any() else ~pit))
         self._formulations: dict[tuple[bool, bool], Formulation] = {}
 
+    @property
+    def _has_flows(self) -> bool:
+        """Whether the ore's flows are settled after the digging. Large units need that too."""
+        return bool(self._mine.economics.stockpiles) or self._mine.first_schedule is not None
+
     def formulation(self, all_rock: bool = False, overbreak: bool = False) -> Formulation:
         """Within the candidate pit, or on all rock."""
         if (all_rock, overbreak) not in self._formulations:
@@ -66,18 +72,16 @@ class PitPlanner:
     def plan(self, effort: Effort, aversion: float = 0.0) -> PitPlan:
         """The greatest (1 - aversion) x mean NPV + aversion x the mean of its worst tenth, less
         penalties (Koushavand and Askari-Nasab 2009, section 4). On one model, the greatest NPV."""
-        if self._mine.economics.stockpiles:
-            return self._with_stockpiles(effort, aversion, lambda _: None)
+        if self._has_flows:
+            return self._with_flows(effort, aversion, lambda _: None)
         return self._planned(lambda formulation: _averse(formulation, aversion, effort))
 
     def plan_with_variation(self, variation: Floats, cost: float, effort: Effort) -> PitPlan:
         """The plan that pays `cost` x ore x recovery x sd / mean (Koushavand, Askari-Nasab and
         Deutsch). `variation` is sd / mean of the first product, for each cell."""
 
-        if self._mine.economics.stockpiles:
-            return self._with_stockpiles(
-                effort, 0, lambda own: _variation_charge(own, variation, cost)
-            )
+        if self._has_flows:
+            return self._with_flows(effort, 0, lambda own: _variation_charge(own, variation, cost))
 
         def search(formulation: Formulation) -> Solution:
             charge = _variation_charge(formulation, variation, cost).by_unit(formulation)
@@ -114,7 +118,7 @@ class PitPlanner:
                 return _as_plan(formulation, solution)
             overbreak = True
 
-    def _with_stockpiles(
+    def _with_flows(
         self, effort: Effort, aversion: float, charge: Callable[[Formulation], Charge | None]
     ) -> PitPlan:
         for all_rock in (False, True):
@@ -122,7 +126,7 @@ class PitPlanner:
             terms = OreTerms(formulation, self._least_feed, charge(formulation))
             try:
                 with effort.stop.at_ctrl_c():
-                    plan, is_interrupted = plan_with_stockpiles(terms, effort, aversion)
+                    plan, is_interrupted = plan_with_flows(terms, effort, aversion)
             except InfeasibleError as error:
                 if formulation.candidates.is_sure or not error.proven:
                     raise InfeasibleError(

@@ -44,6 +44,24 @@ def with_leads(arcs: Precedence, model: BlockModel, pushback: Ints, lead: Lead) 
     return _joined(arcs, len(arcs) + gate.size, units, needed, 0)
 
 
+def with_benches_in_order(
+    arcs: Precedence, model: BlockModel, pushback: Ints, advance: int | None
+) -> Precedence:
+    """A block of each bench of a pushback waits for one of the bench above, and a period for one
+    that is `advance` benches above. That holds for whole benches once they are units."""
+    rock, levels = np.flatnonzero(model.tonnes > 0), model.grid.count[2]
+    slices, first = np.unique(
+        pushback[rock].astype(int) * levels + model.grid.indices(model.cells[rock])[2],
+        return_index=True,
+    )
+    for apart, lag in ((1, 0), *([(advance, 1)] if advance else [])):
+        own = np.flatnonzero(
+            slices[apart:] // levels == slices[: max(len(slices) - apart, 0)] // levels
+        )
+        arcs = _joined(arcs, len(arcs), rock[first[own]], rock[first[own + apart]], lag)
+    return arcs
+
+
 def _joined(arcs: Precedence, size: int, units: Ints, needed: Ints, lag: int) -> Precedence:
     lags = np.append(arcs.lag, np.full(len(units), lag))
     return Precedence.from_arcs(

@@ -8,12 +8,13 @@ from scipy import sparse
 
 from orecast.core.errors import VerificationError
 from orecast.core.grid import Grid
+from orecast.core.messages import assume
 from orecast.core.model import BlockModel
 from orecast.core.plan import Plan
 from orecast.economics.settings import Economics
 from orecast.optimize.solve import Effort
 from orecast.pipeline.stage import Shown, Staged, stage
-from orecast.pit.scheduling.layout import Mine
+from orecast.pit.mine import Mine
 from orecast.pit.scheduling.planner import PitPlanner
 from orecast.pit.verify import pit_faults
 from orecast.risk.evaluate_plans import Evaluator
@@ -46,6 +47,10 @@ def pit_hindsight(
 ) -> Staged[Hindsight]:
     """The bands are shown beside the promise of the study's `first` plan."""
     effort, shown = mine.settings.search(seed, evaluator.workers.stop).lesser(0.3), Shown()
+    if mine.pushbacks.basis == "npv":
+        assume(
+            f"With hindsight, each realization is scheduled in the pushbacks of the {first[1].name} plan."
+        )
     planner, promise = _PitWithHindsight(mine, effort), evaluator.promise(*first)
     found, chances = plan_with_hindsight(
         planner, scenarios, evaluator, mine.settings.mining, promise, tolerance, shown

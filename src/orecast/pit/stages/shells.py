@@ -17,10 +17,11 @@ from orecast.economics.valuation import Valuation
 from orecast.geology.orebody import Orebody
 from orecast.pipeline.stage import Shown, Staged, stage
 from orecast.pipeline.workers import Workers
-from orecast.pit.settings import PitSettings, PushbackSettings, as_series
+from orecast.pit.settings import DesignSettings, PitSettings, PushbackSettings, as_series
 from orecast.pit.shells.nested import Shells, expected_shells, revenue_shells, risk_shells
 from orecast.pit.shells.sequence import Phases
 from orecast.pit.slopes.geometry import achieved_slopes, steepest_wall
+from orecast.pit.slopes.ramps import ramp_run, with_run
 from orecast.pit.slopes.walls import Walls
 from orecast.pit.stages.pushbacks import design_pushbacks
 
@@ -33,6 +34,8 @@ class Pit:
 
     ultimate: Mask
     pushback: Ints
+    ramp_run: float = 0.0
+    """What the ramp adds to its walls' run, for each unit of height."""
 
 
 @stage("pit")
@@ -43,6 +46,7 @@ def pit_shells(
     settings: PitSettings,
     pushbacks: PushbackSettings,
     mining_capacity: PerPeriod | None,
+    design: DesignSettings | None,
     workers: Workers,
 ) -> Staged[Pit]:
     """Make every kind of shell that the data allows, and the pushbacks from one of them."""
@@ -56,6 +60,19 @@ def pit_shells(
             "Costs or recoveries change by period. Pits and shells use the last, as the "
             "long-term ones."
         )
+    run = (
+        ramp_run(model.grid, walls.best_pit(valuation.values()) & solid, design)
+        if design and design.ramp_width
+        else 0.0
+    )
+    if run:
+        walls = with_run(walls, run)
+        flattest = min(min(each.angles) for each in walls.slopes)
+        assume(
+            f"The ramp flattens the walls of the ultimate pit to an overall {flattest:.1f} degrees at the least."
+        )
+    if pushbacks.basis == "npv":  # each plan shapes its own, and these are there to be compared
+        pushbacks = pushbacks.model_copy(update={"basis": "revenue"})
     with progress("Pit shells"):
         shells = _shells(orebody, walls, valuation, settings)
     pit = shells["revenue"].pit()
@@ -74,6 +91,7 @@ def pit_shells(
         "blocks": len(cells),
         "tonnes": float(model.tonnes[cells].sum()),
     }
+    shown.summary["pit"] |= {"ramp_run": run} if run else {}
     for basis, each in shells.items():
         shown.blocks[SHELL_COLUMNS[basis]] = each.number.astype(np.int16)
         shown.append("shells", _pit_by_pit(valuation, each, mining_capacity), basis=basis)
@@ -91,7 +109,7 @@ def pit_shells(
     if "expected" in shells:
         _pits_of_realizations(orebody, walls, economics, settings.probabilities, workers, shown)
     return Staged(
-        Pit(pit & solid, shown.blocks.get("pushback", np.zeros(len(model), np.int16))), shown
+        Pit(pit & solid, shown.blocks.get("pushback", np.zeros(len(model), np.int16)), run), shown
     )
 
 
@@ -156,6 +174,8 @@ def _check_geometry(
             f"In some directions the blocks allow walls {worst:.0f} degrees steeper than asked. "
             "Smaller blocks or a higher pit.benches follow the slope more closely."
         )
+    if rock[0].any() and len(rock) > 2:
+        warn("The pit reaches the bottom of the grid. A deeper grid may hold a deeper pit.")
     sides = [rock[:, :, [0, -1]], rock[:, [0, -1]]]
     if any(side.any() for side, count in zip(sides, walls.grid.count, strict=False) if count > 1):
         warn(

@@ -1,4 +1,4 @@
-"""From a digging to its flows of ore, and the cut-offs that repeat them at the face."""
+"""From a digging to its flows of ore."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,17 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from orecast.core.arrays import Floats, Ints
-from orecast.economics.routing import HAIR, NOTHING
-from orecast.pit.scheduling.cutoffs import levels_for
 from orecast.pit.scheduling.units import labels
 from orecast.pit.stockpiling.mixing import Flows, Lots, Mixing
-from orecast.pit.stockpiling.ore import Ore, classes, ranks, traits, uses_per_tonne
+from orecast.pit.stockpiling.ore import Ore, classes, traits
 from orecast.pit.stockpiling.terms import OreTerms
 
 LOTS_A_PERIOD, MOST_LOTS = 40, 1500
 FIRST_ROUNDS, ROUNDS = 4, 30
-ZONES = 6
-"""Where limits tell ore apart, each period's ore has this many sets of cut-offs."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +23,8 @@ class OreFlows:
     period: Ints
     share: Floats
     flows: Flows
+    is_pooled: bool
+    """Its items are of many scenarios, so that no block has one destination."""
 
 
 def _lots(ore: Ore, period: Ints, label: Ints) -> Lots:
@@ -43,6 +41,9 @@ def _starts(
     """
     piles, plants = list(terms.economics.stockpiles.values()), len(terms.economics.plants)
     held, tonnes = ore.totals(label), ore.held[0]
+    if not piles:
+        yield np.zeros(held.shape[1], int), terms.opening
+        return
     worth = ore.totals(label, ore.worth.max(axis=0) * tonnes) / held[0]
     features = ore.totals(label, traits(terms, ore) * tonnes) / held[0]
     weight, allowed = (
@@ -72,7 +73,9 @@ def _starts(
             )
 
 
-def best_flows(terms: OreTerms, ore: Ore, period: Ints, stocked: Floats, mined: Floats) -> OreFlows:
+def best_flows(
+    terms: OreTerms, ore: Ore, period: Ints, stocked: Floats, mined: Floats, is_pooled: bool
+) -> OreFlows:
     """Of ore that is mined in these periods, and of which shares are expected to be `stocked`."""
     count = min(LOTS_A_PERIOD * len(mined), MOST_LOTS)
     label = np.arange(len(ore))
@@ -87,65 +90,10 @@ def best_flows(terms: OreTerms, ore: Ore, period: Ints, stocked: Floats, mined: 
     flows = mixing.improved(*max(tried, key=lambda each: each[0].value), ROUNDS)
     share = flows.share[:, label]
     is_split = (np.abs(share - np.rint(share)) > 1e-9).any(axis=0)
-    if len(ore) > count and not terms.formulation.at_face:
+    if len(ore) > count and not is_pooled:
         # A lot that is shared out is taken block by block, which leaves few blocks split.
         label = labels(label, np.where(is_split, np.arange(len(ore)), 0))
         first = np.unique(label, return_index=True)[1]
         held_at = np.where(is_split, np.nan, np.rint(share))[:, first]
         flows = Mixing(terms, _lots(ore, period, label), mined).exact(flows.drawn, held_at)
-    return OreFlows(ore, period, flows.share[:, label], flows)
-
-
-def cutoffs(terms: OreTerms, found: OreFlows, period: Ints) -> tuple[Floats, Floats]:
-    """The margins that send the planned tonnes each way, for blocks that are mined in these
-    periods.
-
-    Returns the cut-offs by (plant or stockpile, block), and each stockpile's usual one.
-    """
-    economics, ore, plants = terms.economics, found.ore, len(terms.economics.plants)
-    held = terms.held(terms.formulation.basis)[0]
-    features = ranks(uses_per_tonne(terms, held / held[0].clip(1e-30)))
-    is_ore = np.bincount(ore.block, minlength=len(period)) > 0
-    zone = labels(period, classes(features, held[0] * is_ore, ZONES))
-    earns, is_open = (
-        terms.contents.earnings(terms.formulation.mean_prices),
-        economics.is_open(terms.periods),
-    )
-    levels = np.zeros((len(ore.allowed), zone.max(initial=-1) + 1))
-    levels[plants:], order = NOTHING, np.argsort(zone[ore.block], kind="stable")
-    wanted = found.share * ore.held[0]
-    usual = np.where(wanted[plants:] > 0, ore.worth[plants:], 0)
-    ranked = np.argsort(
-        -(usual * wanted[plants:]).sum(axis=1) / wanted[plants:].sum(axis=1).clip(1e-30)
-    )
-    for number, own in enumerate(np.split(order, np.bincount(zone[ore.block]).cumsum()[:-1])):
-        if not len(own):
-            continue
-        at, tonnes = found.period[own[0]], ore.held[0, own]
-        worth = earns[at] @ ore.seen[: earns.shape[2], own]
-        worth = np.where(ore.allowed[:plants, own] & is_open[:, at, None], worth, -np.inf)
-        cost = np.abs(terms.contents.costs(at + 1)[at] @ ore.seen[: earns.shape[2], own])
-        worth -= HAIR * cost
-        levels[:plants, number] = levels_for(
-            worth, tonnes, wanted[:plants, own].sum(axis=1), is_open[:, at]
-        )
-        left = (worth <= levels[:plants, number, None]).all(axis=0)
-        for pile in plants + ranked:
-            levels[pile, number] = _floor(
-                ore.worth[pile, own][left], tonnes[left], wanted[pile, own].sum()
-            )
-            left &= ore.worth[pile, own] <= levels[pile, number]
-    floors = [
-        _floor(ore.worth[pile], own, 0.98 * own.sum())
-        for pile, own in enumerate(wanted[plants:], plants)
-    ]
-    return levels[:, zone], np.array(floors)
-
-
-def _floor(worth: Floats, tonnes: Floats, wanted: float) -> float:
-    """Just under the worth at which the best tonnes make up those wanted."""
-    order = np.argsort(-worth)[: np.isfinite(worth).sum()]
-    if not (wanted > 0 and len(order)):
-        return NOTHING
-    last = worth[order[np.abs(tonnes[order].cumsum() - wanted).argmin()]]
-    return float(last - HAIR * (abs(last) + np.abs(worth[order]).mean()))
+    return OreFlows(ore, period, flows.share[:, label], flows, is_pooled)

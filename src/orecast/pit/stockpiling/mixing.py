@@ -95,7 +95,7 @@ class Mixing:
     def improved(self, best: Flows, usual: Floats, rounds: int) -> Flows:
         """Better flows near these."""
         reach = WIDEST
-        for _ in range(rounds):
+        for _ in range(rounds if len(usual) else 0):
             tonnes = best.opening[:, :, :1]
             is_there = tonnes > 1e-6 * self._size[0]
             tonne = np.where(is_there, best.opening / np.maximum(tonnes, 1e-30), usual)

@@ -57,8 +57,8 @@ class Rock:
     use: Floats
 
 
-def gather(terms: OreTerms, any_ore_helps: bool) -> tuple[Ore, Rock]:
-    """Where destinations are fixed, a block is one item, with its mean contents."""
+def gather(terms: OreTerms, any_ore_helps: bool, is_pooled: bool) -> tuple[Ore, Rock]:
+    """Unless the ore `is_pooled`, a block is one item, with its mean contents."""
     formulation, economics = terms.formulation, terms.economics
     blocks, scenarios = np.arange(len(formulation.layout.cells)), len(formulation.weight)
     stride = min(int(np.ceil(len(blocks) * scenarios / MOST_ITEMS)), scenarios) or 1
@@ -67,7 +67,7 @@ def gather(terms: OreTerms, any_ore_helps: bool) -> tuple[Ore, Rock]:
 
     def items(own: Valuation, held: Floats, weight: Floats, prices: Floats) -> Ore:
         earns = np.unique(terms.contents.earnings(prices), axis=0)
-        seen = held if own.seen is own or not formulation.at_face else terms.held(own.seen)[0]
+        seen = held if own.seen is own or not is_pooled else terms.held(own.seen)[0]
         pays = (
             np.max([each @ seen[: earns.shape[2]] for each in earns], axis=0) + saves * own.feed
         ) > 0
@@ -93,7 +93,7 @@ def gather(terms: OreTerms, any_ore_helps: bool) -> tuple[Ore, Rock]:
             use + weight * mined,
             mean + weight * held,
         )
-        if formulation.at_face:
+        if is_pooled:
             share = (blocks % stride == at % stride) * weight / covered
             found.append(items(own, held, share, formulation.prices[at]))
     found = found or [

@@ -17,26 +17,25 @@ from orecast.economics.finance import life_costs
 from orecast.optimize.bound.exact import branch_and_bound
 from orecast.optimize.bound.relaxation import Relaxation, first_shells, relax
 from orecast.optimize.life import Found, best_life, nearest_prices
-from orecast.optimize.problem import HARD, Problem
-from orecast.optimize.reduce import without_dominated_options
-from orecast.optimize.solve import Effort, infeasible, solve
+from orecast.optimize.solve import Effort, infeasible
 from orecast.pit.scheduling import names
-from orecast.pit.scheduling.aversion import tail_weighted
 from orecast.pit.scheduling.candidates import has_lower_limits
-from orecast.pit.stockpiling.bound import stock_credit, stockpile_bound
+from orecast.pit.stockpiling.bound import stockpile_bound
+from orecast.pit.stockpiling.digging import Digger
 from orecast.pit.stockpiling.flows import best_flows
-from orecast.pit.stockpiling.ore import gather
+from orecast.pit.stockpiling.ore import Ore, gather, uses_per_tonne
 from orecast.pit.stockpiling.plans import nothing_mined, plan_of
 from orecast.pit.stockpiling.terms import OreTerms
 from orecast.pit.stockpiling.unmixed import Unmixed
 
 SMALL = 600
 """Up to this many units times periods, the unmixed problem is also solved in whole units."""
-AMPLE = 0.25
-"""With this share of a period's feed in stock, no scenario is expected to run short."""
+
+IDLE_LOSS = 0.005
+"""A plan may stop digging and start again only if that earns this share more."""
 
 
-def plan_with_stockpiles(terms: OreTerms, effort: Effort, aversion: float) -> tuple[Plan, bool]:
+def plan_with_flows(terms: OreTerms, effort: Effort, aversion: float) -> tuple[Plan, bool]:
     """The best plan found, and whether the search was interrupted."""
     lives = _Lives(terms, effort, aversion)
     found = best_life(lives, lives.costs)
@@ -48,12 +47,20 @@ def plan_with_stockpiles(terms: OreTerms, effort: Effort, aversion: float) -> tu
     return replace(found.result, bound=bound), found.interrupted
 
 
+def _merit(plan: Plan) -> float:
+    is_idle = len(worked := np.unique(plan.period)) and worked[-1] - worked[0] >= len(worked)
+    return plan.objective - IDLE_LOSS * abs(plan.objective) * bool(is_idle)
+
+
 class _Lives:
     def __init__(self, terms: OreTerms, effort: Effort, aversion: float) -> None:
         self._terms, self._effort, self._aversion = terms, effort, aversion
         formulation, limits = terms.formulation, terms.limits
         is_needy = has_lower_limits(formulation.mine) or names.ALL_FED in limits.names
-        self._ore, self._rock = gather(terms, is_needy)
+        self._ore, self._rock = gather(terms, is_needy, formulation.at_face)
+        # One cut-off for a period cannot hold a blend, so each block may have its own destination.
+        is_picky = formulation.at_face and len(uses_per_tonne(terms, self._ore.seen[:, :1]))
+        self._blocks = gather(terms, is_needy, False)[0] if is_picky else None
         self._unmixed = Unmixed(terms, self._ore, self._rock)
         self._relaxed: dict[int, Relaxation] = {}
         self._bounds: dict[int, float] = {}
@@ -115,12 +122,15 @@ class _Lives:
             exact = branch_and_bound(problem, None, 2000, np.inf, self._effort.stop)
             diggings += [exact.solution.period[: len(self._rock.cost)]] if exact.solution else []
             bound = min(bound, exact.bound + idle) if self._unmixed.is_exact else bound
+        digger = Digger(terms, load, stock, self.stake)
         best, breach = None, relaxation.breach
-        for digging in self._diggings(diggings, relaxation, load, stock):
+        for digging in digger.diggings(
+            diggings, self._prices(relaxation), self._effort, self._aversion
+        ):
             for end in range(life, 0, -1):
                 plan, passed = self._plan(np.where(digging < life, digging, end), end, stocked)
                 breach = passed if end == life else breach
-                if passed.any() or (best and plan.objective <= best.objective):
+                if passed.any() or (best and _merit(plan) <= _merit(best)):
                     break
                 best = plan
                 if (
@@ -136,83 +146,33 @@ class _Lives:
         value = best.objective + self.costs[best.life]
         return Found(best, value, bound, best.life, self._effort.stop.is_set())
 
-    def _diggings(
-        self, known: list[Ints], relaxation: Relaxation, load: Floats, stock: Floats
-    ) -> Iterator[Ints]:
-        """Periods by unit. Where no annealed one keeps the limits, the flows may yet mend them."""
-        yield from known
-        formulation, life = self._terms.formulation, len(load)
-        credit = stock_credit(self._terms, self._prices(relaxation))
-        for is_firm in (True, False):
-
-            def problem_of(weights: Floats, is_firm: bool = is_firm) -> Problem:
-                problem = formulation.problem(
-                    weights, self._terms.unit_charges() - credit, self._terms.least_feed
-                )
-                return without_dominated_options(
-                    self._after_reclaim(problem.first(life), load, stock, is_firm)
-                )
-
-            _, problem, own = tail_weighted(formulation, self._aversion, problem_of)
-            try:
-                yield solve(problem, self._effort, own).period
-                return
-            except InfeasibleError:
-                continue
-
-    def _after_reclaim(
-        self, problem: Problem, load: Floats, stock: Floats, is_firm: bool
-    ) -> Problem:
-        """With the limits less what is reclaimed. Surplus waits in a stockpile, and stock makes up
-        for a shortfall, so both cost less."""
-        terms, limits, economics = self._terms, problem.limits, self._terms.economics
-        lower, upper, under, over = (
-            x.copy() for x in (limits.lower, limits.upper, limits.under_cost, limits.over_cost)
-        )
-        piled = {
-            names.target(name): at
-            for at, name in enumerate(economics.plants)
-            if economics.feeds[:, at].any()
-        }
-        for at, name in enumerate(limits.names):
-            if name not in terms.limits.names:
-                used, own = 0 * load[:, 0] if load.size else 0.0, None
-            else:
-                used = load[:, own := terms.limits.names.index(name)]
-            if (plant := piled.get(name)) is not None:
-                fed = names.fed(list(economics.plants)[plant])
-                used = load[:, terms.limits.names.index(fed)] if fed in terms.limits.names else used
-                if terms.formulation.stochastic:
-                    under[:, at] *= (1 - stock / (AMPLE * lower[:, at].clip(1e-30))).clip(0.01, 1)
-                    over[:, at] *= terms.surplus_share(plant)
-            lower[:, at] -= used
-            upper[:, at] = np.where(
-                upper[:, at] > 0, (upper[:, at] - used).clip(0), upper[:, at] - used
-            )
-            if not is_firm and own is not None and terms.fed[:, :, own].any():
-                price = 3 * self.stake / (problem.scale[at] * terms.periods)
-                under[:, at], over[:, at] = (
-                    np.where(x[:, at] == HARD, price, x[:, at]) for x in (under, over)
-                )
-        return replace(
-            problem,
-            limits=replace(
-                limits,
-                lower=np.minimum(lower, upper),
-                upper=upper,
-                under_cost=under,
-                over_cost=over,
-            ),
-        )
-
     def _plan(self, period: Ints, life: int, stocked: Floats) -> tuple[Plan, Floats]:
         """Of units that are mined in these periods, or never if that is `life`; and its
         breaches."""
         terms, by_block = self._terms, period[self._terms.formulation.layout.units.of_block]
-        own, mined = by_block[self._ore.block] < life, np.zeros((life + 1, len(self._rock.use)))
+        mined = np.zeros((life + 1, len(self._rock.use)))
         np.add.at(mined, period, self._rock.use.T)
-        found = best_flows(
-            terms, self._ore.take(own), by_block[self._ore.block[own]], stocked[own], mined[:-1]
-        )
-        cost = np.bincount(period, self._rock.cost, life + 1)[:life] @ terms.mining[:life]
-        return plan_of(terms, found, by_block, float(cost), self._aversion), found.flows.breach
+        cost = float(np.bincount(period, self._rock.cost, life + 1)[:life] @ terms.mining[:life])
+
+        def tried(ore: Ore, stocked: Floats, is_pooled: bool) -> Iterator[tuple[Plan, Floats]]:
+            own, margins = by_block[ore.block] < life, np.zeros(terms.limits.lower.shape)
+            for _ in range(2):
+                found = best_flows(
+                    terms,
+                    ore.take(own),
+                    by_block[ore.block[own]],
+                    stocked[own],
+                    mined[:-1] + margins[:life],
+                    is_pooled,
+                )
+                plan, margins = plan_of(terms, found, by_block, cost, self._aversion)
+                yield plan, found.flows.breach
+                if not margins.any():
+                    break
+
+        every = [*tried(self._ore, stocked, terms.formulation.at_face)]
+        if self._blocks is not None:
+            counts = np.bincount(self._ore.block, minlength=len(by_block)).clip(1)
+            shares = np.bincount(self._ore.block, stocked, len(by_block)) / counts
+            every += tried(self._blocks, shares[self._blocks.block], False)
+        return max(every, key=lambda each: (not each[1].any(), each[0].objective))

@@ -7,6 +7,7 @@ import numpy as np
 from orecast.core.arrays import Floats
 from orecast.core.settings import per_period
 from orecast.economics.contents import Contents, grades_of
+from orecast.economics.opening_stock import opening_stock
 from orecast.economics.valuation import Valuation
 from orecast.optimize.problem import HARD, Limits
 from orecast.optimize.rows import Side
@@ -38,7 +39,7 @@ class OreTerms:
         self.contents = Contents(economics, grades_of(economics, mine.model))
         self._extra = len(economics.plants) * bool(charge)
         piles, discount = economics.stockpiles.values(), economics.discount(periods)
-        self.opening = self._widened(self.contents.opening_stock(mine.model))
+        self.opening = self._widened(opening_stock(self.contents, mine.model))
         """By (stockpile, content)."""
         self.kept = 1 - self._widened(1 - self.contents.kept())
         self.rehandling = np.outer([each.rehandling_cost for each in piles], discount)

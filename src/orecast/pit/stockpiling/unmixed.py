@@ -47,7 +47,7 @@ class Unmixed:
         self.is_exact = len(ore) <= HANDFUL and not terms.formulation.stochastic
         """Whether no plan can do better than the problem's best."""
         ways = periods**2 * len(distinct_piles(economics)) * len(economics.plants) / 2
-        count = int(np.clip(MOST_WAYS / ways, FEWEST_CLASSES, CLASSES))
+        count = int(np.clip(MOST_WAYS / max(ways, 1), FEWEST_CLASSES, CLASSES))
         self.label = (
             np.arange(len(ore))
             if self.is_exact
@@ -72,7 +72,7 @@ class Unmixed:
                 (self._held / self._held[0].clip(1e-30))[:, self.label] * ore.held[0],
             )
         )
-        value = np.outer(
+        value: Floats = np.outer(
             np.bincount(unit, own - usual, size) * (not self.is_exact), economics.discount(periods)
         )
         value -= np.outer(rock.cost, terms.mining)

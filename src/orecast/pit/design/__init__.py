@@ -1,0 +1,1 @@
+"""Pits of blocks, drawn with faces and berms for a designer."""

@@ -1,0 +1,257 @@
+"""The search for pushbacks and their bench schedule."""
+
+from copy import deepcopy
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from orecast.core.arrays import Floats, Ints
+from orecast.core.threads import thread_map
+from orecast.optimize.budget import Budget
+from orecast.optimize.solve import Effort
+from orecast.pit.settings import NARROW_ALLOWANCE
+from orecast.pit.shaping.moves import anneal
+from orecast.pit.shaping.pace import DUMPED, MARGIN, first_sequence
+from orecast.pit.shaping.site import Frame, Site
+from orecast.pit.shaping.start import connected, first_design, pits_of, widened, within_slopes
+from orecast.pit.shaping.worth import Worth
+
+WORK_A_BLOCK, MOST_WORK = 6e4, 8e8
+MOST_BLOCKS = 25_000
+"""A larger pit is shaped on coarser blocks first."""
+COLD, GOAL, STEPS, STARTS = 0.1, 0.5 * NARROW_ALLOWANCE, 200, 8
+
+
+class Course(NamedTuple):
+    """A cooling. The pairs are at its start and its end."""
+
+    share: float
+    """Of the work."""
+    heat: tuple[float, float]
+    """In the discounted worth of a usual block."""
+    narrow: tuple[float, float]
+    """The narrow share that the cost of narrow rock steers towards."""
+
+
+FIRST = Course(0.08, (8, 0.8), (0.15, 0.025))
+COURSES = [
+    (2, Course(0.25, (4, 1.5), (0.06, 0.03))),
+    (2, Course(0.25, (1.5, 0.5), (0.03, 0.015))),
+    (1, Course(0.18, (0.5, COLD), (0.015, GOAL))),
+]
+"""Each with how many of the best chains take it."""
+
+
+class _Chain:
+    """One design and its schedule, in motion."""
+
+    def __init__(
+        self,
+        frame: Frame,
+        worth: Worth,
+        number: Ints,
+        is_connected: bool,
+        seed: tuple[int, ...],
+        benches_in_one: int = 1,
+    ) -> None:
+        self.frame, self._is_connected, site = frame, is_connected, frame.site
+        self._pace = worth.pace(pits_of(site, number, frame.count), benches_in_one)
+        self.shape, sums = frame.shape(number, seed)
+        self.plan = first_sequence(self._pace, sums, self._pace.most_mined)
+        mined = number[site.free & site.solid] > 0
+        size = np.abs(site.table[:, DUMPED]) + site.table[:, MARGIN:].sum(axis=1)
+        self._block = (
+            float(size[mined].mean() if mined.any() else 1)
+            * self._pace.discount[: len(self._pace.discount) // 2 + 1].mean()
+            / 2
+        )
+        self._scale = self._block * np.sqrt(np.prod(frame.ground.across)) / 3
+        self.value, self.narrow_cost = -np.inf, 0.0
+
+    @property
+    def narrow(self) -> float:
+        """The share of the tonnes."""
+        return float(self.shape.narrow[0] / max(self.shape.size[:-1].sum(), 1))
+
+    @property
+    def merit(self) -> float:
+        return (
+            self.value - 2 * self._block * max(self.narrow - GOAL, 0) * self.shape.size[:-1].sum()
+        )
+
+    def connect(self) -> "_Chain":
+        """Mend the design if it must be connected, and keep the schedule."""
+        if self._is_connected:
+            number = connected(self.frame.site, self.frame.number(self.shape), self.frame.count)
+            self.shape, sums = self.frame.shape(number, (int(self.shape.rng[0]),))
+            self.plan = self.plan._replace(sums=sums)
+        return self
+
+    def fork(self, seed: tuple[int, ...]) -> "_Chain":
+        """A copy that goes its own way."""
+        other = deepcopy(self, {id(self.frame): self.frame})
+        other.shape.rng[:] = np.random.SeedSequence(seed).generate_state(1, np.uint64)
+        return other
+
+    def run(self, budget: Budget, course: Course) -> "_Chain":
+        """Cool with its share of the budget, mend, and go on a little with every pushback whole."""
+        self.cool(budget.share(0.95 * course.share), *course.heat, course.narrow).connect()
+        cold, goal = course.heat[1], course.narrow[1]
+        return self.cool(budget.share(0.05 * course.share), cold, cold, (goal, goal), True)
+
+    def cool(
+        self,
+        budget: Budget,
+        hot: float,
+        cold: float,
+        narrow: tuple[float, float] | None,
+        is_last: bool = False,
+    ) -> "_Chain":
+        """Without a goal for the `narrow` share, at the start and at the end, only the schedule moves.
+
+        Most moves leave a stray block for a while, so only the last course keeps each pushback whole.
+        """
+        self.narrow_cost = self.narrow_cost or 0.05 * self._block
+        while True:
+            progress, before = budget.progress, int(self.shape.clock[1])
+            temperature = self._scale * hot * (cold / hot) ** progress
+            if narrow and not is_last:
+                goal = narrow[0] * (narrow[1] / narrow[0]) ** progress
+                self.narrow_cost *= 1.05 if self.narrow > goal else 0.97
+                self.narrow_cost = float(
+                    np.clip(self.narrow_cost, 0.01 * self._block, 100 * self._block)
+                )
+            work = (
+                int(budget.work / STEPS)
+                if budget.seconds is None
+                else int(budget.seconds * 2e7 / STEPS)
+            )
+            self.value = anneal(
+                self.frame.ground,
+                self.shape,
+                self._pace,
+                self.plan,
+                work + 1,
+                temperature,
+                self.narrow_cost,
+                narrow is not None,
+                self._is_connected and is_last,
+            )
+            budget.spent += int(self.shape.clock[1]) - before
+            if progress >= 1:
+                return self
+
+    def dug(self) -> Floats:
+        """By (period, pushback, level), the share of each slice that is dug by the period's end."""
+        frame = self.frame
+        dug = np.zeros((*self.plan.dug.shape, frame.site.grid.count[2]))
+        dug[:, :, frame.top - np.arange(frame.benches)] = (
+            self.plan.dug[:, :, None] - np.arange(frame.benches)
+        ).clip(0, 1)
+        return dug
+
+
+def _factors(site: Site) -> tuple[int, int, int]:
+    """The fewest blocks to join. Cubes are sought, and at least two across the width."""
+    size, factors = np.array(site.grid.block_size), np.ones(3, int)
+    while (
+        len(site.table) / factors.prod() > MOST_BLOCKS
+        or (site.min_width / (size * factors)[:2]).max() > 5
+    ):
+        has_room = np.divide(site.grid.count, factors + 1) >= 3
+        if not has_room.any():
+            break
+        if len(site.table) / factors.prod() <= MOST_BLOCKS:
+            has_room &= [*(site.min_width / (size * factors)[:2] > 5), False]
+            if not has_room.any():
+                break
+        factors[np.where(has_room, size * factors, np.inf).argmin()] += 1
+    x, y, z = factors.tolist()
+    return x, y, z
+
+
+def _budget(site: Site, effort: Effort) -> Budget:
+    return Budget(
+        effort.work * min(WORK_A_BLOCK * (len(site.table) + 30), MOST_WORK),
+        effort.seconds,
+        effort.stop,
+    )
+
+
+def _searched(
+    site: Site, worth: Worth, count: int, is_connected: bool, effort: Effort, benches_in_one: int
+) -> Ints:
+    """Many starts are cooled quickly, and the best of them slowly."""
+    frame, budget = Frame(site, count), _budget(site, effort)
+    turn = np.random.default_rng(effort.seed).uniform(0, np.pi / 2)
+
+    def start(at: int) -> _Chain:
+        number = first_design(
+            site, count, None if at == 0 else turn + 2 * np.pi * at / (STARTS - 1)
+        )
+        number = connected(site, number, count) if is_connected else number
+        chain = _Chain(frame, worth, number, is_connected, (effort.seed, at), benches_in_one)
+        chain.cool(budget.share(0.002), 4, COLD, None)
+        return chain.run(budget, FIRST)
+
+    chains = thread_map(start, range(STARTS))
+    for stage, (kept, each) in enumerate(COURSES):
+        print([(round(c.value / 1e6, 1), round(c.narrow, 3)) for c in chains])
+        chains.sort(key=lambda chain: -chain.merit)
+        chains = chains[:kept] if kept > 1 else [chains[0], chains[0].fork((effort.seed, stage, 1))]
+        chains = thread_map(partial(_Chain.run, budget=budget, course=each), chains)
+    print([(round(c.value / 1e6, 1), round(c.narrow, 3)) for c in chains])
+    return frame.number(max(chains, key=lambda each: each.merit).shape)
+
+
+def shape_pushbacks(
+    site: Site, worth: Worth, count: int, is_connected: bool, effort: Effort
+) -> Ints:
+    """At most `count` pushbacks that keep the slopes and the widths."""
+    if not len(site.table):
+        return np.zeros(site.grid.size, np.int16)
+    if max(factors := _factors(site)) == 1 or not len((coarse := site.coarsened(factors)).table):
+        number = _searched(site, worth, count, is_connected, effort, 1)
+    else:
+        number = _searched(coarse, worth, count, is_connected, effort, factors[2])[
+            site.parents(factors)
+        ]
+        number = within_slopes(site, number * site.free)
+        frame, budget = Frame(site, count), _budget(site, effort)
+
+        def refine(at: int) -> _Chain:
+            chain = _Chain(frame, worth, number, is_connected, (effort.seed, 99, at))
+            chain.narrow_cost = chain._block
+            chain.cool(budget.share(0.01), 10, COLD, None)
+            chain.cool(budget.share(0.55), 0.3 * (1 + 2 * at), COLD, (2 * GOAL, GOAL)).connect()
+            return chain.cool(budget.share(0.05), COLD, COLD, (GOAL, GOAL), True)
+
+        chains = thread_map(refine, range(2))
+        print(
+            [
+                (
+                    round(c.value / 1e6, 1),
+                    round(c.narrow, 3),
+                    round(c.narrow_cost / c._block, 2),
+                    c.shape.size,
+                )
+                for c in chains
+            ],
+            chains[0]._block,
+        )
+        number = frame.number(max(chains, key=lambda each: each.merit).shape)
+    number = widened(site, number, count, 0.9 * NARROW_ALLOWANCE, is_connected)
+    return number
+
+
+def schedule_slices(site: Site, worth: Worth, number: Ints, effort: Effort) -> Floats:
+    """The best order and tonnages for a given design, as `Mine.first_schedule`."""
+    frame, budget = Frame(site, int(number.max())), _budget(site, effort)
+
+    def run(at: int) -> _Chain:
+        chain = _Chain(frame, worth, number, False, (effort.seed, 98, at))
+        blocks = chain.shape.size[:-1].sum()
+        return chain.cool(budget.share(0.04), 2e-3 * blocks, 1e-6 * blocks, None)
+
+    return max(thread_map(run, range(2)), key=lambda each: each.value).dug()

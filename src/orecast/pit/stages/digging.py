@@ -1,0 +1,117 @@
+"""Whether a pit plan can be dug, what that costs, and its pushbacks as a designer would draw them."""
+
+import numpy as np
+import pandas as pd
+
+from orecast.core.messages import assume, progress, warn
+from orecast.core.plan import Plan
+from orecast.core.settings import per_period
+from orecast.economics.valuation import Valuation
+from orecast.pipeline.stage import Shown
+from orecast.pit.design.benches import against_the_blocks, designed_pits
+from orecast.pit.mine import Mine
+from orecast.pit.mineability import mineability, narrow_share, narrow_width, periods_of
+from orecast.pit.settings import DesignSettings
+from orecast.pit.shells.sequence import Phases
+from orecast.pit.width import Width
+from orecast.report.words import ranges
+
+TOO_NARROW = 0.05
+"""The share of the tonnes in narrow patches past which a plan does not keep the mining width."""
+DESIGN_TOLERANCE = 0.03
+
+
+def describe_mineability(
+    name: str, mine: Mine, plans: list[tuple[Plan, float]], shown: Shown
+) -> None:
+    """`plans` are the plan with its promised NPV and then, if it has rules, the same without them."""
+    (plan, npv), length, settings = plans[0], narrow_width(mine), mine.settings
+    table = mineability(mine, plan, length)
+    shown.append("mineability", table, plan=name)
+    summary = shown.summary["plans"][name]
+    summary |= {
+        "narrow_share": narrow_share(table),
+        "narrow_width": length,
+        "patches_a_period": float(table.patches.mean()) if len(table) else 0.0,
+        "benches_a_period": float(table.benches.mean()) if len(table) else 0.0,
+        "is_ceiling": len(plans) == 1,
+    }
+    # A plan under the rules is a plan without them too.
+    unruled, ceiling = max(plans[::-1], key=lambda each: each[0].objective)
+    summary |= {"ceiling_npv": ceiling, "cost_of_rules": ceiling - npv}
+    if len(plans) > 1:
+        shares = narrow_share(table), narrow_share(mineability(mine, unruled, length))
+        rows = {"schedule": ["with the rules", "without them"], "promised_npv": [npv, ceiling]}
+        shown.append("rules", pd.DataFrame(rows).assign(narrow_share=shares), plan=name)
+    follows = mine.follows_pushbacks or settings.unit == "benches" or settings.lead
+    if (settings.min_width or (follows and mine.pushbacks.min_width)) and summary[
+        "narrow_share"
+    ] > TOO_NARROW:
+        key = "schedule" if settings.min_width else "pushbacks"
+        warn(
+            f"{summary['narrow_share']:.0%} of the {name} plan's tonnes lie in patches narrower than {key}.min_width."
+        )
+    if mine.pushbacks.min_width and not follows:
+        warn(
+            "The schedule does not follow the pushbacks, so pushbacks.min_width does nothing for it. "
+            'Set pushbacks.basis = "npv", or schedule.unit = "benches".'
+        )
+    may_mine = per_period(settings.mining_capacity, plan.periods, np.inf) > 0
+    between = range(table.period.min(), table.period.max()) if len(table) else ()
+    if idle := [at for at in between if may_mine[at - 1] and at not in table.period.values]:
+        warn(
+            f"The {name} plan mines nothing in period{'s' * (len(idle) > 1)} {ranges(idle)}, and then "
+            "starts again. Mining sooner would pass a limit or earn less."
+        )
+    if mine.follows_pushbacks or mine.design:
+        _describe_pushbacks(name, mine, plan, shown)
+
+
+def _describe_pushbacks(name: str, mine: Mine, plan: Plan, shown: Shown) -> None:
+    model, number = mine.model, mine.pushback * (mine.model.tonnes > 0)
+    if mine.follows_pushbacks:
+        number = (number * (periods_of(plan, len(model)) > 0)).astype(np.int16)
+        shown.blocks[f"pushback_{name}"] = number
+        shown.blocks.setdefault("pushback", number)
+    if not (count := int(number.max())):
+        return
+    valuation = Valuation(mine.economics, model)
+    if mine.follows_pushbacks:
+        narrow = Width(model.grid, model.tonnes > 0, mine.pushback_width).narrow_parts(number)
+        share = float(model.tonnes[narrow].sum() / model.tonnes[number > 0].sum())
+        shown.summary["plans"][name] |= {"pushbacks": count, "pushback_narrow_share": share}
+        shown.summary["plans"][name] |= (
+            {"further_runs": list(mine.further_runs)} if mine.further_runs else {}
+        )
+        table, own = (
+            Phases(valuation, number, count, None).table(cumulative=False),
+            number[plan.cell],
+        )
+        table.insert(0, "pushback", np.arange(1, count + 1))
+        periods = pd.Series(plan.period).groupby(own).agg(["min", "max"]).reindex(table.pushback)
+        slopes = [
+            min(min(slope.angles) for slope in each.slopes) for each in mine.walls_by_pushback()
+        ]
+        table = table.assign(
+            first_period=periods["min"].to_numpy(),
+            last_period=periods["max"].to_numpy(),
+            overall_slope=[slopes[min(at, len(slopes) - 1)] for at in range(count)],
+        )
+        shown.append("plan_pushbacks", table, plan=name)
+        if mine.pushbacks.basis == "npv" and count < (mine.pushbacks.count or 0):
+            assume(
+                f"The {name} plan uses {count} of the {mine.pushbacks.count} pushbacks that it may."
+            )
+    with progress("Drawing the benches"):
+        pits = designed_pits(
+            model, number, mine.walls_by_pushback(), mine.design or DesignSettings()
+        )
+        rows = against_the_blocks(pits, number, model.tonnes, valuation.values())
+    shown.append("design", rows, plan=name)
+    if (
+        worst := rows[["tonnes_difference", "value_difference"]].abs().max(axis=None)
+    ) > DESIGN_TOLERANCE:
+        warn(
+            f"The {name} plan's drawn pits differ from their blocks by up to {worst:.0%} in tonnes or "
+            "value (tables/design.csv). Smaller blocks would be drawn more closely."
+        )

@@ -1,0 +1,116 @@
+"""What a pit plan mines and feeds, and what its bound covers."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from orecast.core.arrays import Mask
+from orecast.core.messages import assume, warn
+from orecast.core.plan import Plan
+from orecast.economics.finance import life_costs
+from orecast.economics.valuation import Valuation
+from orecast.pipeline.stage import Shown
+from orecast.pit.scheduling.cutoffs import cutoff_table
+from orecast.pit.scheduling.formulation import Formulation
+from orecast.pit.scheduling.planner import PitPlan
+
+
+def describe_plan(
+    name: str, made: PitPlan, ultimate: Mask, left_out: Iterable[str], shown: Shown
+) -> None:
+    """Its block columns, tables and remarks."""
+    plan, formulation = made.plan, made.formulation
+    mine, layout = formulation.mine, formulation.layout
+    share = np.ones(len(plan.cell)) if plan.share is None else plan.share
+    parcels, by_share = mine.model.take(plan.cell), np.argsort(share, kind="stable")
+    for column, values in (("period", plan.period), ("destination", plan.destination + 1)):
+        shown.blocks[f"{column}_{name}"] = own = np.zeros(len(mine.model), np.int16)
+        own[plan.cell[by_share]] = values[by_share]  # the largest part of a block stays
+    rock = int(np.count_nonzero(mine.model.tonnes[layout.cells]))
+    units = "" if layout.of_blocks else f", as {layout.units.of_block.max() + 1:,} units"
+    within = "its pushbacks" if mine.follows_pushbacks else "a shell"
+    shown.summary.setdefault("plans", {})[name] = {
+        "bound_covers": f"every schedule under these rules within {within} of {rock:,} blocks{units}",
+        "bound_leaves_out": [*_left_out(formulation, rock), *left_out],
+    }
+    mined = pd.DataFrame(parcels.grid.centroids(plan.cell), columns=["x", "y", "z"]).assign(
+        period=plan.period, pushback=mine.pushback[plan.cell], tonnes=parcels.tonnes * share
+    )
+    _remark_on(name, plan, formulation, float(mined.tonnes.sum()), ultimate)
+    shown.append(
+        "pushback_periods",
+        mined.groupby(["period", "pushback"], as_index=False).tonnes.sum(),
+        plan=name,
+    )
+    mined["elevation"] = mined.z
+    shown.append(
+        "benches",
+        mined.groupby(["pushback", "elevation", "period"], as_index=False).tonnes.sum(),
+        plan=name,
+    )
+    parts = mined[["x", "y", "z", "period"]].assign(
+        destination=np.array(mine.economics.places)[plan.destination], share=share
+    )
+    shown.append("split_blocks", parts[share < 1 - 1e-9], plan=name)
+    cutoffs = cutoff_table(plan, Valuation(mine.economics, parcels), formulation.mean_prices)
+    shown.append("cutoffs", cutoffs, plan=name)
+    if not layout.of_blocks and len(plan.cell):
+        mined["unit"] = layout.groups[np.searchsorted(layout.cells, plan.cell)] + 1
+        shares = mined.groupby(["unit", "elevation", "period"], as_index=False).tonnes.sum()
+        whole = np.bincount(layout.groups, formulation.basis.model.tonnes)
+        shown.append(
+            "unit_fractions",
+            shares.assign(fraction=shares.tonnes / whole[shares.unit - 1]),
+            plan=name,
+        )
+
+
+def _left_out(formulation: Formulation, rock: int) -> Iterator[str]:
+    """The plans that the study allows, and the formulation does not."""
+    layout, mine, economics = formulation.layout, formulation.mine, formulation.mine.economics
+    if mine.follows_pushbacks:
+        yield "other pushbacks, and other ways to divide their benches"
+        return
+    if not formulation.candidates.is_sure:
+        yield f"rock beyond a shell of {rock:,} blocks"
+    if not layout.of_blocks:
+        kind = "benches" if mine.settings.unit == "benches" else "cuts"
+        yield f"other ways to divide the pit than its {layout.groups.max() + 1:,} {kind}"
+    # Without any limit on the feed, no cut-off beats the marginal one.
+    is_limited = economics.limits_feed(mine.settings.periods) or bool(economics.limits)
+    is_limited |= formulation.counts_overbreak or not layout.of_blocks
+    is_limited |= any(each.min_feed or each.blend for each in economics.plants.values())
+    if is_limited and not formulation.picks_plants and not economics.stockpiles:
+        yield "other cut-offs than the few that it chooses among"
+
+
+def _remark_on(
+    name: str, plan: Plan, formulation: Formulation, tonnes: float, ultimate: Mask
+) -> None:
+    mine = formulation.mine
+    if not plan.life and ultimate.any() and np.ptp(life_costs(mine.economics, plan.periods)):
+        warn(
+            f"The {name} plan mines nothing: no plan was found that pays its fixed and closure costs."
+        )
+    elif not plan.life and ultimate.any() and mine.follows_pushbacks:
+        warn(
+            f"The {name} plan mines nothing: no pushback was found that keeps the widths and pays."
+        )
+    pit = mine.pushback if mine.has_final_pit and mine.pushbacks.basis != "npv" else ultimate
+    if (
+        plan.period.max(initial=0) == plan.periods
+        and mine.model.tonnes[pit > 0].sum() > 1.15 * tonnes
+    ):
+        assume(
+            f"The {name} plan is still mining in the last period, and leaves part of the pit. "
+            "More schedule.periods may add value."
+        )
+    for at, (pile, settings) in enumerate(mine.economics.stockpiles.items()):
+        if not formulation.basis.stockable[at].any() and not settings.opening:
+            warn(
+                f"No block fits stockpiles.{pile}: a block must lie within its grades, and within "
+                "the cutoff and max_grade of every plant that it feeds."
+            )
+        elif plan.stocking and not plan.stocking.stock[at].any() and not settings.opening:
+            assume(f"The {name} plan has no use for the stockpile {pile}.")
