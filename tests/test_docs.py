@@ -108,7 +108,8 @@ def test_links_lead_somewhere():
             assert (page.parent / link).exists(), (page.name, link)
 
 
-def test_the_examples_of_money_fit_the_pit_demo(tmp_path):
+@pytest.mark.parametrize("page", ["money.md", "pushbacks.md"])
+def test_the_examples_fit_the_pit_demo(page, tmp_path):
     study = write_demo("pit", tmp_path)
-    for text in blocks_of("money.md", "toml"):
+    for text in blocks_of(page, "toml"):
         assert "schedule" in orecast.check(study, settings=flattened(tomllib.loads(text)))["stages"]

@@ -47,7 +47,8 @@ def _as_a_block(key: str, stock: OpeningStock, contents: Contents, like: BlockMo
 
 
 def opening_stock(contents: Contents, like: BlockModel) -> Floats:
-    """By (stockpile, content). `like` is the mine's model, whose columns the stock stands in for."""
+    """By (stockpile, content). `like` is the mine's model, whose columns the stock stands in
+    for."""
     piles, own = contents.economics.stockpiles, Contents(_in_stock(contents), contents.grades)
     found = np.zeros((len(piles), contents.count))
     for at, (name, pile) in enumerate(piles.items()):
@@ -81,7 +82,8 @@ def _names_read(economics: Economics, like: BlockModel) -> set[str]:
 
 
 def check_opening_stock(contents: Contents, like: BlockModel) -> None:
-    """Refuse what is lacking, unknown or impossible, and warn of stock that a plant would refuse."""
+    """Refuse what is lacking, unknown or impossible, and warn of stock that a plant would
+    refuse."""
     economics = contents.economics
     for (name, pile), feeds in zip(economics.stockpiles.items(), economics.feeds, strict=True):
         if not pile.opening:
@@ -93,11 +95,13 @@ def check_opening_stock(contents: Contents, like: BlockModel) -> None:
         )
         for each in sorted(read & {*"xyz"} - given.keys()):
             raise InputError(
-                f"{key}.{each} is missing, and a formula reads it. Give the place that it came from."
+                f"{key}.{each} is missing, and a formula reads it. Give the place that it came "
+                "from."
             )
         for each in sorted(given.keys() - {*economics.units, *read, *like.columns, *"xyz"}):
             warn(
-                f"{key}.{each} is no grade, and nothing reads it. {suggest(each, {*economics.units, *read})}"
+                f"{key}.{each} is no grade, and nothing reads it. "
+                f"{suggest(each, {*economics.units, *read})}"
             )
         for each in (
             grade
@@ -113,7 +117,9 @@ def check_opening_stock(contents: Contents, like: BlockModel) -> None:
                 is_refused or any(given[each] > most for each, most in own.max_grade.items())
             ):
                 warn(
-                    f"The opening stock of {name} is outside the cutoff or max_grade of {plant}. Those "
-                    f"are for blocks, so it may still be fed there. stockpiles.{name}.plants can bar it."
+                    f"The opening stock of {name} is outside the cutoff or max_grade of {plant}. "
+                    "Those "
+                    f"are for blocks, so it may still be fed there. stockpiles.{name}.plants can "
+                    "bar it."
                 )
     opening_stock(contents, like)

@@ -46,7 +46,8 @@ class Mine:
 
     @property
     def follows_pushbacks(self) -> bool:
-        """Whether a plan digs pushbacks alone, bench after bench, and is checked for their rules."""
+        """Whether a plan digs pushbacks alone, bench after bench, and is checked for their
+        rules."""
         has_ramp = bool(self.design and self.design.ramp_width) and self.settings.unit == "benches"
         return self.pushbacks.has_new_shapes or self.settings.paces_pushbacks or has_ramp
 

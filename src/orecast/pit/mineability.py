@@ -30,7 +30,8 @@ def narrow_width(mine: Mine) -> float:
 
 def mineability(mine: Mine, plan: Plan, length: float) -> pd.DataFrame:
     """For each period that mines: its tonnes, those in no square of this width that it mines, its
-    patches, and the benches and pushbacks that it works. A patch joins side to side on one bench."""
+    patches, and the benches and pushbacks that it works. A patch joins side to side on one
+    bench."""
     grid, tonnes, period = mine.model.grid, mine.model.tonnes, periods_of(plan, len(mine.model))
     narrow = Width(grid, tonnes > 0, length).narrow_parts(period)
     cube, rows = period.reshape(grid.shape), []

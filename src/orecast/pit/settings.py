@@ -93,8 +93,8 @@ class PushbackSettings(Settings):
     shells: Annotated[list[Count], Field(min_length=1)] | None = None
     """Or the number of the last shell of each. The highest is the final pit."""
     basis: Literal["revenue", "risk", "expected", "npv"] = "revenue"
-    """Which shells they are made from. With "npv", each plan shapes its own, with its final pit, for
-    the value of their bench schedule, and may use fewer."""
+    """Which shells they are made from. With "npv", each plan shapes its own, with its final pit,
+    for the value of their bench schedule, and may use fewer."""
     min_width: Positive | None = None
     """The least width of each on every bench. With "npv", by default two blocks."""
     floor_width: Positive | None = None
@@ -208,8 +208,10 @@ class DesignSettings(Settings):
     face_angle: Angle = 70
     """Of each bench's face, in degrees. A bench is one block high."""
     berm_width: NonNegative = 0
-    """The least width between a crest and the toe above. Berms are wider where the slope is flatter."""
+    """The least width between a crest and the toe above. Berms are wider where the slope is
+    flatter."""
     ramp_width: Positive | None = None
-    """With it, `pit.slope` is the slope between ramps, and each pushback's overall slope is flatter."""
+    """With it, `pit.slope` is the slope between ramps, and each pushback's overall slope is
+    flatter."""
     ramp_gradient: Annotated[float, Field(ge=0.01, le=0.3)] = 0.1
     """The ramp's rise over its length."""

@@ -91,8 +91,10 @@ def _can_it_be_dug(name: str, plan: Mapping[str, Any], summary: Mapping[str, Any
         return []
     units = summary["units"]
     shape = (
-        f"{percent(plan['narrow_share'], int(plan['narrow_share'] < 0.1))} of its tonnes lie in strips under "
-        f"{plan['narrow_width']:g} {units['length']} wide, and a period works {plan['patches_a_period']:.0f} "
+        f"{percent(plan['narrow_share'], int(plan['narrow_share'] < 0.1))} of its tonnes lie in "
+        "strips under "
+        f"{plan['narrow_width']:g} {units['length']} wide, and a period works "
+        f"{plan['patches_a_period']:.0f} "
         f"patches on {plan['benches_a_period']:.0f} benches."
     )
     if plan["is_ceiling"]:
@@ -100,13 +102,16 @@ def _can_it_be_dug(name: str, plan: Mapping[str, Any], summary: Mapping[str, Any
             f"The {plan_name(name)} plan has no rules of mining, so its NPV is a ceiling: {shape} "
             'For a plan that can be dug, set pushbacks.basis = "npv" and pushbacks.min_width.'
         ]
+    if plan["cost_of_rules"] <= 0:
+        return [f"No plan without rules was found that beats the {plan_name(name)} plan. {shape}"]
     share = (
         percent(plan["cost_of_rules"] / plan["ceiling_npv"], 1) + " of "
         if plan["ceiling_npv"] > 0
         else "under "
     )
     return [
-        f"The rules of mining cost the {plan_name(name)} plan {amount(plan['cost_of_rules'], units['currency'])}, "
+        f"The rules of mining cost the {plan_name(name)} plan "
+        f"{amount(plan['cost_of_rules'], units['currency'])}, "
         f"{share}the ceiling without any. {shape}"
     ]
 

@@ -142,8 +142,10 @@ def _warn_of_starving(name: str, promise: Outcomes, economics: Economics) -> Non
     for plant, own, fed, wanted in zip(economics.plants, is_starved, feed, target, strict=True):
         if own.any():
             warn(
-                f"The {name} plan starves the {plant} in period{'s' * int(own.sum() > 1)} {ranges(np.flatnonzero(own) + 1)}, "
-                f"down to {(fed[own] / wanted[own]).min():.0%} of its target. More mining capacity, a stockpile or a "
+                f"The {name} plan starves the {plant} in period{'s' * int(own.sum() > 1)} "
+                f"{ranges(np.flatnonzero(own) + 1)}, "
+                f"down to {(fed[own] / wanted[own]).min():.0%} of its target. More mining "
+                "capacity, a stockpile or a "
                 "shortfall_cost may fill it."
             )
 

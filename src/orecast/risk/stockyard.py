@@ -37,8 +37,8 @@ def pile_for(stock_worth: Floats, floor: Floats) -> Ints:
 class Stockyard:
     """In each period, a plant takes the ore that is sent to it, and what the plan reclaims for it.
     If it then has less than was planned, it takes the best that pays among the stockpiles and the
-    ore that no plant is sent. Any room beyond that is filled from stock that the plan did not expect.
-    The rest of the ore is then stockpiled, or dumped."""
+    ore that no plant is sent. Any room beyond that is filled from stock that the plan did not
+    expect. The rest of the ore is then stockpiled, or dumped."""
 
     def __init__(
         self,

@@ -108,7 +108,8 @@ class LongTermSource:
         is_stocked = destination.isin(self._study.get("stockpiles", {}))
         if is_stocked.any():
             assume(
-                f"Period {self._period} of the long-term plan stockpiles {self._blocks.tonnes[is_stocked].sum():,.0f} "
+                f"Period {self._period} of the long-term plan stockpiles "
+                f"{self._blocks.tonnes[is_stocked].sum():,.0f} "
                 f"{self.units.get('mass', 't')}. Here, ore is only what goes straight to a plant."
             )
         ore = self._blocks.tonnes[(destination != WASTE) & ~is_stocked].sum() / periods

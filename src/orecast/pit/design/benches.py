@@ -1,7 +1,8 @@
 """Smooth benches from blocks.
 
-Each bench is a field: the distance outside the middle of its face. Its toe and crest are level lines
-of that field, so they are parallel, and a berm is a least difference between two benches' fields.
+Each bench is a field: the distance outside the middle of its face. Its toe and crest are level
+lines of that field, so they are parallel, and a berm is a least difference between two benches'
+fields.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -146,6 +147,7 @@ def require_room(design: DesignSettings | None, walls: Walls, height: float) -> 
     )
     if most < steepest - 0.5:
         raise InputError(
-            f"On benches of {height:g}, design.face_angle and berm_width make walls of {most:.1f} degrees "
+            f"On benches of {height:g}, design.face_angle and berm_width make walls of {most:.1f} "
+            "degrees "
             f"at most, and pit.slope asks for {steepest:g}. Flatten the slope, or narrow the berm."
         )

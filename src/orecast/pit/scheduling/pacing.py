@@ -1,4 +1,5 @@
-"""The rules that span pushbacks or periods, kept by staying near a first schedule that keeps them."""
+"""The rules that span pushbacks or periods, kept by staying near a first schedule that keeps
+them."""
 
 import numpy as np
 

@@ -70,7 +70,8 @@ def _reshape(
     narrow_cost: float,
     connected: bool,
 ) -> float:
-    """Returns the new value if, less the cost of what turns narrow, it reaches `floor`; else NaN."""
+    """Returns the new value if, less the cost of what turns narrow, it reaches `floor`; else
+    NaN."""
     count, to, digs = _seed(ground, shape, draw(shape.rng))
     count = spread(ground, shape, count, to, digs)
     relief = 1.0

@@ -20,7 +20,7 @@ from orecast.pit.shaping.worth import Worth
 WORK_A_BLOCK, MOST_WORK = 6e4, 8e8
 MOST_BLOCKS = 25_000
 """A larger pit is shaped on coarser blocks first."""
-COLD, GOAL, STEPS, STARTS = 0.1, 0.5 * NARROW_ALLOWANCE, 200, 8
+COLD, GOAL, STEPS, STARTS = 0.08, 0.6 * NARROW_ALLOWANCE, 200, 8
 
 
 class Course(NamedTuple):
@@ -34,11 +34,12 @@ class Course(NamedTuple):
     """The narrow share that the cost of narrow rock steers towards."""
 
 
-FIRST = Course(0.08, (8, 0.8), (0.15, 0.025))
+FIRST = Course(0.07, (4, 1), (0.12, 0.035))
 COURSES = [
-    (2, Course(0.25, (4, 1.5), (0.06, 0.03))),
-    (2, Course(0.25, (1.5, 0.5), (0.03, 0.015))),
-    (1, Course(0.18, (0.5, COLD), (0.015, GOAL))),
+    (4, Course(0.12, (2, 1), (0.06, 0.03))),
+    (2, Course(0.2, (1.5, 0.8), (0.04, 0.024))),
+    (1, Course(0.14, (0.8, 0.4), (0.024, 0.017))),
+    (1, Course(0.14, (0.4, COLD), (0.017, GOAL))),
 ]
 """Each with how many of the best chains take it."""
 
@@ -108,9 +109,11 @@ class _Chain:
         narrow: tuple[float, float] | None,
         is_last: bool = False,
     ) -> "_Chain":
-        """Without a goal for the `narrow` share, at the start and at the end, only the schedule moves.
+        """Without a goal for the `narrow` share, at the start and at the end, only the schedule
+        moves.
 
-        Most moves leave a stray block for a while, so only the last course keeps each pushback whole.
+        Most moves leave a stray block for a while, so only the last course keeps each pushback
+        whole.
         """
         self.narrow_cost = self.narrow_cost or 0.05 * self._block
         while True:
@@ -197,11 +200,9 @@ def _searched(
 
     chains = thread_map(start, range(STARTS))
     for stage, (kept, each) in enumerate(COURSES):
-        print([(round(c.value / 1e6, 1), round(c.narrow, 3)) for c in chains])
         chains.sort(key=lambda chain: -chain.merit)
         chains = chains[:kept] if kept > 1 else [chains[0], chains[0].fork((effort.seed, stage, 1))]
         chains = thread_map(partial(_Chain.run, budget=budget, course=each), chains)
-    print([(round(c.value / 1e6, 1), round(c.narrow, 3)) for c in chains])
     return frame.number(max(chains, key=lambda each: each.merit).shape)
 
 
@@ -228,21 +229,8 @@ def shape_pushbacks(
             return chain.cool(budget.share(0.05), COLD, COLD, (GOAL, GOAL), True)
 
         chains = thread_map(refine, range(2))
-        print(
-            [
-                (
-                    round(c.value / 1e6, 1),
-                    round(c.narrow, 3),
-                    round(c.narrow_cost / c._block, 2),
-                    c.shape.size,
-                )
-                for c in chains
-            ],
-            chains[0]._block,
-        )
         number = frame.number(max(chains, key=lambda each: each.merit).shape)
-    number = widened(site, number, count, 0.9 * NARROW_ALLOWANCE, is_connected)
-    return number
+    return widened(site, number, count, 0.9 * NARROW_ALLOWANCE, is_connected)
 
 
 def schedule_slices(site: Site, worth: Worth, number: Ints, effort: Effort) -> Floats:

@@ -22,7 +22,8 @@ class Site:
     """Arrays are by cell of the grid. Outside this module, pushbacks count from 1, and 0 stays."""
 
     walls: Each[Walls]
-    """Of each pushback, if ramps make them differ; else one for all. None is steeper than a later one."""
+    """Of each pushback, if ramps make them differ; else one for all. None is steeper than a later
+    one."""
     solid: Mask
     free: Mask
     """A pit within which all must lie."""

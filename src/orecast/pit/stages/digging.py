@@ -1,4 +1,5 @@
-"""Whether a pit plan can be dug, what that costs, and its pushbacks as a designer would draw them."""
+"""Whether a pit plan can be dug, what that costs, and its pushbacks as a designer would draw
+them."""
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,8 @@ DESIGN_TOLERANCE = 0.03
 def describe_mineability(
     name: str, mine: Mine, plans: list[tuple[Plan, float]], shown: Shown
 ) -> None:
-    """`plans` are the plan with its promised NPV and then, if it has rules, the same without them."""
+    """`plans` are the plan with its promised NPV and then, if it has rules, the same without
+    them."""
     (plan, npv), length, settings = plans[0], narrow_width(mine), mine.settings
     table = mineability(mine, plan, length)
     shown.append("mineability", table, plan=name)
@@ -49,18 +51,21 @@ def describe_mineability(
     ] > TOO_NARROW:
         key = "schedule" if settings.min_width else "pushbacks"
         warn(
-            f"{summary['narrow_share']:.0%} of the {name} plan's tonnes lie in patches narrower than {key}.min_width."
+            f"{summary['narrow_share']:.0%} of the {name} plan's tonnes lie in patches narrower "
+            f"than {key}.min_width."
         )
     if mine.pushbacks.min_width and not follows:
         warn(
-            "The schedule does not follow the pushbacks, so pushbacks.min_width does nothing for it. "
+            "The schedule does not follow the pushbacks, so pushbacks.min_width does nothing for "
+            "it. "
             'Set pushbacks.basis = "npv", or schedule.unit = "benches".'
         )
     may_mine = per_period(settings.mining_capacity, plan.periods, np.inf) > 0
     between = range(table.period.min(), table.period.max()) if len(table) else ()
     if idle := [at for at in between if may_mine[at - 1] and at not in table.period.values]:
         warn(
-            f"The {name} plan mines nothing in period{'s' * (len(idle) > 1)} {ranges(idle)}, and then "
+            f"The {name} plan mines nothing in period{'s' * (len(idle) > 1)} {ranges(idle)}, and "
+            "then "
             "starts again. Mining sooner would pass a limit or earn less."
         )
     if mine.follows_pushbacks or mine.design:
@@ -112,6 +117,7 @@ def _describe_pushbacks(name: str, mine: Mine, plan: Plan, shown: Shown) -> None
         worst := rows[["tonnes_difference", "value_difference"]].abs().max(axis=None)
     ) > DESIGN_TOLERANCE:
         warn(
-            f"The {name} plan's drawn pits differ from their blocks by up to {worst:.0%} in tonnes or "
+            f"The {name} plan's drawn pits differ from their blocks by up to {worst:.0%} in "
+            "tonnes or "
             "value (tables/design.csv). Smaller blocks would be drawn more closely."
         )

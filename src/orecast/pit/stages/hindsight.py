@@ -49,7 +49,8 @@ def pit_hindsight(
     effort, shown = mine.settings.search(seed, evaluator.workers.stop).lesser(0.3), Shown()
     if mine.pushbacks.basis == "npv":
         assume(
-            f"With hindsight, each realization is scheduled in the pushbacks of the {first[1].name} plan."
+            "With hindsight, each realization is scheduled in the pushbacks of the "
+            f"{first[1].name} plan."
         )
     planner, promise = _PitWithHindsight(mine, effort), evaluator.promise(*first)
     found, chances = plan_with_hindsight(

@@ -31,7 +31,8 @@ def describe_plan(
     units = "" if layout.of_blocks else f", as {layout.units.of_block.max() + 1:,} units"
     within = "its pushbacks" if mine.follows_pushbacks else "a shell"
     shown.summary.setdefault("plans", {})[name] = {
-        "bound_covers": f"every schedule under these rules within {within} of {rock:,} blocks{units}",
+        "bound_covers": f"every schedule under these rules within {within} of {rock:,} "
+        "blocks{units}",
         "bound_leaves_out": [*_left_out(formulation, rock), *left_out],
     }
     mined = pd.DataFrame(parcels.grid.centroids(plan.cell), columns=["x", "y", "z"]).assign(
@@ -91,7 +92,8 @@ def _remark_on(
     mine = formulation.mine
     if not plan.life and ultimate.any() and np.ptp(life_costs(mine.economics, plan.periods)):
         warn(
-            f"The {name} plan mines nothing: no plan was found that pays its fixed and closure costs."
+            f"The {name} plan mines nothing: no plan was found that pays its fixed and closure "
+            "costs."
         )
     elif not plan.life and ultimate.any() and mine.follows_pushbacks:
         warn(
