@@ -63,7 +63,7 @@ def test_with_realizations_a_pile_a_blend_two_plants_and_zones(tmp_path):
     more = {"stockpiles.low.rehandling_cost": 0.5, "destinations.mill.blend.ars.max": 72}
     more |= {"destinations.leach": {"cost": 5, "recovery": {"cu": 0.4}, "capacity": 80e3}}
     more |= {"pit.slope": {"oxide": 38, "fresh": 50}, "schedule.plans": ["stochastic"]}
-    results = run_copper(tmp_path, SHAPED | more, copper_blocks(GRID, 3))
+    results = run_copper(tmp_path, SHAPED | more, copper_blocks(realizations=3))
     check_the_rules(results, "stochastic")
     assert results.summary["plans"]["stochastic"]["promised_npv"] > 0
 
@@ -85,7 +85,7 @@ def test_two_pits_share_no_pushback(tmp_path):
 def test_rules_that_cannot_be_met(tmp_path):
     rules = {"schedule__vertical_advance": 1, "schedule__min_mining": 3000, "schedule__periods": 2}
     with pytest.raises(orecast.InfeasibleError, match="min_mining"):
-        orecast.run(section_study([[2, 2]] * 4, **rules), tmp_path)
+        orecast.run(section_study([[2, 2]] * 4, pushbacks__count=1, **rules), tmp_path)
 
 
 def test_a_plan_without_rules_is_a_ceiling(tmp_path):

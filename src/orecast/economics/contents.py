@@ -118,8 +118,7 @@ class Contents:
                 ):
                     raise InputError(
                         f"{formula.key} must be in proportion to each product that it reads. "
-                        "Multiply "
-                        "products by numbers or columns, and add them."
+                        "Multiply products by numbers or columns, and add them."
                     )
         return mined
 

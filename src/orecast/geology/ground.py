@@ -162,8 +162,7 @@ def density_at(formula: Formula, grades: Mapping[str, Floats]) -> Floats:
         where = ", ".join(f"{name} = {np.ravel(each)[at]:.4g}" for name, each in own.items())
         raise InputError(
             f"{formula.key} gives {density.ravel()[at]:.4g} t/m3{f' at {where}' * bool(own)}, "
-            "which "
-            "no rock has. Correct the formula, or bound it with min and max."
+            "which no rock has. Correct the formula, or bound it with min and max."
         )
     return density
 

@@ -48,7 +48,6 @@ def write_minelib(mine: Mine, folder: Path) -> list[Path]:
     )
     warn(
         "MineLib has no place for prices or costs by period, stockpiles, penalties, fixed costs, "
-        "overbreak, leads, "
-        "sinking rate or width, and does not discount its first period."
+        "overbreak, leads, sinking rate or width, and does not discount its first period."
     )
     return [folder / f"problem.{ending}" for ending in ("pcpsp", "prec", "blocks")]

@@ -29,6 +29,8 @@ class Mine:
     """That which the walls already allow for."""
     further_runs: tuple[float, ...] = ()
     """By pushback, what its own tighter ramp adds to that."""
+    has_wide_parts: bool = True
+    """Whether periods end only where both parts of a bench keep the width."""
     first_schedule: Floats | None = None
     """By (period, pushback, level), the share dug by then in a schedule that keeps the rules."""
 

@@ -92,8 +92,7 @@ def _can_it_be_dug(name: str, plan: Mapping[str, Any], summary: Mapping[str, Any
     units = summary["units"]
     shape = (
         f"{percent(plan['narrow_share'], int(plan['narrow_share'] < 0.1))} of its tonnes lie in "
-        "strips under "
-        f"{plan['narrow_width']:g} {units['length']} wide, and a period works "
+        f"strips under {plan['narrow_width']:g} {units['length']} wide, and a period works "
         f"{plan['patches_a_period']:.0f} "
         f"patches on {plan['benches_a_period']:.0f} benches."
     )

@@ -145,8 +145,7 @@ def _warn_of_starving(name: str, promise: Outcomes, economics: Economics) -> Non
                 f"The {name} plan starves the {plant} in period{'s' * int(own.sum() > 1)} "
                 f"{ranges(np.flatnonzero(own) + 1)}, "
                 f"down to {(fed[own] / wanted[own]).min():.0%} of its target. More mining "
-                "capacity, a stockpile or a "
-                "shortfall_cost may fill it."
+                "capacity, a stockpile or a shortfall_cost may fill it."
             )
 
 

@@ -67,8 +67,7 @@ class Schedule:
         return (
             f"A plan that mines {amount(mined, 't')} by period {self._plan.period.max(initial=0)}, "
             f"for an NPV of {amount(self.npv, self._study.economics.currency)}.\n"
-            "It is proven within "
-            f"{percent(self.gap, 2)} of the best{proof}."
+            f"It is proven within {percent(self.gap, 2)} of the best{proof}."
         )
 
     def _repr_html_(self) -> str:

@@ -184,8 +184,7 @@ class Study(GeologySections, _Heading):
             if name in {*self.grades, *_RESERVED - {VALUE}} or not name.isidentifier():
                 raise ValueError(
                     f'formulas."{name}" cannot be a formula\'s name. Use letters, digits and "_", '
-                    "and "
-                    "a name that no grade has."
+                    "and a name that no grade has."
                 )
         errors = self.risk.ore_control_error
         for name in errors.keys() - self.grades.keys() if isinstance(errors, dict) else ():

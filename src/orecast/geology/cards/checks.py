@@ -29,8 +29,7 @@ def _bands(content: Content) -> Card:
     columns |= {"share_below": ("Below", percent), "share_above": ("Above", percent)}
     text = (
         "Each hole is drawn from the others, as the realizations are, and 80% should be within. "
-        "The same "
-        "holes fitted and calibrated the model, so new ones may do a little worse."
+        "The same holes fitted and calibrated the model, so new ones may do a little worse."
     )
     rows = content.rows("bands")
     table = {"": shown(rows, columns | {"verdict": ("The band", str)})} if len(rows) else {}

@@ -95,8 +95,7 @@ def _by_formula(
     if (wrong := (values < 0) | (is_density & (values > 25))).any():
         raise InputError(
             f"{table.name}: {formula.key} is {values[wrong][0]:g} in {table.where(wrong)}, which "
-            "no "
-            "rock has. Correct the formula, or bound it with min and max."
+            "no rock has. Correct the formula, or bound it with min and max."
         )
     pieces = values[placement.row] * (volume if is_density else placement.of_row)
     _check_tonnes(table, formula.key, pieces / volume, study.grid)

@@ -147,8 +147,7 @@ class GeologyData:
             density = settings.density if isinstance(settings.density, float) else 2.7
             warn(
                 f"The ground lies up to {cover.max() * grid.block_size[2]:,.0f} above the top of "
-                "the "
-                f"grid. About {cover.sum() * density * settings.block_mass(grid):,.0f} "
+                f"the grid. About {cover.sum() * density * settings.block_mass(grid):,.0f} "
                 f"{settings.mass} of cover are left out, so the pit's value is too high. Give "
                 f"[grid] {grid.count[2] + int(np.ceil(cover.max()))} levels"
                 + ', and set blocks.absent = "waste"' * (self.samples is None)

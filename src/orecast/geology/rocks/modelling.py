@@ -45,8 +45,7 @@ def with_lenses(
     if follow and code not in lenses:
         raise InputError(
             f'rock_types.follow: fewer than {FEWEST_INTERCEPTS} holes pass through "{follow}". '
-            "Give "
-            "its surface in formation.follow instead."
+            "Give its surface in formation.follow instead."
         )
     if follow is False or code not in lenses:
         return deposit, False

@@ -38,8 +38,7 @@ def read_omf(content: bytes, name: str, dialect: Dialect, surface: bool) -> Tabl
         names = [each.name for each in found or project.elements]
         raise InputError(
             f"{name} holds {len(found)} elements that could be meant. Name one in `sheet` (for a "
-            "solid, in `layer`), or "
-            f"export it alone. {suggest(dialect.sheet or '', names)}"
+            f"solid, in `layer`), or export it alone. {suggest(dialect.sheet or '', names)}"
         )
     geometry, header = found[0].geometry, dict[str, Any]()
     origin = np.array(project.origin, float) + geometry.origin

@@ -113,7 +113,9 @@ def _in_pushbacks(mine: Mine, cells: Ints, arcs: Precedence) -> Layout:
             _least_rate(mine, model.tonnes.sum()) / SLICES_PER_PERIOD,
             (settings.max_change or np.inf) / 20,
         )
-        width = Width(model.grid, mine.model.tonnes > 0, mine.pushback_width)
+        width = Width(
+            model.grid, mine.model.tonnes > 0, mine.pushback_width if mine.has_wide_parts else 1e-6
+        )
         part = wide_parts(
             width,
             model,

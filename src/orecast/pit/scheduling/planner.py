@@ -128,6 +128,12 @@ class PitPlanner:
                 with effort.stop.at_ctrl_c():
                     plan, is_interrupted = plan_with_flows(terms, effort, aversion)
             except InfeasibleError as error:
+                mine = self._mine
+                if mine.first_schedule is not None and mine.has_wide_parts:  # they may be too lumpy
+                    finer = PitPlanner(
+                        replace(mine, has_wide_parts=False), self._scenarios, self._least_feed
+                    )
+                    return finer._with_flows(effort, aversion, charge)
                 if formulation.candidates.is_sure or not error.proven:
                     raise InfeasibleError(
                         error.misses, error.proven and formulation.layout.of_blocks

@@ -65,8 +65,7 @@ def describe_mineability(
     if idle := [at for at in between if may_mine[at - 1] and at not in table.period.values]:
         warn(
             f"The {name} plan mines nothing in period{'s' * (len(idle) > 1)} {ranges(idle)}, and "
-            "then "
-            "starts again. Mining sooner would pass a limit or earn less."
+            "then starts again. Mining sooner would pass a limit or earn less."
         )
     if mine.follows_pushbacks or mine.design:
         _describe_pushbacks(name, mine, plan, shown)
@@ -118,6 +117,5 @@ def _describe_pushbacks(name: str, mine: Mine, plan: Plan, shown: Shown) -> None
     ) > DESIGN_TOLERANCE:
         warn(
             f"The {name} plan's drawn pits differ from their blocks by up to {worst:.0%} in "
-            "tonnes or "
-            "value (tables/design.csv). Smaller blocks would be drawn more closely."
+            "tonnes or value (tables/design.csv). Smaller blocks would be drawn more closely."
         )

@@ -30,9 +30,9 @@ def describe_plan(
     rock = int(np.count_nonzero(mine.model.tonnes[layout.cells]))
     units = "" if layout.of_blocks else f", as {layout.units.of_block.max() + 1:,} units"
     within = "its pushbacks" if mine.follows_pushbacks else "a shell"
+    extent = f"{within} of {rock:,} blocks{units}"
     shown.summary.setdefault("plans", {})[name] = {
-        "bound_covers": f"every schedule under these rules within {within} of {rock:,} "
-        "blocks{units}",
+        "bound_covers": f"every schedule under these rules within {extent}",
         "bound_leaves_out": [*_left_out(formulation, rock), *left_out],
     }
     mined = pd.DataFrame(parcels.grid.centroids(plan.cell), columns=["x", "y", "z"]).assign(

@@ -85,7 +85,7 @@ def pit_schedule(
             own, verify = replace(mine, model=basis.model), partial(_verified, evaluator, basis)
             terms = basis.scenarios, _least_feed(mine, basis)
             if mine.follows_pushbacks:
-                with progress(f"Shaping the pushbacks of the {name} plan"):
+                with progress(f"Shaping the pushbacks of the {name} plan"), effort.stop.at_ctrl_c():
                     own = with_own_pushbacks(own, *terms, effort)
             planner = PitPlanner(own, *terms)
             with (

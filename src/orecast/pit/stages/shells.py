@@ -73,7 +73,7 @@ def pit_shells(
             "degrees at the least."
         )
     if pushbacks.basis == "npv":  # each plan shapes its own, and these are there to be compared
-        pushbacks = pushbacks.model_copy(update={"basis": "revenue"})
+        pushbacks = pushbacks.model_copy(update={"basis": "revenue", "min_width": None})
     with progress("Pit shells"):
         shells = _shells(orebody, walls, valuation, settings)
     pit = shells["revenue"].pit()
