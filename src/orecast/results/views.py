@@ -63,7 +63,8 @@ def surfaces(
         )
 
     low, high = (
-        grid.corner[2] + grid.block_size[2] * each for each in (deepest.min(), first.max() + 0.5)
+        grid.corner[2] + grid.block_size[2] * each
+        for each in (deepest.min() - 0.5, first.max() + 0.5)
     )
     extent = np.array([np.ptp(x), np.ptp(y), high - low]) / max(np.ptp(x), np.ptp(y))
     scene: dict[str, Any] = {
@@ -78,7 +79,7 @@ def surfaces(
     scene["zaxis"]["range"] = [low, high]
     scene["aspectratio"] = dict(zip("xyz", (1.5 * extent.clip([0, 0, 0.15])).tolist(), strict=True))
     scene["camera"] = {
-        "eye": {"x": 0.55, "y": -1.45, "z": 1.35},
+        "eye": {"x": 0.7, "y": -1.85, "z": 1.7},
         "center": {"x": 0, "y": 0, "z": -0.15},
     }
     listed, before = list(stages.items()), first

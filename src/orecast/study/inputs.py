@@ -47,8 +47,7 @@ class Inputs:
         if study.risk.prices and study.schedule:
             prices, periods = data.files.table(study.risk.prices), study.schedule.periods
             self.prices = read_price_scenarios(prices, study.full_economics, periods)
-        self.ore_control = study.ore_control and read_ore_control(
-            study.ore_control, study.grades, data
-        )
+        control = study.ore_control
+        self.ore_control = read_ore_control(control, study.grades, data) if control else None
         self.records = read_records(study.short_term.fleet, data.files) if study.short_term else {}
         preflight(study, data, long_term, self.records, self.regions)

@@ -62,12 +62,12 @@ class _Chain:
         self.plan = first_sequence(self._pace, sums, self._pace.most_mined)
         mined = number[site.free & site.solid] > 0
         size = np.abs(site.table[:, DUMPED]) + site.table[:, MARGIN:].sum(axis=1)
-        self._block = (
+        self.usual_block = (
             float(size[mined].mean() if mined.any() else 1)
             * self._pace.discount[: len(self._pace.discount) // 2 + 1].mean()
             / 2
         )
-        self._scale = self._block * np.sqrt(np.prod(frame.ground.across)) / 3
+        self._scale = self.usual_block * np.sqrt(np.prod(frame.ground.across)) / 3
         self.value, self.narrow_cost = -np.inf, 0.0
 
     @property
@@ -78,7 +78,8 @@ class _Chain:
     @property
     def merit(self) -> float:
         return (
-            self.value - 2 * self._block * max(self.narrow - GOAL, 0) * self.shape.size[:-1].sum()
+            self.value
+            - 2 * self.usual_block * max(self.narrow - GOAL, 0) * self.shape.size[:-1].sum()
         )
 
     def connect(self) -> "_Chain":
@@ -115,7 +116,7 @@ class _Chain:
         Most moves leave a stray block for a while, so only the last course keeps each pushback
         whole.
         """
-        self.narrow_cost = self.narrow_cost or 0.05 * self._block
+        self.narrow_cost = self.narrow_cost or 0.05 * self.usual_block
         while True:
             progress, before = budget.progress, int(self.shape.clock[1])
             temperature = self._scale * hot * (cold / hot) ** progress
@@ -123,7 +124,7 @@ class _Chain:
                 goal = narrow[0] * (narrow[1] / narrow[0]) ** progress
                 self.narrow_cost *= 1.05 if self.narrow > goal else 0.97
                 self.narrow_cost = float(
-                    np.clip(self.narrow_cost, 0.01 * self._block, 100 * self._block)
+                    np.clip(self.narrow_cost, 0.01 * self.usual_block, 100 * self.usual_block)
                 )
             work = (
                 int(budget.work / STEPS)
@@ -223,14 +224,23 @@ def shape_pushbacks(
 
         def refine(at: int) -> _Chain:
             chain = _Chain(frame, worth, number, is_connected, (effort.seed, 99, at))
-            chain.narrow_cost = chain._block
+            chain.narrow_cost = chain.usual_block
             chain.cool(budget.share(0.01), 10, COLD, None)
             chain.cool(budget.share(0.55), 0.3 * (1 + 2 * at), COLD, (2 * GOAL, GOAL)).connect()
             return chain.cool(budget.share(0.05), COLD, COLD, (GOAL, GOAL), True)
 
         chains = thread_map(refine, range(2))
         number = frame.number(max(chains, key=lambda each: each.merit).shape)
-    return widened(site, number, count, 0.9 * NARROW_ALLOWANCE, is_connected)
+    wide = widened(site, number, count, 0.9 * NARROW_ALLOWANCE, is_connected)
+    if np.array_equal(wide, number) or not wide.any():
+        return wide
+    # Putting off narrow rock takes much else with it, which a cool search wins back.
+    chain = _Chain(Frame(site, count), worth, wide, is_connected, (effort.seed, 97))
+    chain.narrow_cost, budget = 10 * chain.usual_block, _budget(site, effort)
+    chain.cool(budget.share(0.01), 4, COLD, None).run(budget, COURSES[-1][1])
+    return widened(
+        site, chain.frame.number(chain.shape), count, 0.9 * NARROW_ALLOWANCE, is_connected
+    )
 
 
 def schedule_slices(site: Site, worth: Worth, number: Ints, effort: Effort) -> Floats:

@@ -31,7 +31,7 @@ class Ground(NamedTuple):
     square: Ints  # from a corner to the cells of a square of the mining width
     floor: Ints  # the same for the floor width; empty if that asks for no more
     full: Ints  # the cells of rock in the square that has its corner here
-    across: Ints  # the square's cells along x and y
+    across: Ints  # the wider square's cells along x and y
 
 
 class Shape(NamedTuple):

@@ -175,7 +175,7 @@ class Frame:
             square(site.width),
             square(site.floor),
             self._rock_in(square(site.width)),
-            np.array(site.width.size[:0:-1]),
+            np.array((site.floor or site.width).size[:0:-1]),
         )
 
     def padded(self, values: Floats, outside: float) -> Floats:
