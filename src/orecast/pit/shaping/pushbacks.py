@@ -58,7 +58,7 @@ def with_own_pushbacks(
         mine = replace(mine, further_runs=runs)
         site = replace(site, walls=mine.walls_by_pushback())
     if is_shaped:
-        number = shape_pushbacks(site, worth, count, rules.is_connected, effort)
+        number = shape_pushbacks(site, worth, count, rules.is_connected, mine.pushback, effort)
     else:
         number = within_slopes(site, mine.pushback)
         number = connected(site, number, count) if rules.is_connected else number

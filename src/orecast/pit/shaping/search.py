@@ -1,5 +1,6 @@
 """The search for pushbacks and their bench schedule."""
 
+from collections.abc import Iterator
 from copy import deepcopy
 from functools import partial
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from orecast.pit.shaping.pace import DUMPED, MARGIN, first_sequence
 from orecast.pit.shaping.site import Frame, Site
 from orecast.pit.shaping.start import connected, first_design, pits_of, widened, within_slopes
 from orecast.pit.shaping.worth import Worth
+from orecast.pit.shells.pushbacks import numbered, widen_pushbacks
 
 WORK_A_BLOCK, MOST_WORK = 6e4, 8e8
 MOST_BLOCKS = 25_000
@@ -207,10 +209,24 @@ def _searched(
     return frame.number(max(chains, key=lambda each: each.merit).shape)
 
 
+def _refined(
+    site: Site, worth: Worth, number: Ints, count: int, is_connected: bool, effort: Effort
+) -> Iterator[_Chain]:
+    """A design that keeps the rules with its best schedule, and then after a cool search."""
+    chain, budget = (
+        _Chain(Frame(site, count), worth, number, is_connected, (effort.seed, 97)),
+        _budget(site, effort),
+    )
+    chain.narrow_cost = 10 * chain.usual_block
+    yield chain.cool(budget.share(0.01), 4, COLD, None)
+    yield chain.fork((effort.seed, 96)).run(budget, COURSES[-1][1]._replace(share=0.05))
+
+
 def shape_pushbacks(
-    site: Site, worth: Worth, count: int, is_connected: bool, effort: Effort
+    site: Site, worth: Worth, count: int, is_connected: bool, shells: Ints, effort: Effort
 ) -> Ints:
-    """At most `count` pushbacks that keep the slopes and the widths."""
+    """At most `count` pushbacks that keep the slopes and the widths. Those of the `shells`,
+    widened, are a rival."""
     if not len(site.table):
         return np.zeros(site.grid.size, np.int16)
     if max(factors := _factors(site)) == 1 or not len((coarse := site.coarsened(factors)).table):
@@ -231,16 +247,39 @@ def shape_pushbacks(
 
         chains = thread_map(refine, range(2))
         number = frame.number(max(chains, key=lambda each: each.merit).shape)
-    wide = widened(site, number, count, 0.9 * NARROW_ALLOWANCE, is_connected)
-    if np.array_equal(wide, number) or not wide.any():
-        return wide
+
+    def mended(own: Ints) -> Ints:
+        return widened(site, own, count, 0.9 * NARROW_ALLOWANCE, is_connected)
+
     # Putting off narrow rock takes much else with it, which a cool search wins back.
-    chain = _Chain(Frame(site, count), worth, wide, is_connected, (effort.seed, 97))
-    chain.narrow_cost, budget = 10 * chain.usual_block, _budget(site, effort)
-    chain.cool(budget.share(0.01), 4, COLD, None).run(budget, COURSES[-1][1])
-    return widened(
-        site, chain.frame.number(chain.shape), count, 0.9 * NARROW_ALLOWANCE, is_connected
+    designs = [mended(number)]
+    if max(factors) == 1 and shells.any():
+        pits = [
+            (shells > 0) & (shells <= each) for each in range(1, min(int(shells.max()), count) + 1)
+        ]
+        values = site.on_grid(site.table[:, DUMPED] + site.table[:, MARGIN:].sum(axis=1))
+        rival = within_slopes(
+            site,
+            numbered(
+                widen_pushbacks(site.walls[-1], site.width, pits, site.tonnes, values), site.solid
+            )
+            * site.free,
+        )
+        designs.append(mended(connected(site, rival, count) if is_connected else rival))
+    elif np.array_equal(designs[0], number):
+        return number
+    found = thread_map(
+        lambda own: [*_refined(site, worth, own, count, is_connected, effort)],
+        [own for own in designs if own.any()],
     )
+    kept = [
+        each
+        for own in found
+        for at, each in enumerate(own)
+        if not at or each.narrow <= 0.9 * NARROW_ALLOWANCE
+    ]
+    best = max(kept, key=lambda each: each.value, default=None)
+    return designs[0] if best is None else mended(best.frame.number(best.shape))
 
 
 def schedule_slices(site: Site, worth: Worth, number: Ints, effort: Effort) -> Floats:
