@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from copy import deepcopy
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from orecast.pit.shaping.worth import Worth
 from orecast.pit.shells.pushbacks import numbered, widen_pushbacks
 
 WORK_A_BLOCK, MOST_WORK = 6e4, 8e8
+LEAST_PACING = 6e6
 MOST_BLOCKS = 25_000
 """A larger pit is shaped on coarser blocks first."""
 COLD, GOAL, STEPS, STARTS = 0.08, 0.6 * NARROW_ALLOWANCE, 200, 8
@@ -97,6 +99,13 @@ class _Chain:
         other = deepcopy(self, {id(self.frame): self.frame})
         other.shape.rng[:] = np.random.SeedSequence(seed).generate_state(1, np.uint64)
         return other
+
+    def paced(self, budget: Budget) -> "_Chain":
+        """With the best schedule of its design. That is quick, and too little of it misleads."""
+        part, blocks = budget.share(0.04), max(self.shape.size[:-1].sum(), 1)
+        return self.cool(
+            replace(part, work=max(part.work, LEAST_PACING)), 1e-2 * blocks, 1e-6 * blocks, None
+        )
 
     def run(self, budget: Budget, course: Course) -> "_Chain":
         """Cool with its share of the budget, mend, and go on a little with every pushback whole."""
@@ -218,7 +227,7 @@ def _refined(
         _budget(site, effort),
     )
     chain.narrow_cost = 10 * chain.usual_block
-    yield chain.cool(budget.share(0.01), 4, COLD, None)
+    yield chain.paced(budget)
     yield chain.fork((effort.seed, 96)).run(budget, COURSES[-1][1]._replace(share=0.05))
 
 
@@ -261,7 +270,14 @@ def shape_pushbacks(
         rival = within_slopes(
             site,
             numbered(
-                widen_pushbacks(site.walls[-1], site.width, pits, site.tonnes, values), site.solid
+                widen_pushbacks(
+                    replace(site.walls[-1], barred=site.solid & ~site.free),
+                    site.width,
+                    pits,
+                    site.tonnes,
+                    values,
+                ),
+                site.solid,
             )
             * site.free,
         )
@@ -287,8 +303,6 @@ def schedule_slices(site: Site, worth: Worth, number: Ints, effort: Effort) -> F
     frame, budget = Frame(site, int(number.max())), _budget(site, effort)
 
     def run(at: int) -> _Chain:
-        chain = _Chain(frame, worth, number, False, (effort.seed, 98, at))
-        blocks = chain.shape.size[:-1].sum()
-        return chain.cool(budget.share(0.04), 2e-3 * blocks, 1e-6 * blocks, None)
+        return _Chain(frame, worth, number, False, (effort.seed, 98, at)).paced(budget)
 
     return max(thread_map(run, range(2)), key=lambda each: each.value).dug()
