@@ -8,14 +8,14 @@ from studies import copper_study
 from threadpoolctl import threadpool_info
 
 import orecast
-from orecast.pit.scheduling import planner
+from orecast.optimize import life
 
 
 def test_one_run_is_stopped_while_another_searches(tmp_path, monkeypatch):
     study, settings = copper_study(tmp_path), {"schedule.plans": ["estimate"]}
     alone = orecast.run(study, tmp_path / "alone", settings=settings).summary
     threads_before = [each["num_threads"] for each in threadpool_info()]
-    both_searching, solve = threading.Barrier(2, timeout=120), planner.solve
+    both_searching, solve = threading.Barrier(2, timeout=120), life.solve
 
     def stop_the_second(problem, effort, relaxation):
         if effort.seed:
@@ -23,7 +23,7 @@ def test_one_run_is_stopped_while_another_searches(tmp_path, monkeypatch):
         both_searching.wait()
         return solve(problem, effort, relaxation)
 
-    monkeypatch.setattr(planner, "solve", stop_the_second)
+    monkeypatch.setattr(life, "solve", stop_the_second)
     others = settings | {"seed": 1, "economics.mining_cost": 0}
     with ThreadPoolExecutor(2) as pool:
         first = pool.submit(orecast.run, study, tmp_path / "first", settings=settings)

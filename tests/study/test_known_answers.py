@@ -139,6 +139,7 @@ def test_the_oil_sands_study_writes_the_whole_folder(study):
     )
     assert {each.name for each in results.folder.iterdir()} == {
         ".orecast",
+        "life_of_mine.xlsx",
         "report.html",
         "summary.json",
         "blocks.csv",

@@ -12,7 +12,7 @@ from studies import section_study
 
 import orecast
 from orecast.io import reader
-from orecast.pit.scheduling import planner
+from orecast.optimize import life
 from orecast.results import snapshot
 
 GRADES = np.array([[0.2, 0.9, 0.7, 0.1], [0.8, 1.2, 1.5, 0.3]])
@@ -169,7 +169,7 @@ def ctrl_c_in_search(monkeypatch):
 
         return pressing
 
-    monkeypatch.setattr(planner, "solve", press_and(planner.solve))
+    monkeypatch.setattr(life, "solve", press_and(life.solve))
     yield left.append
     signal.signal(signal.SIGINT, before)
 
