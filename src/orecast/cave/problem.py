@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -58,7 +59,7 @@ class DrawProblem:
         sizes = np.abs(self.worth).max(axis=(0, 2)) + self.settings.development_cost
         return float(sizes.sum()) or 1.0
 
-    @property
+    @cached_property
     def life_costs(self) -> Floats:
         """The discounted overheads of each life, from none."""
         return life_costs(self.economics, self.periods)

@@ -38,6 +38,12 @@ def per_period(value: float | Sequence[float] | None, periods: int, absent: floa
     return given[np.minimum(np.arange(periods), len(given) - 1)]
 
 
+def require_in_order(lower: Floats, upper: Floats) -> None:
+    """Refuse limits by period that nothing could meet."""
+    if (lower > upper).any():
+        raise ValueError(f"min is above max in period {(lower > upper).argmax() + 1}.")
+
+
 class Range(Settings):
     """A lower and an upper limit, either of which may be left out."""
 
@@ -48,9 +54,7 @@ class Range(Settings):
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        lower, upper = self.by_period(999)
-        if (lower > upper).any():
-            raise ValueError(f"min is above max in period {(lower > upper).argmax() + 1}.")
+        require_in_order(*self.by_period(999))
         return self
 
     def by_period(self, periods: int) -> tuple[Floats, Floats]:

@@ -89,11 +89,9 @@ class Contents:
         weight = counts * (blocks.feed if limit.plants else model.tonnes)
         names = [each + MADE for each in economics.products]
 
-        def amount(feed: Floats, made: Any, among: Any = True) -> Floats:
+        def amount(feed: Floats, made: Any) -> Floats:
             more = {FEED: feed, **dict(zip(names, made, strict=True))}
-            return formula_values(formula, model, more, counts & among) * (
-                weight if limit.mean else 1
-            )
+            return formula_values(formula, model, more, counts) * (weight if limit.mean else 1)
 
         nothing = np.zeros((len(names), len(model)))
         mined = np.zeros((2, len(model)))

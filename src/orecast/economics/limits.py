@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from orecast.core.arrays import Floats
 from orecast.core.errors import suggest
-from orecast.core.settings import Positive, Settings, per_period
+from orecast.core.settings import Positive, Settings, per_period, require_in_order
 
 Level = float | Annotated[list[float], Field(min_length=1)]
 FEED, MADE = "feed", "_product"
@@ -43,15 +43,23 @@ class Limit(Settings):
             raise ValueError("Give one of sum and mean.")
         if self.min is None and self.max is None:
             raise ValueError("Give min or max.")
-        lower, upper = self.by_period(999)
-        if (lower > upper).any():
-            raise ValueError(f"min is above max in period {(lower > upper).argmax() + 1}.")
+        require_in_order(*self.by_period(999))
         return self
 
     @property
     def plants(self) -> list[str]:
         """Those whose feed it is over; none if it is over all rock."""
         return [self.plant] if isinstance(self.plant, str) else self.plant or []
+
+    @property
+    def is_cap(self) -> bool:
+        """Whether it is a hard upper limit on a sum."""
+        return bool(self.sum) and self.max is not None and not self.cost
+
+    @property
+    def may_need_rock(self) -> bool:
+        """Whether it could call for rock that does not pay."""
+        return self.min is not None or bool(self.mean)
 
     def by_period(self, periods: int) -> tuple[Floats, Floats]:
         """The two limits, infinite where they are left out."""

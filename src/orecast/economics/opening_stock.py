@@ -1,6 +1,5 @@
 """The contents of the ore that stockpiles hold at the start."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -65,16 +64,9 @@ def opening_stock(contents: Contents, like: BlockModel) -> Floats:
 
 
 def _names_read(economics: Economics, like: BlockModel) -> set[str]:
-    texts: list[Any] = [each.value for each in economics.products.values()]
-    texts += [
-        text for each in economics.limits.values() for text in (each.sum, each.mean, each.where)
-    ]
-    for setting in economics.by_block_settings.values():
-        texts += setting.values() if isinstance(setting, Mapping) else [setting]
     return {
         name
-        for text in texts
-        if isinstance(text, str)
+        for _, text, _ in economics.texts()
         for name in (
             [text] if text in like.columns else Formula(text, "", economics.formulas).names
         )
@@ -118,8 +110,7 @@ def check_opening_stock(contents: Contents, like: BlockModel) -> None:
             ):
                 warn(
                     f"The opening stock of {name} is outside the cutoff or max_grade of {plant}. "
-                    "Those "
-                    f"are for blocks, so it may still be fed there. stockpiles.{name}.plants can "
-                    "bar it."
+                    "Those are for blocks, so it may still be fed there. "
+                    f"stockpiles.{name}.plants can bar it."
                 )
     opening_stock(contents, like)

@@ -1,21 +1,20 @@
-"""Prices, costs, recoveries and capacities."""
+"""A study's prices, costs, recoveries and capacities, gathered as arrays."""
 
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from orecast.core.arrays import Floats, Mask
 from orecast.core.errors import suggest
-from orecast.core.settings import NonNegative, PerPeriod, Range, Settings, Share, per_period
-from orecast.core.units import GradeUnit, MassUnit, RockUnit
+from orecast.core.settings import NonNegative, per_period
+from orecast.core.units import GradeUnit, RockUnit
 from orecast.economics.limits import Limit
 from orecast.economics.stockpiles import Stockpile
 from orecast.economics.tax import Tax
+from orecast.economics.terms import Destination, Product, Terms
 
-CostByBlock = PerPeriod | str | dict[str, NonNegative | str]
-ShareByBlock = Share | Annotated[list[Share], Field(min_length=1)] | str | dict[str, Share | str]
-Rate = Annotated[float, Field(ge=0, le=1)]
 WASTE, MINE = "waste", "mine"
 
 
@@ -27,105 +26,6 @@ class Factors(NamedTuple):
     """By (plant, period)."""
     recovery: Floats
     """By (plant, product, period)."""
-
-
-class Product(Settings):
-    """Something sold. It is named after its grade, unless it has a `value`."""
-
-    price: PerPeriod = 1
-    """Per unit sold, by period. Pits and shells use the last value, as the long-term price. With
-    `value` it is a multiple of that, and may be left out."""
-    per: MassUnit | None = None
-    """The unit that the price and the selling cost are for; "oz" is the troy ounce."""
-    value: str | None = None
-    """In place of a grade and `per`: the money in a tonne of ore in place, such as a smelter
-    return, as a block column or a formula. It is below zero for a penalty."""
-    payable: Annotated[float, Field(gt=0, le=1)] = 1
-    """The fraction of what is recovered that the buyer pays for."""
-    selling_cost: NonNegative = 0
-    """Per payable unit: refining, freight and any royalty by the unit."""
-    royalty: Annotated[float, Field(ge=0, lt=1)] | None = None
-    """The fraction of its revenue that is paid as a royalty. By default `economics.royalty`."""
-
-    @model_validator(mode="after")
-    def _is_priced(self) -> Self:
-        if self.value is not None and self.per:
-            raise ValueError("A value is in money already. Remove per.")
-        if self.value is None and not (self.per and "price" in self.model_fields_set):
-            raise ValueError(f"{'price' if self.per else 'per'} is missing. Add it.")
-        return self
-
-
-class Destination(Settings):
-    """A plant that takes ore. The waste dump is implied."""
-
-    cost: CostByBlock
-    """Per tonne fed: a number, a list by period, a block column, a formula, or a table by rock
-    type."""
-    cost_factor: PerPeriod = 1
-    """By period, a multiple of `cost`, for one that differs by block as well."""
-    recovery: dict[str, ShareByBlock]
-    """For each product, a fraction, in any of the forms of `cost`."""
-    recovery_factor: Share | Annotated[list[Share], Field(min_length=1)] = 1
-    """By period, the fraction of every `recovery` that is reached, as in a ramp-up."""
-    cutoff: dict[str, NonNegative] = {}
-    """The least in-place grade of a block that the plant takes. A block above it must also pay its
-    way, unless `blend`, `min_feed` or `shortfall_cost` calls for it."""
-    max_grade: dict[str, NonNegative] = {}
-    """The greatest in-place grade of a block that the plant takes, as for a contaminant."""
-    capacity: PerPeriod | None = None
-    """The most tonnes fed, by period. Zero closes the plant."""
-    target: Range = Range()
-    """The band of feed that is on target, by period. Each side is by default the capacity."""
-    min_feed: PerPeriod | None = None
-    """The least tonnes fed, by period."""
-    blend: dict[str, Range] = {}
-    """For any grade, the `min` and `max` of the feed's mean grade, by period."""
-    shortfall_cost: NonNegative | None = None
-    """Per tonne of feed below target. It steers every plan, and is not cash. By default zero."""
-    surplus_cost: NonNegative | None = None
-    """Per tonne of ore above target. It steers the stochastic plan, and is not cash. By default
-    the median margin of a tonne of ore."""
-    blend_cost: NonNegative | None = None
-    """Per tonne of feed that is 10% outside a blending limit. It steers the stochastic plan, and
-    is not cash. By default the median margin of a tonne of ore."""
-
-
-class Terms(Settings):
-    """The terms that hold for the whole mine."""
-
-    currency: str = "$"
-    """A label for money."""
-    discount_rate: Rate = 0.1
-    """Per period, as a fraction."""
-    cash_timing: Literal["end", "start"] = "end"
-    """When in its period cash counts. With "start", the first period is not discounted."""
-    mining_cost: CostByBlock = 0
-    """Per tonne mined: a number, a list by period, a block column, a formula, or a table by rock
-    type."""
-    mining_cost_factor: PerPeriod = 1
-    """By period, a multiple of the cost of mining."""
-    depth_cost: NonNegative = 0
-    """Added to the mining cost for each unit of length below `depth_from`."""
-    depth_from: float | None = None
-    """The elevation below which `depth_cost` counts. By default the top of the grid."""
-    mining_recovery: Annotated[float, Field(gt=0, le=1)] = 1
-    """The fraction of the ore that reaches the plant; the rest is lost to the dump."""
-    dilution: Share = 0
-    """Tonnes of barren rock that join each tonne of ore on its way to the plant. They come from the
-    period's waste. Where that is too little, the rest is overbreak, which is mined and paid for."""
-    fixed_cost: PerPeriod = 0
-    """By period, until the last period in which anything is mined or fed."""
-    capital: PerPeriod = 0
-    """By period, even after the mine closes. End a list with 0, since its last value repeats."""
-    sustaining_capital: PerPeriod = 0
-    """By period, until the mine closes."""
-    closure_cost: NonNegative = 0
-    """Paid once, in the last period in which anything is mined or fed."""
-    royalty: Annotated[float, Field(ge=0, lt=1)] = 0
-    """The fraction of revenue that is paid as a royalty."""
-    royalty_on: Literal["gross", "net"] = "gross"
-    """Whether that is of the payable revenue, or of the same less selling costs."""
 
 
 class Economics(Terms):
@@ -163,18 +63,6 @@ class Economics(Terms):
                     f"destinations.{name}.recovery.{product} is not a product. "
                     + suggest(product, self.products)
                 )
-            least, most = self.by_period(name, "min_feed", 999), self.capacity(999)
-            if (over := least > most[list(self.destinations).index(name)]).any():
-                raise ValueError(
-                    f"destinations.{name}.min_feed is above its capacity in period "
-                    f"{over.argmax() + 1}. Give a list by period, with 0 while the plant is closed."
-                )
-            lower, upper = self.target(999)[:, list(self.destinations).index(name)]
-            if (over := (lower > upper) & np.isfinite(lower)).any():
-                raise ValueError(
-                    f"destinations.{name}.target.min is above its capacity in period "
-                    f"{over.argmax() + 1}."
-                )
         for name, sold in self.products.items():
             if sold.value is not None and name in self.units:
                 raise ValueError(
@@ -186,18 +74,6 @@ class Economics(Terms):
                 raise ValueError(
                     f"No plant earns products.{name}. Add it to a plant's recovery, as {name} = 1."
                 )
-        for key, setting in self.by_block_settings.items():
-            if isinstance(setting, list) and any(setting) and not setting[-1]:
-                raise ValueError(
-                    f"{key} ends with 0, which would hold for ever after. End it with the "
-                    "long-term value."
-                )
-        for key, factor in self._factor_settings.items():
-            if not np.ravel(factor)[-1]:
-                raise ValueError(
-                    f"{key} ends with 0, which would hold for ever after. End it with the "
-                    "long-term value."
-                )
         for name in self.stockpiles.keys() & {*self.plants, WASTE, MINE}:
             raise ValueError(f"stockpiles.{name} has the name of another place. Rename it.")
         for name, pile in self.stockpiles.items():
@@ -205,6 +81,49 @@ class Economics(Terms):
         for name, limit in self.limits.items():
             limit.check(f"limits.{name}", self.plants)
         return self
+
+    @model_validator(mode="after")
+    def _feeds_fit(self) -> Self:
+        rows = zip(self.plants, self.capacity(999), *self.target(999), strict=True)
+        for name, most, lower, upper in rows:
+            if (over := self.by_period(name, "min_feed", 999) > most).any():
+                raise ValueError(
+                    f"destinations.{name}.min_feed is above its capacity in period "
+                    f"{over.argmax() + 1}. Give a list by period, with 0 while the plant is closed."
+                )
+            if (over := (lower > upper) & np.isfinite(lower)).any():
+                raise ValueError(
+                    f"destinations.{name}.target.min is above its capacity in period "
+                    f"{over.argmax() + 1}."
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _lists_last(self) -> Self:
+        lists = {k: v for k, v in self.by_block_settings.items() if isinstance(v, list) and any(v)}
+        for key, values in (lists | self._factor_settings).items():
+            if not np.ravel(values)[-1]:
+                raise ValueError(
+                    f"{key} ends with 0, which would hold for ever after. End it with the "
+                    "long-term value."
+                )
+        return self
+
+    def texts(self) -> Iterator[tuple[str, str, bool]]:
+        """Each key that holds a formula, its text, and whether that may be a column's name."""
+        for key, setting in self.by_block_settings.items():
+            if isinstance(setting, str):
+                yield key, setting, True
+            for rock, text in setting.items() if isinstance(setting, dict) else ():
+                if isinstance(text, str):
+                    yield f"{key}.{rock}", text, False
+        for name, product in self.products.items():
+            if product.value is not None:
+                yield f"products.{name}.value", product.value, False
+        for name, limit in self.limits.items():
+            for part in ("sum", "mean", "where"):
+                if (text := getattr(limit, part)) is not None:
+                    yield f"limits.{name}.{part}", text, False
 
     @property
     def graded_products(self) -> list[str]:
@@ -306,9 +225,7 @@ class Economics(Terms):
 
     def limits_feed(self, periods: int) -> bool:
         """Whether there can be more ore than the plants may take."""
-        is_capped = any(
-            each.sum and each.max is not None and not each.cost for each in self.limits.values()
-        )
+        is_capped = any(each.is_cap for each in self.limits.values())
         return is_capped or bool(np.isfinite(self.capacity(periods)).any())
 
     def is_open(self, periods: int) -> Mask:

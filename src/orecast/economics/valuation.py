@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from orecast.core.arrays import Floats, Ints, Mask
-from orecast.core.by_block import by_block, formula_values, refuse_blocks
-from orecast.core.formula import Formula
+from orecast.core.by_block import by_block, refuse_blocks
 from orecast.core.model import NOT_ORE, BlockModel
 from orecast.core.units import MASS_FRACTION, TONNES
 from orecast.economics.settings import Economics
@@ -74,13 +73,9 @@ class Valuation:
         """A product as it would reach a plant, in the units that it is sold in."""
         economics, product = self.economics, self.economics.products[name]
         if product.value is not None:
-            formula = Formula(product.value, f"products.{name}.value", economics.formulas)
-            value = (
-                self.model.columns.get(product.value)
-                if product.value not in economics.formulas
-                else None
+            value = by_block(
+                product.value, self.model, f"products.{name}.value", economics.formulas
             )
-            value = formula_values(formula, self.model) if value is None else np.nan_to_num(value)
             return self.ore * value * (~self.model[NOT_ORE] if NOT_ORE in self.model.columns else 1)
         assert product.per is not None
         units = MASS_FRACTION[economics.units[name]] / TONNES[product.per]

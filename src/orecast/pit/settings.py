@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from orecast.core.arrays import Floats
 from orecast.core.settings import Count, NonNegative, PerPeriod, Positive, Settings
-from orecast.economics.settings import Rate
+from orecast.economics.terms import Rate
 from orecast.pit.slopes.pattern import Slope
 from orecast.risk.settings import LongTermSettings
 

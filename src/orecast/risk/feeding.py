@@ -43,7 +43,7 @@ class Capacities:
         firm = {
             2 * at: limit.by_period(periods)[1]
             for at, limit in enumerate(economics.limits.values())
-            if limit.sum and limit.max is not None and not limit.cost and not mined[2 * at].any()
+            if limit.is_cap and not mined[2 * at].any()
         }
         self.most = np.vstack([economics.capacity(periods), *firm.values()]).T
         """By (period, capacity)."""

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from orecast.core.limits import MAX_PERIODS
 from orecast.core.settings import Count, NonNegative, PerPeriod, Positive, Range, Settings, Share
 from orecast.core.stop import Stop
-from orecast.economics.settings import Rate
+from orecast.economics.terms import Rate
 from orecast.optimize.solve import Effort
 from orecast.risk.feeding import Destinations
 

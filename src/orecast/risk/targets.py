@@ -33,18 +33,20 @@ class BlendLimit:
 
 def blend_limits(economics: Economics, periods: int) -> Iterator[BlendLimit]:
     """Every blending limit. One that changes by period gives one for each of its levels."""
-    free = np.full(periods, np.inf)
     for at, (name, plant) in enumerate(economics.plants.items()):
         for grade, allowed in plant.blend.items():
-            for side, levels in zip(("min", "max"), allowed.by_period(periods), strict=True):
-                for level in np.unique(levels[np.isfinite(levels)]).tolist():
-                    holds = np.where(levels == level, 0, np.inf)
-                    label = (
-                        f"destinations.{name}.blend.{grade}.{side} = {level:g} (in grade x tonnes)"
-                    )
-                    yield BlendLimit(
-                        label, at, grade, level, (-holds, free) if side == "min" else (-free, holds)
-                    )
+            for side, level, sides in _levels(*allowed.by_period(periods)):
+                label = f"destinations.{name}.blend.{grade}.{side} = {level:g} (in grade x tonnes)"
+                yield BlendLimit(label, at, grade, level, sides)
+
+
+def _levels(lower: Floats, upper: Floats) -> Iterator[tuple[str, float, tuple[Floats, Floats]]]:
+    """Each side and level of a limit on a mean, and by period the limits on the excess over it."""
+    free = np.full(len(lower), np.inf)
+    for side, levels in (("min", lower), ("max", upper)):
+        for level in np.unique(levels[np.isfinite(levels)]).tolist():
+            holds = np.where(levels == level, 0, np.inf)
+            yield side, level, (-holds, free) if side == "min" else (-free, holds)
 
 
 @dataclass(frozen=True)
@@ -60,18 +62,15 @@ class LimitRow:
 
 def limit_rows(economics: Economics, periods: int) -> list[LimitRow]:
     """Every limit. One on a mean gives a row for each of its levels."""
-    rows, free, quantities = [], np.full(periods, np.inf), np.eye(2 * len(economics.limits))
+    rows, quantities = [], np.eye(2 * len(economics.limits))
     for at, (name, limit) in enumerate(economics.limits.items()):
         amount, tonnes = quantities[2 * at : 2 * at + 2]
         if limit.sum:
             rows.append(LimitRow(f"limits.{name}", amount, limit.by_period(periods), limit.cost))
             continue
-        for side, levels in zip(("min", "max"), limit.by_period(periods), strict=True):
-            for level in np.unique(levels[np.isfinite(levels)]).tolist():
-                holds = np.where(levels == level, 0, np.inf)
-                label = f"limits.{name}.{side} = {level:g} (in its units x tonnes)"
-                sides = (-holds, free) if side == "min" else (-free, holds)
-                rows.append(LimitRow(label, amount - level * tonnes, sides, limit.cost))
+        for side, level, sides in _levels(*limit.by_period(periods)):
+            label = f"limits.{name}.{side} = {level:g} (in its units x tonnes)"
+            rows.append(LimitRow(label, amount - level * tonnes, sides, limit.cost))
     return rows
 
 

@@ -1,6 +1,6 @@
 """The block columns that a study's keys and formulas read."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection
 
 from orecast.core.by_block import ALWAYS_KNOWN
 from orecast.core.errors import InputError
@@ -10,23 +10,6 @@ from orecast.core.model import ROCK
 from orecast.economics.limits import FEED, MADE
 from orecast.geology.reading.block_formulas import IN_FORMULA, require_grades_by_name
 from orecast.study.schema import Study
-
-
-def _money_texts(study: Study) -> Iterator[tuple[str, str, bool]]:
-    """Each key of the economics that holds text, that text, and whether it may be one column."""
-    for key, setting in study.full_economics.by_block_settings.items():
-        if isinstance(setting, str):
-            yield key, setting, True
-        for rock, text in setting.items() if isinstance(setting, Mapping) else ():
-            if isinstance(text, str):
-                yield f"{key}.{rock}", text, False
-    for name, product in study.products.items():
-        if product.value is not None:
-            yield f"products.{name}.value", product.value, False
-    for name, limit in study.limits.items():
-        for part in ("sum", "mean", "where"):
-            if (text := getattr(limit, part)) is not None:
-                yield f"limits.{name}.{part}", text, False
 
 
 def block_columns(study: Study, in_file: Collection[str]) -> tuple[dict[str, str], dict[str, str]]:
@@ -44,7 +27,7 @@ def block_columns(study: Study, in_file: Collection[str]) -> tuple[dict[str, str
     }
     texts = {column: key for key, column in named.items() if column}
     plain, formulas = {name.strip().casefold() for name in in_file}, []
-    for key, text, may_be_column in _money_texts(study):
+    for key, text, may_be_column in study.full_economics.texts():
         formula = Formula(text, key, study.formulas)
         is_column = text.strip().casefold() in plain and text not in study.formulas
         if may_be_column and (

@@ -8,9 +8,10 @@ from orecast.cave.settings import CaveSettings
 from orecast.core.errors import suggest
 from orecast.core.settings import Settings
 from orecast.economics.limits import Limit
-from orecast.economics.settings import Destination, Economics, Product, Terms
+from orecast.economics.settings import Economics
 from orecast.economics.stockpiles import Stockpile
 from orecast.economics.tax import Tax
+from orecast.economics.terms import Destination, Product, Terms
 from orecast.geology.sections import (
     VALUE,
     GeologySections,

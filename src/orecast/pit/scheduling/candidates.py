@@ -36,7 +36,7 @@ def has_lower_limits(mine: Mine) -> bool:
     if not (rows := limit_rows(economics, periods)):
         return False
     use = LimitUse(Valuation(economics, mine.model), rows, periods)
-    has_least = any(each.min is not None or each.mean for each in economics.limits.values())
+    has_least = any(each.may_need_rock for each in economics.limits.values())
     return has_least or bool((use.mined < 0).any() or (use.mined + use.fed(periods - 1) < 0).any())
 
 

@@ -41,7 +41,7 @@ def cutoff_choices(ore: Valuation, prices: Floats, periods: int, shares: list[fl
     """
     economics, (dump, *_) = ore.economics, plant_choices(ore.economics)
     limited, options = np.isfinite(economics.capacity(periods)), [dump]
-    is_needy = any(each.min is not None or each.mean for each in economics.limits.values())
+    is_needy = any(each.may_need_rock for each in economics.limits.values())
     for at, (plant, margins) in enumerate(
         zip(economics.plants.values(), ore_margins(ore, prices), strict=True)
     ):

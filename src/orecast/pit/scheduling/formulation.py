@@ -74,7 +74,7 @@ class Formulation:
     ) -> None:
         economics, periods = mine.economics, mine.settings.periods
         self.mine, self.candidates, self.counts_overbreak = mine, candidates, counts_overbreak
-        self.scenarios, self.stochastic = scenarios, scenarios is not None
+        self.scenarios = scenarios
         self.at_face = self.stochastic and mine.settings.destinations == "face"
         self.penalty_costs = penalty_costs(economics, ore_margins(ore))
         self._blends = list(blend_limits(economics, periods))
@@ -116,6 +116,11 @@ class Formulation:
                 ]
             )
         self._gather()
+
+    @property
+    def stochastic(self) -> bool:
+        """Whether it is on scenarios."""
+        return self.scenarios is not None
 
     def routes(self, blocks: Valuation, prices: Floats) -> Iterator[tuple[int, int, Ints]]:
         """Each regime and option, and where the blocks then go at (period, product) prices."""

@@ -10,10 +10,9 @@ from orecast.core.messages import Listener, listening
 from orecast.optimize.solve import Effort
 from orecast.pit.mine import Mine
 from orecast.pit.scheduling.planner import PitPlanner
-from orecast.pit.settings import NARROW_ALLOWANCE
 from orecast.pit.shaping.search import schedule_slices, shape_pushbacks
 from orecast.pit.shaping.site import Site
-from orecast.pit.shaping.start import connected, first_design, widened, within_slopes
+from orecast.pit.shaping.start import first_design, mended, within_slopes
 from orecast.pit.shaping.worth import Worth
 from orecast.pit.slopes.ramps import ramp_run
 from orecast.pit.stockpiling.terms import OreTerms
@@ -60,9 +59,7 @@ def with_own_pushbacks(
     if is_shaped:
         number = shape_pushbacks(site, worth, count, rules.is_connected, mine.pushback, effort)
     else:
-        number = within_slopes(site, mine.pushback)
-        number = connected(site, number, count) if rules.is_connected else number
-        number = widened(site, number, count, 0.9 * NARROW_ALLOWANCE, rules.is_connected)
+        number = mended(site, within_slopes(site, mine.pushback), count, rules.is_connected)
     used = np.unique(number[number > 0])
     number = np.where(number > 0, np.searchsorted(used, number) + 1, 0).astype(np.int16)
     runs = tuple(mine.further_runs[each - 1] for each in used) if mine.further_runs else ()

@@ -16,7 +16,14 @@ from orecast.pit.settings import NARROW_ALLOWANCE
 from orecast.pit.shaping.moves import anneal
 from orecast.pit.shaping.pace import DUMPED, MARGIN, first_sequence
 from orecast.pit.shaping.site import Frame, Site
-from orecast.pit.shaping.start import connected, first_design, pits_of, widened, within_slopes
+from orecast.pit.shaping.start import (
+    MOST_NARROW,
+    connected,
+    first_design,
+    mended,
+    pits_of,
+    within_slopes,
+)
 from orecast.pit.shaping.worth import Worth
 from orecast.pit.shells.pushbacks import numbered, widen_pushbacks
 
@@ -231,6 +238,30 @@ def _refined(
     yield chain.fork((effort.seed, 96)).run(budget, COURSES[-1][1]._replace(share=0.05))
 
 
+def _from_coarse(
+    site: Site, worth: Worth, number: Ints, count: int, is_connected: bool, effort: Effort
+) -> Ints:
+    """A design that was made on coarser blocks, fitted to the site's own."""
+    number = within_slopes(site, number * site.free)
+    frame, budget = Frame(site, count), _budget(site, effort)
+
+    def refine(at: int) -> _Chain:
+        chain = _Chain(frame, worth, number, is_connected, (effort.seed, 99, at))
+        chain.narrow_cost = chain.usual_block
+        chain.cool(budget.share(0.01), 10, COLD, None)
+        return chain.run(budget, Course(0.6, (0.3 * (1 + 2 * at), COLD), (2 * GOAL, GOAL)))
+
+    return frame.number(max(thread_map(refine, range(2)), key=lambda each: each.merit).shape)
+
+
+def _widened_shells(site: Site, shells: Ints, count: int) -> Ints:
+    last = min(int(shells.max()), count)
+    pits = [(shells > 0) & (shells <= each) for each in range(1, last + 1)]
+    walls = replace(site.walls[-1], barred=site.solid & ~site.free)
+    wide = widen_pushbacks(walls, site.width, pits, site.tonnes, site.on_grid(site.values))
+    return within_slopes(site, numbered(wide, site.solid) * site.free)
+
+
 def shape_pushbacks(
     site: Site, worth: Worth, count: int, is_connected: bool, shells: Ints, effort: Effort
 ) -> Ints:
@@ -238,64 +269,26 @@ def shape_pushbacks(
     widened, are a rival."""
     if not len(site.table):
         return np.zeros(site.grid.size, np.int16)
-    if max(factors := _factors(site)) == 1 or not len((coarse := site.coarsened(factors)).table):
-        number = _searched(site, worth, count, is_connected, effort, 1)
+    terms, factors = (count, is_connected, effort), _factors(site)
+    if max(factors) == 1 or not len((coarse := site.coarsened(factors)).table):
+        number = _searched(site, worth, *terms, 1)
     else:
-        number = _searched(coarse, worth, count, is_connected, effort, factors[2])[
-            site.parents(factors)
-        ]
-        number = within_slopes(site, number * site.free)
-        frame, budget = Frame(site, count), _budget(site, effort)
-
-        def refine(at: int) -> _Chain:
-            chain = _Chain(frame, worth, number, is_connected, (effort.seed, 99, at))
-            chain.narrow_cost = chain.usual_block
-            chain.cool(budget.share(0.01), 10, COLD, None)
-            chain.cool(budget.share(0.55), 0.3 * (1 + 2 * at), COLD, (2 * GOAL, GOAL)).connect()
-            return chain.cool(budget.share(0.05), COLD, COLD, (GOAL, GOAL), True)
-
-        chains = thread_map(refine, range(2))
-        number = frame.number(max(chains, key=lambda each: each.merit).shape)
-
-    def mended(own: Ints) -> Ints:
-        return widened(site, own, count, 0.9 * NARROW_ALLOWANCE, is_connected)
-
-    # Putting off narrow rock takes much else with it, which a cool search wins back.
-    designs = [mended(number)]
+        number = _searched(coarse, worth, *terms, factors[2])[site.parents(factors)]
+        number = _from_coarse(site, worth, number, *terms)
+    designs = [mended(site, number, count, is_connected)]
     if max(factors) == 1 and shells.any():
-        pits = [
-            (shells > 0) & (shells <= each) for each in range(1, min(int(shells.max()), count) + 1)
-        ]
-        values = site.on_grid(site.table[:, DUMPED] + site.table[:, MARGIN:].sum(axis=1))
-        rival = within_slopes(
-            site,
-            numbered(
-                widen_pushbacks(
-                    replace(site.walls[-1], barred=site.solid & ~site.free),
-                    site.width,
-                    pits,
-                    site.tonnes,
-                    values,
-                ),
-                site.solid,
-            )
-            * site.free,
-        )
-        designs.append(mended(connected(site, rival, count) if is_connected else rival))
+        designs.append(mended(site, _widened_shells(site, shells, count), count, is_connected))
     elif np.array_equal(designs[0], number):
         return number
+    # Putting off narrow rock takes much else with it, which a cool search wins back.
     found = thread_map(
-        lambda own: [*_refined(site, worth, own, count, is_connected, effort)],
-        [own for own in designs if own.any()],
+        lambda own: [*_refined(site, worth, own, *terms)], [own for own in designs if own.any()]
     )
-    kept = [
-        each
-        for own in found
-        for at, each in enumerate(own)
-        if not at or each.narrow <= 0.9 * NARROW_ALLOWANCE
-    ]
-    best = max(kept, key=lambda each: each.value, default=None)
-    return designs[0] if best is None else mended(best.frame.number(best.shape))
+    kept = [each for own in found for each in own if each is own[0] or each.narrow <= MOST_NARROW]
+    if not kept:
+        return designs[0]
+    best = max(kept, key=lambda each: each.value)
+    return mended(site, best.frame.number(best.shape), count, is_connected)
 
 
 def schedule_slices(site: Site, worth: Worth, number: Ints, effort: Effort) -> Floats:

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from orecast.core.arrays import Floats, Ints, Mask
 from orecast.core.grid import Grid
-from orecast.pit.shaping.pace import FIELDS, TONNES
+from orecast.pit.shaping.pace import DUMPED, FIELDS, MARGIN, TONNES
 from orecast.pit.shaping.shape import BARRED, FREE, NOTHING, Ground, Shape, renumber
 from orecast.pit.slopes.walls import Walls
 from orecast.pit.width import Width
@@ -51,6 +51,11 @@ class Site:
     def tonnes(self) -> Floats:
         """Of the free rock."""
         return self.on_grid(self.table[:, TONNES])
+
+    @property
+    def values(self) -> Floats:
+        """By row of the table, with all its ore fed."""
+        return self.table[:, MARGIN:].sum(axis=1) + self.table[:, DUMPED]
 
     @property
     def width(self) -> Width:
@@ -213,7 +218,7 @@ class Frame:
             np.zeros((floors, count + 1), np.int16),
             np.zeros(floors, np.int16),
             np.zeros(1),
-            np.zeros((max(LARGEST_MOVE, 4 * len(ground.square)), 2), np.int32),
+            np.zeros((max(LARGEST_MOVE, 4 * int(np.prod(ground.across))), 2), np.int32),
             np.zeros(size, np.int64),
             np.zeros(len(ground.rock) + 1, np.int32),
             np.zeros(2, np.int64),

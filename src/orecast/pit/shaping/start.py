@@ -4,10 +4,13 @@ import numpy as np
 from scipy import ndimage
 
 from orecast.core.arrays import Floats, Ints, Mask
-from orecast.pit.shaping.pace import DUMPED, MARGIN, ORE, TONNES
+from orecast.pit.settings import NARROW_ALLOWANCE
+from orecast.pit.shaping.pace import MARGIN, ORE, TONNES
 from orecast.pit.shaping.site import Site
 
 SHELLS = 24
+MOST_NARROW = 0.9 * NARROW_ALLOWANCE
+"""A little under what is allowed, since coarse tonnes are rounded."""
 
 
 def bodies(site: Site, cells: Mask) -> Ints:
@@ -25,6 +28,12 @@ def _put_off(site: Site, number: Ints, cells: Mask, pushback: int, count: int) -
     """Hand some cells of a pushback to the next, with all that they cover."""
     later = site.walls[0].with_covered(cells) & (number == pushback)
     number[later] = (pushback + 1) % (count + 1)
+
+
+def _put_off_strays(site: Site, number: Ints, first: int, count: int) -> None:
+    for pushback in range(first, count + 1):
+        while (strays := _strays(site, number, pushback)).any():
+            _put_off(site, number, strays, pushback, count)
 
 
 def within_slopes(site: Site, number: Ints) -> Ints:
@@ -53,23 +62,21 @@ def connected(site: Site, number: Ints, count: int) -> Ints:
             joined = site.walls_of(pushback - 1).with_cover(strays) & site.solid
             if (number[joined] > 0).all():
                 number[joined & (number >= pushback)] = pushback - 1
-    for pushback in range(1, count + 1):
-        while (strays := _strays(site, number, pushback)).any():
-            _put_off(site, number, strays, pushback, count)
+    _put_off_strays(site, number, 1, count)
     return number
 
 
-def widened(site: Site, number: Ints, count: int, allowance: float, is_connected: bool) -> Ints:
-    """With narrow rock put off, again and again, until no more than the allowed share is left."""
-    number = number.copy()
+def mended(site: Site, number: Ints, count: int, is_connected: bool) -> Ints:
+    """Connected if it must be, and with narrow rock put off until little enough is left."""
+    number = connected(site, number, count) if is_connected else number.copy()
     while (
-        site.tonnes[narrow := site.narrow(number)].sum() > allowance * site.tonnes[number > 0].sum()
+        site.tonnes[narrow := site.narrow(number)].sum()
+        > MOST_NARROW * site.tonnes[number > 0].sum()
     ):
         worst = int(np.bincount(number[narrow], site.tonnes[narrow]).argmax())
         _put_off(site, number, narrow & (number == worst), worst, count)
-        for pushback in range(worst, count + 1) if is_connected else ():
-            while (strays := _strays(site, number, pushback)).any():
-                _put_off(site, number, strays, pushback, count)
+        if is_connected:
+            _put_off_strays(site, number, worst, count)
     return number
 
 
@@ -82,7 +89,7 @@ def _urgency(site: Site, heading: float | None) -> Floats:
     table, walls = site.table, site.walls[-1]
     cells = np.flatnonzero(site.free & site.solid)
     ore, margin = table[:, ORE:MARGIN].sum(axis=1), table[:, MARGIN:].sum(axis=1)
-    value = margin + table[:, DUMPED]
+    value = site.values
     time = ore / (ore.sum() or 1) + table[:, TONNES] / table[:, TONNES].sum()
     if heading is not None:
         along = site.grid.centroids(cells)[:, :2] @ (np.sin(heading), np.cos(heading))
@@ -116,9 +123,7 @@ def first_design(site: Site, count: int, heading: float | None) -> Ints:
     """Pushbacks of growing tonnage. Separate pits share them out by their worth."""
     urgency = _urgency(site, heading)
     pit = bodies(site, urgency > 0)
-    value = np.bincount(
-        pit, site.on_grid(site.table[:, MARGIN:].sum(axis=1) + site.table[:, DUMPED])
-    )[1:].clip(1e-9)
+    value = np.bincount(pit, site.on_grid(site.values))[1:].clip(1e-9)
     shares, parts = np.zeros(len(value), int), []
     for _ in range(count if len(value) else 0):
         shares[(value / (shares + 0.1)).argmax()] += 1

@@ -30,6 +30,11 @@ class Walls:
     """For each cell, which of the slopes holds above it."""
     barred: Mask | None = None
 
+    @property
+    def flattest(self) -> float:
+        """The least angle of any zone in any direction."""
+        return float(min(min(slope.angles) for slope in self.slopes))
+
     @cached_property
     def patterns(self) -> list[Ints]:
         """The (x, y, z) offsets of each zone."""

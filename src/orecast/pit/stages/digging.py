@@ -93,9 +93,7 @@ def _describe_pushbacks(name: str, mine: Mine, plan: Plan, shown: Shown) -> None
         )
         table.insert(0, "pushback", np.arange(1, count + 1))
         periods = pd.Series(plan.period).groupby(own).agg(["min", "max"]).reindex(table.pushback)
-        slopes = [
-            min(min(slope.angles) for slope in each.slopes) for each in mine.walls_by_pushback()
-        ]
+        slopes = [each.flattest for each in mine.walls_by_pushback()]
         table = table.assign(
             first_period=periods["min"].to_numpy(),
             last_period=periods["max"].to_numpy(),

@@ -1,7 +1,6 @@
 """The plans of a pit."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -103,16 +102,14 @@ def pit_schedule(
             both = [(made.plan, found.amount[0])]
             if settings.has_rules or mine.follows_pushbacks:
                 free = PitPlanner(replace(mine, model=basis.model).without_rules(), *terms)
-                with progress("Scheduling without the rules, for their cost"), _unheard():
+                with (
+                    progress("Scheduling without the rules, for their cost"),
+                    listening(Listener(), alone=True),
+                ):
                     unruled = search(free, basis, Shown())
                     both.append((unruled.plan, verify(unruled).amount[0]))
             describe_mineability(name, own, both, shown)
     return Staged(schedules, shown)
-
-
-def _unheard() -> AbstractContextManager[object]:
-    """What is said of a plan that is only made for comparison would mislead."""
-    return listening(Listener(), alone=True)
 
 
 def _least_feed(mine: Mine, basis: Basis) -> Floats:

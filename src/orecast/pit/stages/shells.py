@@ -67,10 +67,9 @@ def pit_shells(
     )
     if run:
         walls = with_run(walls, run)
-        flattest = min(min(each.angles) for each in walls.slopes)
         assume(
-            f"The ramp flattens the walls of the ultimate pit to an overall {flattest:.1f} "
-            "degrees at the least."
+            "The ramp flattens the walls of the ultimate pit to an overall "
+            f"{walls.flattest:.1f} degrees at the least."
         )
     if pushbacks.basis == "npv":  # each plan shapes its own, and these are there to be compared
         pushbacks = pushbacks.model_copy(update={"basis": "revenue", "min_width": None})

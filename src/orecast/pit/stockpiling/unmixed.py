@@ -95,7 +95,7 @@ class Unmixed:
         supply[:, self._classes :] = np.inf
         supply[0, self._classes :] = terms.opening[:, 0]
         more = (
-            -np.inf + 0 * np.ones(supply.shape),
+            np.full(supply.shape, -np.inf),
             supply,
             np.full(supply.shape, HARD),
             np.full(supply.shape, HARD),
