@@ -129,3 +129,12 @@ def test_a_ramp_flattens_the_walls_and_faces_have_their_angle(tmp_path):
         "shell_20.dxf",
         "shell_20.csv",
     ]
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_blocks_under_a_width_come_near_the_shaped_plan_and_never_idle(data, seed, tmp_path):
+    study = data.parent / "cases/plans/idle-years/study.toml"
+    results = orecast.run(study, tmp_path, settings={"seed": seed})
+    plan, period = results.summary["plans"]["estimate"], results.blocks.period_estimate.dropna()
+    assert plan["promised_npv"] > 69_256_102
+    assert sorted(set(period)) == list(range(1, plan["last_period"] + 1))

@@ -127,6 +127,8 @@ class Problem:
     regimes: Ints | None = None
     """The regime of each period, where a unit's use depends on when it is taken."""
     side: SideVariables | None = None
+    wide_start: Ints | None = None
+    """Periods by unit that keep the precedence and the width, as a rival start for the search."""
 
     def __len__(self) -> int:
         return len(self.value)

@@ -85,6 +85,8 @@ def solve(problem: Problem, effort: Effort, relaxation: Relaxation | None = None
                 left.spent += part.spent
                 if left.progress >= 1:
                     break
+            if problem.wide_start is not None:
+                best = search.from_wide_start(best, budget.share(0.5))
         best = _checked_exactly(problem, best.with_bound(relaxation.bound, problem.stake), budget)
         if not best.feasible:
             if budget.stop.is_set():

@@ -33,6 +33,8 @@ class Mine:
     """Whether periods end only where both parts of a bench keep the width."""
     first_schedule: Floats | None = None
     """By (period, pushback, level), the share dug by then in a schedule that keeps the rules."""
+    wide_periods: Ints | None = None
+    """For each cell its period, or 0, in some plan that keeps `schedule.min_width`."""
 
     def within_pushbacks(self) -> "Mine":
         """The mine with all rock beyond its pushbacks barred."""
@@ -62,12 +64,3 @@ class Mine:
     def walls_by_pushback(self) -> list[Walls]:
         """Those of each, or one for all."""
         return [with_run(self.walls, run) for run in self.further_runs] or [self.walls]
-
-    def without_rules(self) -> "Mine":
-        """The same limits, slopes and final pit, and nothing that makes a plan easier to dig."""
-        return replace(
-            self,
-            settings=self.settings.without_rules(),
-            pushbacks=PushbackSettings(),
-            first_schedule=None,
-        )

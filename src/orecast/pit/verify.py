@@ -47,11 +47,11 @@ def pit_faults(mine: Mine, plan: Plan) -> Iterator[str]:
     if settings.lead:
         yield from _lead_faults(period, mine.pushback.reshape(grid.shape), settings.lead, never)
     if mine.follows_pushbacks:
-        yield from _shape_faults(mine)
+        yield from shape_faults(mine)
         yield from _pace_faults(mine, period)
 
 
-def _shape_faults(mine: Mine) -> Iterator[str]:
+def shape_faults(mine: Mine) -> Iterator[str]:
     """Of the pushbacks themselves."""
     grid, tonnes, number, rules = mine.model.grid, mine.model.tonnes, mine.pushback, mine.pushbacks
     solid, walls = tonnes > 0, mine.walls_by_pushback()

@@ -250,7 +250,7 @@ def long_term_stages(
                 geology.deposit, study.kriging or KrigingSettings(), geology.fitted.scores
             )
         schedules = pits = runner.run(
-            pit_schedule, mine, pit.ultimate, orebody, planning, kriging, evaluator, study.seed
+            pit_schedule, mine, pit.shells, orebody, planning, kriging, evaluator, study.seed
         )
     else:
         schedules = caves = runner.run(

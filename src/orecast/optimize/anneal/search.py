@@ -14,7 +14,7 @@ from orecast.optimize.anneal.scaled_problem import Position, ScaledProblem
 from orecast.optimize.bound.relaxation import Relaxation
 from orecast.optimize.budget import Budget
 from orecast.optimize.problem import Problem, Solution
-from orecast.optimize.rounding import gains_and_rents
+from orecast.optimize.rounding import gains_and_rents, preferred_options
 
 WHOLE, WINDOWS = 0.15, 0.7
 """The shares of the budget for the first two stages. Settling takes the rest."""
@@ -25,6 +25,8 @@ REACH = 6
 """The most periods by which a window reaches out on each side."""
 COOLEST, HOTTEST = 0.3, 4.0
 """The range of the temperatures at which windows are melted."""
+KEEPS_SHAPES = 10.0
+"""The cost of a narrow unit, in typical moves, at which wide shapes stay wide."""
 
 
 class Search:
@@ -61,6 +63,22 @@ class Search:
             keep = self._random.random() ** 2 * self._last_period(best) * best.solution.feasible
             best = max(best, self._settle(best, int(keep), budget, share), key=self._rank)
         return max(first, self._regrouped(best, budget), key=self._rank).solution
+
+    def from_wide_start(self, rival: Solution, budget: Budget) -> Solution:
+        """The better of a rival, and the problem's wide start when settled with its shapes kept."""
+        problem, prices = self._problem, self._relaxation.prices
+        assert problem.wide_start is not None
+        period = np.minimum(problem.wide_start, problem.periods).astype(np.int32)
+        option = preferred_options(problem, prices)[
+            np.arange(len(period)), np.minimum(period, problem.periods - 1)
+        ]
+        best, other = (
+            Chain(self._scaled, Position(each, prices, KEEPS_SHAPES), (0,)).position()
+            for each in (problem.solution(period, option.astype(np.int32)), rival)
+        )
+        for _ in range(4):
+            best = max(best, self._settle(best, 0, budget, 0.25), key=self._rank)
+        return max(other, best, key=self._rank).solution
 
     def _regrouped(self, best: Position, budget: Budget) -> Position:
         """While too much is narrow, cool and settle again at a higher cost, on extra work."""

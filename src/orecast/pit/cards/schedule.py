@@ -26,7 +26,6 @@ def schedule_cards(content: Content) -> Iterator[Card]:
     if (model := content.model) is None or "pushback_periods" not in content.tables:
         return
     yield from _by_period(content)
-    yield _benches_against_time(content)
     yield from _own_pushbacks(content)
     yield from _maps(content, model)
     yield from _hindsight_maps(content, model)
@@ -71,19 +70,11 @@ def _by_period(content: Content) -> Iterator[Card]:
 
 
 def _maps(content: Content, model: BlockModel) -> Iterator[Card]:
-    for at, name in enumerate(content.plans):
+    for name in content.plans:
         period, title = model[f"period_{name}"], f"of the {plan_name(name)} plan"
         yield slices(
             content, f"Bench map {title}", blank_zeros(period), "Period", periods=int(period.max())
         )
-        if at == 0:
-            yield surfaces(
-                content,
-                f"3D view {title}",
-                period,
-                {f"End of period {each}": each for each in range(1, int(period.max()) + 1)},
-                "Period",
-            )
         yield slices(
             content,
             f"Section {title}",
@@ -196,7 +187,7 @@ def _own_pushbacks(content: Content) -> Iterator[Card]:
 
 
 def mineability_cards(content: Content) -> Iterator[Card]:
-    """For the first screen: whether each plan can be dug, and what that costs."""
+    """For the first screen: whether each plan can be dug, what that costs, and its picture."""
     plans = [{"plan": name, **content.summary["plans"][name]} for name in content.plans]
     if not (plans and "is_ceiling" in plans[0]):
         return
@@ -216,3 +207,8 @@ def mineability_cards(content: Content) -> Iterator[Card]:
         "cost_of_rules": ("Cost of the rules", content.currency),
     }
     yield Card("Can it be dug?", "", {"": shown(rows, columns)}, wide=True)
+    assert content.model is not None
+    period, title = content.model[f"period_{content.plans[0]}"], plan_name(content.plans[0])
+    ends = {f"End of period {each}": each for each in range(1, int(period.max()) + 1)}
+    yield surfaces(content, f"3D view of the {title} plan", period, ends, "Period")
+    yield _benches_against_time(content)

@@ -62,6 +62,8 @@ def candidates(mine: Mine, scenarios: Planning | None, any_rock_helps: bool) -> 
         pit = pit | (mine.pushback > 0)
     if mine.width:  # a narrow floor or wall may be opened out
         pit = walls.with_cover(mine.width.widened(pit, walls.open_cells))
+    if mine.wide_periods is not None:
+        pit = pit | (mine.wide_periods > 0)
     return Candidates(pit, found.is_sure)
 
 

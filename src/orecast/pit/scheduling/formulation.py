@@ -241,7 +241,16 @@ class Formulation:
             self._add_overbreak(rows, weights)
         use, limits = rows.build(self.contents.cost.shape[1:])
         arcs, value = self.layout.units.precedence, self.value(weights) - charge
-        return Problem(arcs, value, use, limits, self.layout.width_penalty, self.regime)
+        width, start = self.layout.width_penalty, self._wide_start()
+        return Problem(arcs, value, use, limits, width, self.regime, wide_start=start)
+
+    def _wide_start(self) -> Ints | None:
+        """Air goes with the first rock that needs it."""
+        if (period := self.mine.wide_periods) is None or not self.layout.width_penalty:
+            return None
+        never = len(self.regime)
+        urgency = self.mine.walls.with_cover(np.where(period > 0, never + 1 - period, 0))
+        return never - urgency[self.layout.cells]
 
     def _add_capacities(self, rows: Rows, least_feed: Floats | None) -> None:
         settings, economics, periods = self.mine.settings, self.mine.economics, len(self.regime)

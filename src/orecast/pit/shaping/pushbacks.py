@@ -1,15 +1,18 @@
 """From a mine to the pushbacks of one plan, and a first schedule of them."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from orecast.core.arrays import Floats, Ints
-from orecast.core.errors import InfeasibleError, Miss
-from orecast.core.messages import Listener, listening
+from orecast.core.errors import InfeasibleError, Interrupted, Miss
+from orecast.core.messages import Listener, assume, listening
 from orecast.optimize.solve import Effort
 from orecast.pit.mine import Mine
+from orecast.pit.mineability import periods_of
 from orecast.pit.scheduling.planner import PitPlanner
+from orecast.pit.settings import PushbackSettings
 from orecast.pit.shaping.search import schedule_slices, shape_pushbacks
 from orecast.pit.shaping.site import Site
 from orecast.pit.shaping.start import first_design, mended, within_slopes
@@ -18,7 +21,7 @@ from orecast.pit.slopes.ramps import ramp_run
 from orecast.pit.stockpiling.terms import OreTerms
 from orecast.risk.scenarios import Planning
 
-MOST_PUSHBACKS = 30
+MOST_PUSHBACKS, WIDE_START_PUSHBACKS = 30, 6
 
 
 def with_own_pushbacks(
@@ -46,10 +49,10 @@ def with_own_pushbacks(
     site = Site([mine.walls], solid, free, worth.table, mine.pushback_width, floor)
     count = int(mine.pushback.max())
     if is_shaped:
-        count = min(
-            rules.count or max(round(site.tonnes.sum() / (rules.tonnes or np.inf)), 1),
-            MOST_PUSHBACKS,
-        )
+        count = rules.count or max(round(site.tonnes.sum() / (rules.tonnes or np.inf)), 1)
+        if count > MOST_PUSHBACKS:
+            assume(f"At most {MOST_PUSHBACKS} pushbacks are shaped, of the {count} allowed.")
+        count = min(count, MOST_PUSHBACKS)
     if mine.design and mine.design.ramp_width:
         runs = _further_runs(
             mine, first_design(site, count, None) if is_shaped else mine.pushback, count
@@ -69,6 +72,26 @@ def with_own_pushbacks(
     dug = schedule_slices(replace(site, walls=mine.walls_by_pushback()), worth, number, effort)
     _require_steady(mine, dug)
     return replace(mine, first_schedule=dug)
+
+
+def with_wide_start(
+    mine: Mine, scenarios: Planning | None, least_feed: Floats | None, effort: Effort
+) -> Mine:
+    """For a schedule of blocks under a mining width. Single blocks seldom find their way into wide
+    shapes, so the schedule of shaped pushbacks is a start for them."""
+    settings = mine.settings
+    shaped = replace(
+        mine,
+        settings=settings.model_copy(update={"unit": "benches"}),
+        pushbacks=PushbackSettings(basis="npv", count=WIDE_START_PUSHBACKS, connected=False),
+        design=None,
+    )
+    with listening(Listener(), alone=True), suppress(InfeasibleError, Interrupted):
+        shaped = with_own_pushbacks(shaped, scenarios, least_feed, effort)
+        if not effort.stop.is_set():
+            plan = PitPlanner(shaped, scenarios, least_feed).plan(effort).plan
+            return replace(mine, wide_periods=periods_of(plan, len(mine.model)))
+    return mine
 
 
 def _further_runs(mine: Mine, number: Ints, count: int) -> tuple[float, ...]:

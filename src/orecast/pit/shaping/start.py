@@ -94,9 +94,8 @@ def _urgency(site: Site, heading: float | None) -> Floats:
     if heading is not None:
         along = site.grid.centroids(cells)[:, :2] @ (np.sin(heading), np.cos(heading))
         along -= np.average(along, weights=margin + 1e-9)
-        time *= np.exp(
-            0.7 * along / (np.sqrt(np.average(along**2, weights=margin + 1e-9)) or 1)
-        ).clip(0.1, 10)
+        spread = np.sqrt(np.average(along**2, weights=margin + 1e-9)) or 1
+        time *= np.exp((0.7 * along / spread).clip(-2.3, 2.3))
     charges = (
         np.quantile((value / time)[value > 0] if (value > 0).any() else [0], 0.8)
         * np.linspace(1, 0, SHELLS) ** 1.5

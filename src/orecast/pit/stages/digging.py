@@ -1,6 +1,8 @@
 """Whether a pit plan can be dug, what that costs, and its pushbacks as a designer would draw
 them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -14,6 +16,7 @@ from orecast.pit.mine import Mine
 from orecast.pit.mineability import mineability, narrow_share, narrow_width, periods_of
 from orecast.pit.settings import DesignSettings
 from orecast.pit.shells.sequence import Phases
+from orecast.pit.verify import shape_faults
 from orecast.pit.width import Width
 from orecast.report.words import ranges
 
@@ -74,7 +77,11 @@ def describe_mineability(
 def _describe_pushbacks(name: str, mine: Mine, plan: Plan, shown: Shown) -> None:
     model, number = mine.model, mine.pushback * (mine.model.tonnes > 0)
     if mine.follows_pushbacks:
-        number = (number * (periods_of(plan, len(model)) > 0)).astype(np.int16)
+        dug = (number * (periods_of(plan, len(model)) > 0)).astype(np.int16)
+        if any(shape_faults(replace(mine, pushback=dug))):
+            assume(f"The {name} plan ends within a pushback, which is shown and drawn whole.")
+        else:
+            number = dug
         shown.blocks[f"pushback_{name}"] = number
         shown.blocks.setdefault("pushback", number)
     if not (count := int(number.max())):

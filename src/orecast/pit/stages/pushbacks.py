@@ -32,6 +32,8 @@ def design_pushbacks(
 ) -> None:
     """The study's own pushbacks go to blocks.csv; those on the other shells are for comparison."""
     model, values = valuation.model, valuation.values()
+    if is_shaped := settings.basis == "npv":  # each plan makes its own, and these are its rivals
+        settings = settings.model_copy(update={"basis": "revenue", "min_width": None})
 
     def phases_of(number: Ints) -> Phases:
         return Phases(valuation, number, max(int(number.max()), 1), mining_capacity)
@@ -47,7 +49,7 @@ def design_pushbacks(
             )
             pits, splits = choose_pushbacks(walls, each, model.tonnes, values, own)
             designs[basis] = numbered(pits, solid)
-            if chosen and splits:
+            if chosen and splits and not is_shaped:
                 assume(
                     f"No shell is near the tonnage of {splits} of the pushbacks, so a shell is "
                     "split to make each."

@@ -6,7 +6,7 @@ from functools import partial
 
 import pandas as pd
 
-from orecast.core.arrays import Floats, Ints, Mask
+from orecast.core.arrays import Floats, Ints
 from orecast.core.errors import InfeasibleError, VerificationError
 from orecast.core.messages import Listener, listening, progress
 from orecast.core.plan import Plan
@@ -17,8 +17,10 @@ from orecast.optimize.solve import Effort
 from orecast.pipeline.stage import Shown, Staged, stage
 from orecast.pit.mine import Mine
 from orecast.pit.mineability import mineability, narrow_share
+from orecast.pit.scheduling.ceiling import is_in_blocks, without_rules
 from orecast.pit.scheduling.planner import PitPlan, PitPlanner
-from orecast.pit.shaping.pushbacks import with_own_pushbacks
+from orecast.pit.shaping.pushbacks import with_own_pushbacks, with_wide_start
+from orecast.pit.shells.nested import Shells
 from orecast.pit.stages.digging import TOO_NARROW, describe_mineability
 from orecast.pit.stages.plan_tables import describe_plan
 from orecast.pit.stages.variance import variance_plan, variation_of
@@ -57,7 +59,7 @@ class PitSchedules(Schedules):
 @stage("schedule")
 def pit_schedule(
     mine: Mine,
-    ultimate: Mask,
+    shells: Shells,
     orebody: Orebody,
     planning: Planning | None,
     multi_gaussian: MultiGaussian | None,
@@ -86,6 +88,9 @@ def pit_schedule(
             if mine.follows_pushbacks:
                 with progress(f"Shaping the pushbacks of the {name} plan"), effort.stop.at_ctrl_c():
                     own = with_own_pushbacks(own, *terms, effort)
+            elif settings.min_width and not settings.lead and is_in_blocks(mine, shells):
+                with progress(f"Shaping a start for the {name} plan"), effort.stop.at_ctrl_c():
+                    own = with_wide_start(own, *terms, effort)
             planner = PitPlanner(own, *terms)
             with (
                 progress(f"Scheduling the {name} plan"),
@@ -95,13 +100,19 @@ def pit_schedule(
             shown.append("objective", found := verify(made), plan=name)
             in_hand.hold(name, made.plan)
             schedules.plans[name], schedules.shapes[name] = made.plan, Shapes.of(own)
-            describe_plan(name, made, ultimate, evaluator.left_out(basis, made.plan), shown)
+            describe_plan(
+                name,
+                made,
+                shells.pit() & (mine.model.tonnes > 0),
+                evaluator.left_out(basis, made.plan),
+                shown,
+            )
             if basis.scenarios and settings.frontier:
                 make = partial(_on_the_frontier, planner, effort.lesser(), verify)
                 schedules.add_frontier(settings, made.plan, make)
             both = [(made.plan, found.amount[0])]
             if settings.has_rules or mine.follows_pushbacks:
-                free = PitPlanner(replace(mine, model=basis.model).without_rules(), *terms)
+                free = PitPlanner(without_rules(replace(mine, model=basis.model), shells), *terms)
                 with (
                     progress("Scheduling without the rules, for their cost"),
                     listening(Listener(), alone=True),

@@ -30,9 +30,9 @@ SHELL_COLUMNS = {"revenue": "shell", "risk": "shell_risk", "expected": "shell_ex
 
 @dataclass(frozen=True)
 class Pit:
-    """For each cell, whether the ultimate pit holds it, and its pushback from 1, or 0."""
+    """The revenue shells, and for each cell its pushback from 1, or 0."""
 
-    ultimate: Mask
+    shells: Shells
     pushback: Ints
     ramp_run: float = 0.0
     """What the ramp adds to its walls' run, for each unit of height."""
@@ -71,12 +71,10 @@ def pit_shells(
             "The ramp flattens the walls of the ultimate pit to an overall "
             f"{walls.flattest:.1f} degrees at the least."
         )
-    if pushbacks.basis == "npv":  # each plan shapes its own, and these are there to be compared
-        pushbacks = pushbacks.model_copy(update={"basis": "revenue", "min_width": None})
     with progress("Pit shells"):
         shells = _shells(orebody, walls, valuation, settings)
     pit = shells["revenue"].pit()
-    if pushbacks.basis not in shells:
+    if pushbacks.basis not in (*shells, "npv"):
         raise InputError(
             f'pushbacks.basis = "{pushbacks.basis}" needs realizations or an sd column.'
         )
@@ -109,7 +107,8 @@ def pit_shells(
     if "expected" in shells:
         _pits_of_realizations(orebody, walls, economics, settings.probabilities, workers, shown)
     return Staged(
-        Pit(pit & solid, shown.blocks.get("pushback", np.zeros(len(model), np.int16)), run), shown
+        Pit(shells["revenue"], shown.blocks.get("pushback", np.zeros(len(model), np.int16)), run),
+        shown,
     )
 
 

@@ -50,13 +50,14 @@ def _lognormal(
 
 
 def pit_deposit() -> dict[str, pd.DataFrame]:
-    """A copper blanket under a hillside."""
+    """An enriched copper blanket under a hillside, which fades into lean rock below."""
     random = np.random.default_rng(11)
-    samples = vertical_holes(random, (800, 720), 75, np.arange(445.0, 330, -10))
-    centre = ((samples.x - 400) / 260) ** 2 + ((samples.y - 360) / 210) ** 2
-    samples["cu"] = (
-        (0.08 + 0.62 * np.exp(-centre)) * _lognormal(random, samples, (200, 150, 70), 0.6)
-    ).round(3)
+    samples = vertical_holes(random, (800, 720), 60, np.arange(445.0, 330, -10))
+    east, north = samples.x - 400, samples.y - 360
+    centre = (east / 225) ** 2 + (north / 180) ** 2
+    depth = ((samples.z - 415 + 0.04 * east) / 44) ** 4
+    trend = 0.06 + 0.72 * np.exp(-(centre**1.5) - depth)
+    samples["cu"] = (trend * _lognormal(random, samples, (200, 150, 70), 0.5)).round(3)
     x, y = (each.ravel() for each in np.meshgrid(np.arange(0, 801, 40), np.arange(0, 721, 40)))
     ground = pd.DataFrame(
         {"x": x, "y": y, "z": (478 + 0.02 * (x - 400) + 7 * np.sin(y / 130)).round(1)}

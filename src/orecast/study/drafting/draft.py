@@ -1,5 +1,6 @@
 """A commented study, which asks for what its files cannot tell."""
 
+import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,9 @@ from orecast.study.drafting.lines import line, toml
 from orecast.study.drafting.recognition import SOLID, Source, recognised
 from orecast.study.drafting.samples import HOLE_TABLES, SampleDraft
 from orecast.study.file import relative_name
+
+USUAL_PACE = {"m": (60, 90), "ft": (200, 300)}
+"""By unit of length, a pushback's width and how far it sinks in a year."""
 
 
 def init(
@@ -98,7 +102,11 @@ def init(
                 f"[files.{toml(name)}]  # check these",
                 *(line(*pair) for pair in own.items()),
             ]
-    lines += [*grade_lines(grades, products), *grid, *_mining_lines(products)]
+    lines += [
+        *grade_lines(grades, products),
+        *grid,
+        *_mining_lines(products, unit, _bench_height(table, grid)),
+    ]
     if "blocks" not in found or any(each.realizations for each in products):
         remark = "of the grade on which a block is routed, a usual figure: check it"
         lines += ["", "[risk]", line("ore_control_error", 0.1, remark)]
@@ -170,7 +178,19 @@ def _block_lines(
     return lines
 
 
-def _mining_lines(products: list[LikelyGrade]) -> Iterator[str]:
+def _bench_height(table: Table, grid: list[str]) -> float | None:
+    """That of the drafted grid, or else of the block model."""
+    size = tomllib.loads("\n".join(grid))["grid"].get("block_size")
+    if size or not (column := table.find("z")):
+        return size[2] if isinstance(size, list) else None
+    levels = table.numbers(column)
+    steps = np.diff(np.unique(levels[np.isfinite(levels)]))
+    return float(np.median(steps)) if len(steps) else None
+
+
+def _mining_lines(
+    products: list[LikelyGrade], unit: str | None, bench: float | None
+) -> Iterator[str]:
     yield from (
         "",
         "[economics]",
@@ -186,4 +206,10 @@ def _mining_lines(products: list[LikelyGrade]) -> Iterator[str]:
         "capacity", None, "tonnes a period; a list such as [0, 10e6] starts with pre-stripping"
     )
     yield from ("", "[pit]", line("slope", 45, "degrees, a usual figure: check it"))
+    width, sinking = USUAL_PACE[unit or "m"]
+    yield from ("", "[pushbacks]", line("basis", "npv", "shaped together with their schedule"))
+    yield line("count", 5, "at most")
+    yield line("min_width", width, f"{unit or 'm'}, a usual figure: check it")
     yield from ("", "[schedule]", "periods = 20", line("mining_capacity", None, "tonnes a period"))
+    advance = max(round(sinking / bench), 2) if bench else 8
+    yield line("vertical_advance", advance, "benches a period, a usual figure: check it")
