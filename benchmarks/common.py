@@ -70,12 +70,11 @@ def header(*names: str) -> None:
 
 def call_of(stage: str, study: Any, out: Path, settings: dict | None = None) -> tuple[Any, dict]:
     """A stage and its arguments, once the stages before it have run or been taken from `out`."""
-    from orecast.pipeline.runner import Runner
+    from orecast.pipeline.runner import Runner, StageStore
     from orecast.pipeline.workers import Workers
     from orecast.results.folder import Folder
     from orecast.study.file import load_study
-    from orecast.study.run import read
-    from orecast.study.stages import run_stages, stage_names
+    from orecast.study.one_run import OneRun
 
     class Reached(Exception):
         pass
@@ -87,10 +86,9 @@ def call_of(stage: str, study: Any, out: Path, settings: dict | None = None) -> 
             return super().run(each, *arguments)
 
     folder = Folder(Path(out))
-    filled, inputs, _ = read(load_study(study, settings, folder.frames))
     try:
-        run_stages(
-            filled, inputs, stage_names(filled, inputs), UpToTheStage(folder.stages), Workers()
+        OneRun(load_study(study, settings, folder.frames)).compute(
+            UpToTheStage(StageStore(folder.stages)), Workers()
         )
     except Reached as reached:
         return reached.args

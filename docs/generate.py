@@ -33,6 +33,8 @@ def kind_of(node: dict[str, Any]) -> str:
         return ", ".join(f"`{json.dumps(each)}`" for each in node.get("enum", [node.get("const")]))
     if node["type"] == "array":
         return f"list of ({kind_of(node.get('items') or node['prefixItems'][0])})"
+    if node["type"] == "object" and node["additionalProperties"] is True:
+        return "keys of the study"
     if node["type"] == "object":
         return f"by name: ({kind_of(node['additionalProperties'])})"
     limits = [f"{sign} {node[key]:g}" for key, sign in LIMITS.items() if key in node]

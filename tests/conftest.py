@@ -15,3 +15,9 @@ def data():
     if not folder:
         pytest.skip("ORECAST_DATA is not set")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Tests of many runs skip the drawing of the report, which would take half their time."""
+    monkeypatch.setattr("orecast.study.one_run.report_of", lambda content: "")

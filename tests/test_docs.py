@@ -108,7 +108,7 @@ def test_links_lead_somewhere():
             assert (page.parent / link).exists(), (page.name, link)
 
 
-@pytest.mark.parametrize("page", ["money.md", "pushbacks.md"])
+@pytest.mark.parametrize("page", ["money.md", "pushbacks.md", "what-if.md"])
 def test_the_examples_fit_the_pit_demo(page, tmp_path):
     study = write_demo("pit", tmp_path)
     for text in blocks_of(page, "toml"):

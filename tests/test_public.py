@@ -34,6 +34,7 @@ ARGUMENTS = {
     "Realizations": "data is_held_out",
     "Schedule": "blocks periods npv objective bound gap bound_leaves_out",
     "Evaluation": "outcomes periods",
+    "compare": "results out",
 }
 MEMBERS = {
     "Results": "grid blocks table table_names realizations",
@@ -49,6 +50,7 @@ FLAGS = {
     "init": "--out",
     "inspect": "--json --sheet --encoding --decimal",
     "export": "--format --out",
+    "compare": "--out",
     "minelib": "--time-limit --out --json",
 }
 
@@ -94,6 +96,12 @@ def test_init_takes_columns_and_a_length_unit():
 
 def test_evaluate_takes_an_error_of_ore_control():
     assert "ore_control_error" in inspect.signature(orecast.evaluate).parameters
+
+
+def test_export_takes_a_shell():
+    assert "shell" in inspect.signature(orecast.export).parameters
+    command = typer.main.get_command(app).commands["export"]
+    assert "--shell" in {flag for each in command.params for flag in each.opts}
 
 
 def test_no_study_key_is_lost():

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from orecast.steps.geostatistics import fit_variogram, krige, simulate
     from orecast.steps.planning import Schedule, schedule
     from orecast.steps.realizations import Realizations
+    from orecast.study.compare import compare
     from orecast.study.demo import demo
     from orecast.study.drafting.draft import init
     from orecast.study.export import export
@@ -35,6 +36,7 @@ __all__ = [
     "Results",
     "Schedule",
     "check",
+    "compare",
     "demo",
     "evaluate",
     "export",
@@ -60,6 +62,7 @@ _HOMES = {
     "steps.geostatistics": "fit_variogram krige simulate",
     "steps.planning": "Schedule schedule",
     "steps.realizations": "Realizations",
+    "study.compare": "compare",
     "study.demo": "demo",
     "study.drafting.draft": "init",
     "study.export": "export",

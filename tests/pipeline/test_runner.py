@@ -14,7 +14,7 @@ from orecast.core.plan import Plan
 from orecast.core.settings import Range
 from orecast.geology.orebody import BlockColumns
 from orecast.pipeline.fingerprint import fingerprint
-from orecast.pipeline.runner import Runner
+from orecast.pipeline.runner import Runner, StageStore
 from orecast.pipeline.stage import Shown, Staged, stage
 from orecast.pipeline.workers import Workers
 
@@ -76,7 +76,7 @@ def double(model: BlockModel, factor: float):
 
 def test_a_stage_is_reused_with_its_value_tables_and_messages(tmp_path):
     for factor, is_reused in ((2, False), (3, False), (2, True)):
-        runner = Runner(tmp_path)
+        runner = Runner(StageStore(tmp_path))
         with pytest.warns(UserWarning, match="Mind the factor"):
             value = runner.run(double, MODEL, factor=factor)
         assert (runner.seconds["double"] == 0) == is_reused
@@ -87,5 +87,6 @@ def test_a_stage_is_reused_with_its_value_tables_and_messages(tmp_path):
 
 def test_three_versions_are_kept(tmp_path):
     for factor in range(5):
-        Runner(tmp_path).run(double, MODEL, factor)
+        Runner(store := StageStore(tmp_path)).run(double, MODEL, factor)
+        store.tidy()
     assert len(list(tmp_path.glob("double-*"))) == 3

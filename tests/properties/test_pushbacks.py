@@ -41,3 +41,24 @@ def test_a_shaped_plan_keeps_its_rules_and_lies_below_its_ceiling(seed, tmp_path
             for each in active:
                 benches = ((period == at) & (number == each)).any(axis=(1, 2)).sum()
                 assert benches <= schedule.get("vertical_advance", 3)
+
+
+@pytest.mark.parametrize("seed", seeds(3))
+def test_a_plan_keeps_its_fixed_period_and_its_terms_add_up(seed, tmp_path):
+    study = changed(ruled_study(seed) if seed % 2 else pit_study(seed), {"risk.hindsight": False})
+    blocks = study["blocks"]["file"]
+    given = blocks[["x", "y", "z"]].assign(period=1 * (blocks.z == 25), fraction=blocks.x / 45)
+    more = {"schedule.given.start": {"file": given, "fixed_periods": 1}}
+    try:
+        results = orecast.run(
+            changed(study, more | {"schedule.period_lengths": [0.5, 1]}), tmp_path
+        )
+    except orecast.InfeasibleError:
+        pytest.skip("no plan")
+    periods, terms = results.table("periods"), results.table("objective")
+    mined = periods.query("measure == 'mined' and period == 1 and realizations == 'estimate'")
+    assert np.ptp(mined["mean"]) < 1e-6
+    for name, own in terms.groupby("plan"):
+        plan = results.summary["plans"][name]
+        assert own.amount.iloc[0] == pytest.approx(plan["promised_npv"])
+        assert own.amount.iloc[:-1].sum() == pytest.approx(plan["objective"], abs=1)

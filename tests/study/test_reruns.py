@@ -140,14 +140,14 @@ def test_a_full_disk_leaves_the_earlier_results_whole(first, copy, monkeypatch):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr("orecast.study.run.report_of", full)
+    monkeypatch.setattr("orecast.study.one_run.report_of", full)
     with pytest.raises(orecast.InputError, match="disk is full"):
         orecast.run(copy / "pit.toml", copy / "out", settings=SMALL, until="pit")
     assert same_numbers(first, orecast.open_results(copy / "out"))
 
 
 def test_a_file_left_open_or_another_run_costs_no_computing(copy, monkeypatch):
-    monkeypatch.setattr("orecast.study.run.run_stages", None)
+    monkeypatch.setattr("orecast.study.one_run.run_stages", None)
     with (
         FileLock(copy / "out/.orecast/lock"),
         pytest.raises(orecast.InputError, match="Another run"),

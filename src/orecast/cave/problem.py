@@ -42,6 +42,8 @@ class DrawProblem:
     """By (scenario, row of [limits], column, period), what drawing a whole column adds."""
     longest: int | None = None
     """The most periods that the mine may be open."""
+    fixed: Floats | None = None
+    """By (column, period), the shares that must be drawn in the first few."""
 
     @property
     def periods(self) -> int:

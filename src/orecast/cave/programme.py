@@ -34,6 +34,9 @@ class DrawModel:
         self.started = self.programme.variables(gain, 1, whole=True)
         self.finished = self.programme.variables(np.zeros(self.drawn.shape), 1, whole=True)
         self._column_rules()
+        if (fixed := problem.fixed) is not None:
+            rows = self.programme.rows(fixed * (1 - 1e-7), fixed * (1 + 1e-7))
+            self.programme.put(rows, self.drawn[:, : fixed.shape[1]], 1.0)
         self._order(azimuth)
         self._limits()
         self.open = self._life()

@@ -114,6 +114,8 @@ def check(study: StudyFile, overrides: Overrides = None) -> None:
             f"{study.name} is valid: {found['blocks']:,} blocks and {found['samples']:,} samples."
         )
         print(f"Stages: {', '.join(found['stages']) or 'none'}.")
+        if "cases" in found:
+            print(f"Cases: {', '.join(found['cases'])}.")
         print(
             f"It needs about {found['memory_gb']} GB of memory and {found['disk_gb']} GB of disk."
         )
@@ -198,7 +200,7 @@ def export(
         typer.Option(
             "--format",
             metavar="FORMAT",
-            help="csv, parquet, gslib, omf, vtk, dxf, xlsx or minelib.",
+            help="csv, parquet, gslib, omf, vtk, dxf, xlsx, minelib or plan.",
         ),
     ],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default DIR/export.")] = None,
@@ -211,6 +213,22 @@ def export(
         from orecast.study.export import export
 
         print(*export(results, kind, out, shell=shell), sep="\n")
+
+
+@app.command()
+def compare(
+    results: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="Results, each set against the first.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the report and its tables.")] = Path(
+        "orecast-comparison"
+    ),
+) -> None:
+    """Compare finished runs, and list what differed in their studies."""
+    with reporting(compiles=False):
+        from orecast.study.compare import REPORT, compare, in_words
+
+        print(*in_words(compare(results, out)), f"Report: {(out / REPORT).absolute()}", sep="\n")
 
 
 @app.command()

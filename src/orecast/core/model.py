@@ -14,6 +14,8 @@ ROCK = "rock_type"
 """The name of the block column that holds rock types."""
 CLASS, NOT_ORE = "class", "class is not ore"
 """Of those that hold the resource class, and whether that class is barred from being ore."""
+VALUE = "value"
+"""The block column of ready-made values."""
 SEEN = "seen "
 """Before a grade's name, the column of what ore control takes it to be."""
 CLASSES = ("measured", "indicated", "inferred", "unclassified")
@@ -63,6 +65,13 @@ class BlockModel:
         own = {name: each for name, each in self.columns.items() if not name.startswith(SEEN)}
         return replace(self, columns=own)
 
+    def depleted(self, left: Floats, value: str | None) -> "BlockModel":
+        """With only this share of each cell of the grid still in the ground. `value` is any column
+        of whole blocks' values."""
+        share = left[self.cells]
+        values = {value: self[value] * share} if value else {}
+        return self.with_columns({"tonnes": self.tonnes * share, **values})
+
     def with_columns(self, columns: Mapping[str, Any]) -> "BlockModel":
         """A model with these columns added or replaced. One named "tonnes" replaces the tonnes."""
         merged = {**self.columns, **columns}
@@ -85,6 +94,8 @@ class Realizations:
     """By grade, the relative standard deviation with which ore control sees it. Each realization
     then also has the columns that it sees."""
     seed: int = 0
+    left: Floats | None = None
+    """The share of each cell that is still in the ground. The base already allows for it."""
 
     @property
     def numbers(self) -> range:
@@ -102,6 +113,8 @@ class Realizations:
         columns = {
             name: np.asarray(layer[row]).ravel()[cells] for name, layer in self.layers.items()
         }
+        if self.left is not None and "tonnes" in columns:
+            columns["tonnes"] = columns["tonnes"] * self.left[cells]
         for name, codes in columns.items():
             if hasattr(named := self.base.columns.get(name), "categories"):
                 columns[name] = named.from_codes(codes, dtype=named.dtype)  # type: ignore[union-attr]
@@ -122,6 +135,11 @@ class Realizations:
     def with_columns(self, columns: Mapping[str, Any]) -> "Realizations":
         """With further columns, which are the same in all."""
         return replace(self, base=self.base.with_columns(columns))
+
+    def depleted(self, left: Floats, value: str | None) -> "Realizations":
+        """With only this share of what is now in each cell."""
+        share = left if self.left is None else self.left * left
+        return replace(self, base=self.base.depleted(left, value), left=share)
 
     def part(self, start: int, stop: int | None = None) -> "Realizations":
         """Some of the realizations, counted from zero as in a slice."""

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from orecast.core.arrays import Floats, Mask
+from orecast.core.calendar import with_rates
 from orecast.core.errors import suggest
 from orecast.core.settings import NonNegative, per_period
 from orecast.core.units import GradeUnit, RockUnit
@@ -44,6 +45,12 @@ class Economics(Terms):
     """A column of ready-made block values, in place of products and destinations."""
     sorts_rock: bool = True
     """Whether a block can be kept from the plant, as it cannot in a cave."""
+    period_lengths: list[float] | None = None
+    """In years. Without them, the discount rate is for a period."""
+    recovery_multiples: dict[str, dict[str, float]] = {}
+    """By plant and product, for a sensitivity."""
+    least_life: int = 0
+    """The periods for which the mine is open whatever a plan does, since they are fixed."""
     overbreak_cost: NonNegative = 0
     """Per tonne of diluting rock that is mined beyond the blocks. See `with_overbreak_cost`."""
 
@@ -212,7 +219,9 @@ class Economics(Terms):
     @property
     def plants(self) -> dict[str, Destination]:
         """The destinations that take ore. Ready-made values have one, for the blocks that pay."""
-        return {"ore": Destination(cost=0, recovery={})} if self.value_column else self.destinations
+        if self.value_column and not self.destinations:
+            return {"ore": Destination(cost=0, recovery={})}
+        return self.destinations
 
     @property
     def can_overbreak(self) -> bool:
@@ -259,5 +268,30 @@ class Economics(Terms):
 
     def discount(self, periods: int, rate: float | None = None) -> Floats:
         """The present worth of one unit of cash in each period, at the study's rate or another."""
-        waited = np.arange(periods) + (self.cash_timing == "end")
-        return (1 + (self.discount_rate if rate is None else rate)) ** -waited.astype(float)
+        return (1 + (self.discount_rate if rate is None else rate)) ** -self.cash_times(periods)
+
+    def lengths(self, periods: int) -> Floats:
+        """Of each period."""
+        return per_period(self.period_lengths, periods, 1)
+
+    def cash_times(self, periods: int) -> Floats:
+        """When each period's cash counts."""
+        lengths = self.lengths(periods)
+        return lengths.cumsum() - lengths * (self.cash_timing == "start")
+
+    def over(self, lengths: list[float] | None) -> Self:
+        """With periods of these lengths, for which its amounts a year are scaled."""
+        if lengths is None:
+            return self
+        plants = {
+            name: with_rates(each, lengths, "capacity", "min_feed", "target")
+            for name, each in self.destinations.items()
+        }
+        limits = {
+            name: with_rates(each, lengths, "min", "max") if each.sum else each
+            for name, each in self.limits.items()
+        }
+        scaled: Self = with_rates(self, lengths, "fixed_cost", "sustaining_capital")
+        return scaled.model_copy(
+            update={"destinations": plants, "limits": limits, "period_lengths": lengths}
+        )

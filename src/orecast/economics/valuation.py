@@ -67,7 +67,9 @@ class Valuation:
     def recovery(self, plant: str, product: str) -> Floats:
         """Each block's long-term recovery."""
         own, key = self.economics.plants[plant], f"destinations.{plant}.recovery.{product}"
-        return self._by_block(own.recovery.get(product, 0), key, 1) * _last(own.recovery_factor)
+        multiple = self.economics.recovery_multiples.get(plant, {}).get(product, 1)
+        recovery = self._by_block(own.recovery.get(product, 0), key, 1)
+        return recovery * (_last(own.recovery_factor) * multiple)
 
     def contained(self, name: str) -> Floats:
         """A product as it would reach a plant, in the units that it is sold in."""

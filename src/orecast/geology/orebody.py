@@ -39,6 +39,13 @@ class Orebody:
             self, estimate=self.estimate.with_columns(columns), realizations=realizations
         )
 
+    def depleted(self, left: Floats, value: str | None) -> "Orebody":
+        """With only this share of each cell still in the ground."""
+        realizations = self.realizations and self.realizations.depleted(left, value)
+        return replace(
+            self, estimate=self.estimate.depleted(left, value), realizations=realizations
+        )
+
     @property
     def etype(self) -> BlockModel:
         """The mean of the planning realizations."""

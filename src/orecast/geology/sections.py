@@ -15,8 +15,6 @@ from orecast.geology.variograms.model import Variogram
 from orecast.io.dialect import Dialect, SectionDialect
 from orecast.io.study_files import StudyFiles
 
-VALUE = "value"
-"""The block column of ready-made values."""
 Density = Annotated[float, Field(gt=0, le=25)]
 
 

@@ -3,7 +3,12 @@
 import inspect
 import os
 import shutil
+import threading
 import time
+from collections.abc import Mapping
+from contextlib import nullcontext
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any, cast
 
@@ -12,17 +17,44 @@ from orecast.pipeline import storage
 from orecast.pipeline.checksums import SEAL, is_whole, seal
 from orecast.pipeline.fingerprint import code_digest, fingerprint
 from orecast.pipeline.stage import Arguments, Shown, Stage, Value
+from orecast.pipeline.workers import Workers
 
 KEPT_VERSIONS = 3
 """How many results of each stage are kept, for settings that are tried again."""
 
 
-class Runner:
-    """Keeps each stage's result in a folder of its own, within `folder`. Without one, it
-    only computes."""
+class StageStore:
+    """The folder in which stages are kept. Runs that share it compute no stage twice, even side by
+    side."""
 
-    def __init__(self, folder: Path | None = None) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._locks = folder, dict[Path, threading.Lock]()
+        self.used: set[Path] = set()
+
+    def lock(self, folder: Path) -> threading.Lock:
+        """That of one stage's folder."""
+        return self._locks.setdefault(folder, threading.Lock())
+
+    def tidy(self) -> None:
+        """Of each stage that was used, keep those versions and a few earlier ones."""
+        for name in {each.name.rpartition("-")[0] for each in self.used}:
+            others = set(self.folder.glob(f"{name}-*")) - self.used
+            for old in sorted(others, key=lambda each: each.stat().st_mtime)[: 1 - KEPT_VERSIONS]:
+                discard(old)
+
+
+def _computed(module: str, name: str, args: Any, kwargs: Any, _: object) -> Any:
+    return getattr(import_module(module), name)(*args, **kwargs)
+
+
+class Runner:
+    """Keeps each stage's result in a folder of its own, within a store. Without one, it only
+    computes. With `remote` workers, the stages that are named are each one task of theirs."""
+
+    def __init__(
+        self, store: StageStore | None = None, remote: Mapping[str, Workers] | None = None
+    ) -> None:
+        self._store, self._remote = store, remote or {}
         self.shown: dict[str, Shown] = {}
         self.seconds: dict[str, float] = {}
         """By stage; zero for one that was reused."""
@@ -31,38 +63,38 @@ class Runner:
         self, stage: Stage[Arguments, Value], *args: Arguments.args, **kwargs: Arguments.kwargs
     ) -> Value:
         """The stage's value. It is always read back, so that a fresh run equals a later one."""
-        if self._folder is None:
+        if (store := self._store) is None:
             value, self.shown[stage.name] = stage(*args, **kwargs)
             return value
         signature, start = inspect.signature(stage.compute), time.perf_counter()
         arguments = signature.bind(*args, **kwargs).arguments
         key = fingerprint([code_digest(), stage.compute.__module__, arguments])
-        folder = self._folder / f"{stage.name}-{key[:16]}"
-        if is_kept := is_whole(folder):
-            with progress(f"Reusing the stage {stage.name}"):
-                value, shown, messages = storage.load(folder)
-                repeat(messages)
-        else:
-            # A folder without a seal is an interrupted stage's, which may pick up what it left.
-            if (folder / SEAL).exists():
-                discard(folder)
-            folder.mkdir(parents=True, exist_ok=True)
-            own: Any = {"folder": folder} if "folder" in signature.parameters else {}
-            with listening(heard := Messages()):
-                storage.save([*stage(*args, **kwargs, **own), list(heard.heard)], folder)
-            seal(folder)
-            value, shown, _ = storage.load(folder)
-        _drop_old_versions(stage.name, folder)
-        self.shown[stage.name] = shown
+        folder = store.folder / f"{stage.name}-{key[:16]}"
+        with store.lock(folder):
+            if not (is_kept := folder in store.used or is_whole(folder)):
+                own = {"folder": folder} if "folder" in signature.parameters else {}
+                self._compute(stage, args, kwargs | own, folder)
+            os.utime(folder)
+            store.used.add(folder)
+        with progress(f"Reusing the stage {stage.name}") if is_kept else nullcontext():
+            value, self.shown[stage.name], messages = storage.load(folder)
+            repeat(messages if is_kept else ())
         self.seconds[stage.name] = 0.0 if is_kept else time.perf_counter() - start
         return cast(Value, value)
 
-
-def _drop_old_versions(name: str, latest: Path) -> None:
-    os.utime(latest)
-    others = [each for each in latest.parent.glob(f"{name}-*") if each != latest]
-    for old in sorted(others, key=lambda each: each.stat().st_mtime)[: 1 - KEPT_VERSIONS]:
-        discard(old)
+    def _compute(self, stage: Stage[..., Any], args: Any, kwargs: Any, folder: Path) -> None:
+        # A folder without a seal is an interrupted stage's, which may pick up what it left.
+        if (folder / SEAL).exists():
+            discard(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        with listening(heard := Messages()):
+            if workers := self._remote.get(stage.name):
+                place = stage.compute.__module__, stage.compute.__name__
+                (made,) = workers.map(stage.name, partial(_computed, *place, args, kwargs), [None])
+            else:
+                made = stage(*args, **kwargs)
+            storage.save([*made, list(heard.heard)], folder)
+        seal(folder)
 
 
 def discard(folder: Path, within: Path | None = None) -> None:

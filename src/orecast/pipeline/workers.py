@@ -70,6 +70,11 @@ class Workers:
                 self.stop.set()
             pool.shutdown(cancel_futures=True)
 
+    @property
+    def slots(self) -> int:
+        """How many tasks can run at once."""
+        return thread_count()
+
     def close(self) -> None:
         """Let go of the workers."""
 
@@ -88,6 +93,14 @@ class Cluster(Workers):
                 f"--cluster {address}: no scheduler with workers answers there ({error})."
             ) from None
 
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Workers, ()  # a task on the cluster runs its own tasks where it is
+
+    @property
+    def slots(self) -> int:
+        """How many tasks can run at once."""
+        return max(int(sum(self._client.nthreads().values())), 1)
+
     def _results(
         self, function: Callable[[Item], Result], work: list[Item]
     ) -> Iterator[tuple[Result, Heard]]:
@@ -103,7 +116,7 @@ class Cluster(Workers):
             )
         running, waiting = deque[Any](), deque(work)
         while waiting or running:
-            while waiting and len(running) < 2 * max(sum(self._client.nthreads().values()), 1):
+            while waiting and len(running) < 2 * self.slots:
                 running.append(self._client.submit(_task, shared, waiting.popleft(), 1, pure=False))
             yield running.popleft().result()
 

@@ -33,6 +33,11 @@ class Mine:
     """Whether periods end only where both parts of a bench keep the width."""
     first_schedule: Floats | None = None
     """By (period, pushback, level), the share dug by then in a schedule that keeps the rules."""
+    designed: Ints | None = None
+    """For each cell, the user's own pushback."""
+    designed_walls: Walls | None = None
+    """Within those, the slopes by which one pushback waits for another. `walls` are then
+    upright."""
     wide_periods: Ints | None = None
     """For each cell its period, or 0, in some plan that keeps `schedule.min_width`."""
 

@@ -63,3 +63,13 @@ def mineability(mine: Mine, plan: Plan, length: float) -> pd.DataFrame:
 def narrow_share(table: pd.DataFrame) -> float:
     """Over the life of a plan with this `mineability`."""
     return float(table.narrow_tonnes.sum() / (table.tonnes.sum() or 1))
+
+
+def shape_summary(table: pd.DataFrame, length: float) -> dict[str, float]:
+    """A plan's `mineability` in a few numbers."""
+    return {
+        "narrow_share": narrow_share(table),
+        "narrow_width": length,
+        "patches_a_period": float(table.patches.mean()) if len(table) else 0.0,
+        "benches_a_period": float(table.benches.mean()) if len(table) else 0.0,
+    }

@@ -9,6 +9,7 @@ from orecast.core.arrays import Floats
 from orecast.core.settings import Count, NonNegative, PerPeriod, Positive, Settings
 from orecast.economics.terms import Rate
 from orecast.pit.slopes.pattern import Slope
+from orecast.risk.given.settings import Names
 from orecast.risk.settings import LongTermSettings
 
 NARROW_ALLOWANCE = 0.02
@@ -73,6 +74,11 @@ class PitSettings(Settings):
     """The outline that the pit must stay within: a file, or a list of [x, y]."""
     exclusions: list[Outline] = []
     """Outlines that may not be mined."""
+    final: str | None = None
+    """A surface of the designed final pit. No block whose centroid lies beyond it is mined."""
+    as_mined: str | None = None
+    """A surface of the pit as it stands. The rock above it is taken out of every model, after
+    kriging and simulation."""
     revenue_factors: Series = Steps(first=0.1, last=1.5, count=29)
     """The multiples of the price at which shells are made: a list, or `{first, last, count}`."""
     risk_factors: Series = Steps(first=0, last=1.96, count=15)
@@ -92,6 +98,12 @@ class PushbackSettings(Settings):
     """Or the tonnage that each should have."""
     shells: Annotated[list[Count], Field(min_length=1)] | None = None
     """Or the number of the last shell of each. The highest is the final pit."""
+    column: str | None = None
+    """Or designed pushbacks, which are scheduled as they are: a column of their numbers."""
+    file: str | None = None
+    """The table of x, y, z and that column. By default `blocks.file`."""
+    surfaces: Names | None = None
+    """Or the pit at the end of each: files, a pattern, or one drawing with a layer for each."""
     basis: Literal["revenue", "risk", "expected", "npv"] = "revenue"
     """Which shells they are made from. With "npv", each plan shapes its own, with its final pit,
     for the value of their bench schedule, and may use fewer."""
@@ -103,6 +115,11 @@ class PushbackSettings(Settings):
     """Make each one body of blocks that join face to face. By default only with "npv"."""
 
     @property
+    def are_designed(self) -> bool:
+        """Whether they come from the user's files."""
+        return bool(self.column or self.surfaces)
+
+    @property
     def is_connected(self) -> bool:
         """Whether each must be one body."""
         return self.basis == "npv" if self.connected is None else self.connected
@@ -110,12 +127,21 @@ class PushbackSettings(Settings):
     @property
     def has_new_shapes(self) -> bool:
         """Whether a plan's pushbacks are other than those of the shells, widened."""
-        return self.basis == "npv" or self.is_connected or self.floor_width is not None
+        is_ruled = self.is_connected or self.floor_width is not None
+        return self.basis == "npv" or self.are_designed or is_ruled
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
         if sum(each is not None for each in (self.count, self.tonnes, self.shells)) > 1:
             raise ValueError("Give only one of count, tonnes and shells.")
+        if self.file and not self.column:
+            raise ValueError("column is missing. Name that of the pushbacks in the file.")
+        ways = self.column, self.surfaces, self.count, self.tonnes, self.shells
+        if self.are_designed and (sum(map(bool, ways)) > 1 or self.basis != "revenue"):
+            raise ValueError(
+                "Designed pushbacks need one of column and surfaces, and no count, tonnes, shells "
+                "or basis."
+            )
         if self.shells and self.basis == "npv":
             raise ValueError(
                 'basis = "npv" shapes its own final pit. Give count in place of shells.'

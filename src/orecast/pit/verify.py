@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage
 
-from orecast.core.arrays import Floats, Ints
+from orecast.core.arrays import Floats, Ints, Mask
 from orecast.core.compiled import kernel
 from orecast.core.plan import Plan
 from orecast.pit.mine import Mine
@@ -19,7 +19,7 @@ from orecast.pit.width import Width
 
 def pit_faults(mine: Mine, plan: Plan) -> Iterator[str]:
     """A sentence for each rule that the plan breaks."""
-    grid, walls, settings, never = mine.model.grid, mine.walls, mine.settings, plan.periods + 1
+    grid, walls, never = mine.model.grid, mine.walls, plan.periods + 1
     first, last = np.full(grid.size, never), np.zeros(grid.size, int)
     np.minimum.at(first, plan.cell, plan.period)
     np.maximum.at(last, plan.cell, plan.period)
@@ -38,8 +38,28 @@ def pit_faults(mine: Mine, plan: Plan) -> Iterator[str]:
     )  # air is gone from the start
     period[plan.cell] = plan.period
     period = period.reshape(grid.shape)
-    if count := _too_steep(walls, period, never):
+    if count := len(too_steep(walls, period, never)):
         yield f"{count:,} blocks are mined before rock within their slope cone"
+    if mine.designed_walls and (count := _out_of_turn(mine, mine.designed_walls, period, never)):
+        yield f"{count:,} blocks are mined before rock of an earlier pushback above them"
+    yield from rule_faults(mine, period)
+    if mine.follows_pushbacks and not mine.pushbacks.are_designed:
+        yield from shape_faults(mine)
+
+
+def _out_of_turn(mine: Mine, walls: Walls, period: Ints, never: int) -> int:
+    """A designed pushback answers for its own walls, but waits for those before it."""
+    number, count = mine.pushback.reshape(period.shape), 0
+    for each in range(2, int(number.max()) + 1):
+        early = too_steep(walls, period * ((number > 0) & (number <= each)), never)
+        count += int(np.count_nonzero(mine.pushback[early] == each))
+    return count
+
+
+def rule_faults(mine: Mine, period: Ints) -> Iterator[str]:
+    """Of the pace of mining. `period` is a (z, y, x) array, with 0 for air and one more than the
+    last for rock that stays."""
+    grid, settings, never = mine.model.grid, mine.settings, mine.settings.periods + 1
     if settings.sinking_rate:
         below, above = period[: -settings.sinking_rate], period[settings.sinking_rate :]
         if ((below == above) & (below > 0) & (below < never)).any():
@@ -47,7 +67,6 @@ def pit_faults(mine: Mine, plan: Plan) -> Iterator[str]:
     if settings.lead:
         yield from _lead_faults(period, mine.pushback.reshape(grid.shape), settings.lead, never)
     if mine.follows_pushbacks:
-        yield from shape_faults(mine)
         yield from _pace_faults(mine, period)
 
 
@@ -60,7 +79,7 @@ def shape_faults(mine: Mine) -> Iterator[str]:
         if rules.is_connected and ndimage.label(own)[1] > 1:
             yield f"pushback {each} is not one body"
         stage = np.where(solid, np.where((number > 0) & (number <= each), 1, 2), 0).astype(np.int32)
-        if _too_steep(walls[min(each, len(walls)) - 1], stage.reshape(grid.shape), 2):
+        if len(too_steep(walls[min(each, len(walls)) - 1], stage.reshape(grid.shape), 2)):
             yield f"the walls of pushback {each} are too steep"
     floor = Width(grid, solid, rules.floor_width) if rules.floor_width else None
     narrow = Width(grid, solid, mine.pushback_width).narrow_pushbacks(number, floor)
@@ -94,20 +113,17 @@ def _pace_faults(mine: Mine, period: Ints) -> Iterator[str]:
         yield "the tonnes mined change by more than schedule.max_change"
 
 
-def _too_steep(walls: Walls, period: Ints, never: int) -> int:
-    """A block is held to its zone's cone where only that zone is near, else to the steepest of
-    all."""
-    mined = (period > 0) & (period < never)
-    if walls.zone is None:
-        return _count_early(period, np.argwhere(mined), _cone(walls, walls.slopes))
-    zone = walls.zone.reshape(period.shape)
-    count = _count_early(period, np.argwhere(mined), _cone(walls, walls.slopes))
-    for number, slope in enumerate(walls.slopes):
-        offsets = _cone(walls, [slope])
+def too_steep(walls: Walls, period: Ints, never: int) -> Ints:
+    """The cells that are mined before rock in their cone. A block is held to its zone's cone where
+    only that zone is near, else to the steepest of all."""
+    mined, early = (period > 0) & (period < never), np.zeros(period.shape, bool)
+    _mark_early(period, np.argwhere(mined), _cone(walls, walls.slopes), early)
+    for number, slope in enumerate(walls.slopes if walls.zone is not None else ()):
+        offsets, zone = _cone(walls, [slope]), np.asarray(walls.zone).reshape(period.shape)
         around = 2 * np.abs(offsets).max(axis=0, initial=0) + 1
         alone = ndimage.minimum_filter(zone == number, around, mode="nearest")
-        count += _count_early(period, np.argwhere(mined & alone), offsets)
-    return count
+        _mark_early(period, np.argwhere(mined & alone), offsets, early)
+    return np.flatnonzero(early)
 
 
 def _cone(walls: Walls, slopes: Sequence[Slope]) -> Ints:
@@ -123,18 +139,15 @@ def _cone(walls: Walls, slopes: Sequence[Slope]) -> Ints:
 
 
 @kernel
-def _count_early(period: Ints, blocks: Ints, offsets: Ints) -> int:
-    count = 0
+def _mark_early(period: Ints, blocks: Ints, offsets: Ints, early: Mask) -> None:
     for block in range(len(blocks)):
-        own = period[blocks[block, 0], blocks[block, 1], blocks[block, 2]]
-        early = False
+        level, row, column = blocks[block, 0], blocks[block, 1], blocks[block, 2]
+        own, found = period[level, row, column], False
         for at in range(len(offsets)):
-            z, y = blocks[block, 0] + offsets[at, 0], blocks[block, 1] + offsets[at, 1]
-            x = blocks[block, 2] + offsets[at, 2]
+            z, y, x = level + offsets[at, 0], row + offsets[at, 1], column + offsets[at, 2]
             if z < period.shape[0] and 0 <= y < period.shape[1] and 0 <= x < period.shape[2]:
-                early |= period[z, y, x] > own
-        count += early
-    return count
+                found |= period[z, y, x] > own
+        early[level, row, column] |= found
 
 
 def _lead_faults(period: Ints, pushback: Ints, lead: Lead, never: int) -> Iterator[str]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from orecast.core.limits import MAX_PERIODS
 from orecast.core.model import BlockModel
 
 
@@ -56,6 +57,11 @@ class Content:
         """The names of the plans, the recommended one first."""
         best = self.summary.get("recommendation", {}).get("plan")
         return sorted(self.summary.get("plans", {}), key=lambda name: name != best)
+
+    @property
+    def period_names(self) -> list[str]:
+        """By the calendar, or else their numbers."""
+        return list(self.summary.get("period_names") or map(str, range(1, MAX_PERIODS + 1)))
 
     @property
     def scored_on(self) -> str:

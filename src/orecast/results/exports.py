@@ -17,6 +17,7 @@ from orecast.io.formats.gslib import write_gslib
 from orecast.io.formats.omf import write_omf
 from orecast.io.formats.vtk import write_vti
 from orecast.io.formats.workbook import write_workbook
+from orecast.results.plan_files import write_plans
 from orecast.results.stored import Results, model_of
 
 
@@ -138,5 +139,5 @@ def _xlsx(results: Results, folder: Path) -> list[Path]:
 
 FORMATS: dict[str, Callable[[Results, Path], list[Path]]] = {
     **{"csv": _csv, "parquet": _parquet, "gslib": _gslib, "omf": _omf},
-    **{"vtk": _vtk, "dxf": _dxf, "xlsx": _xlsx},
+    **{"vtk": _vtk, "dxf": _dxf, "xlsx": _xlsx, "plan": write_plans},
 }

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from orecast.report.words import amount, percent
-from orecast.results.labels import plan_name
+from orecast.report.words import amount, listed, percent
+from orecast.results.labels import periods_named, plan_name
 
 SAME_SET = "The plan is picked and scored on the same set, which flatters a narrow lead."
 
@@ -34,9 +34,10 @@ def _results(summary: Mapping[str, Any], most_plans: int | None) -> list[str]:
         name: plan for name, plan in summary.get("plans", {}).items() if "promised_npv" in plan
     }
     sentences = list(_choice(summary, money))
-    for name, plan in sorted(
-        plans.items(), key=lambda item: item[0] != summary.get("recommendation", {}).get("plan")
-    )[:most_plans]:
+    ranked = sorted(plans, key=lambda name: name != summary.get("recommendation", {}).get("plan"))
+    own = [name for name in ranked if not plans[name].get("given")]
+    for name in (name for name in ranked if name not in own or name in own[:most_plans]):
+        plan = plans[name]
         sentence = (
             f"The {plan_name(name)} plan promises an NPV of {amount(plan['promised_npv'], money)}."
         )
@@ -58,9 +59,11 @@ def _results(summary: Mapping[str, Any], most_plans: int | None) -> list[str]:
                 f" It opens {plan['columns']} columns on the level at {plan['level']:g} "
                 f"{summary['units']['length']}, advancing towards {plan['advance']:g} degrees."
             )
-        sentences.append(sentence)
-    name = summary.get("recommendation", {}).get("plan", next(iter(plans), ""))
-    sentences += _can_it_be_dug(name, plans.get(name, {}), summary)
+        sentences.append(" ".join([sentence, *_of_a_given_plan(plan, summary)]))
+    sentences += _can_it_be_dug(own[0], plans[own[0]], summary) if own else []
+    cases = {k: v for k, v in summary.get("cases", {}).items() if "gain" in v and "sweep" not in v}
+    for name, case in list(cases.items())[: most_plans and 2 * most_plans]:
+        sentences.append(case_sentence(name, case["gain"], "the base", money))
     if "cave" in summary and not plans:
         sentences.append(
             f"The best level on the estimate is at {summary['cave']['best_level']['estimate']:g} "
@@ -84,6 +87,50 @@ def _results(summary: Mapping[str, Any], most_plans: int | None) -> list[str]:
             "was made."
         )
     return sentences
+
+
+def _gain_in_words(gain: Mapping[str, Any], money: str) -> str:
+    words = (
+        f"{amount(abs(gain['difference']), money)} {'less' if gain['difference'] < 0 else 'more'}"
+    )
+    if gain.get("low") is None:
+        return words
+    is_noise = gain["low"] < 0 < gain["high"]
+    return (
+        f"{words} on average (95% interval {amount(gain['low'], money)} to "
+        f"{amount(gain['high'], money)}{', so it may be noise' * is_noise})"
+    )
+
+
+def case_sentence(name: str, gain: Mapping[str, Any], base: str, money: str) -> str:
+    """What a case does to the NPV of its best plan."""
+    return (
+        f"Against {base}, the {plan_name(gain['plan'])} plan of {name} earns "
+        f"{_gain_in_words(gain, money)}."
+    )
+
+
+def _of_a_given_plan(plan: Mapping[str, Any], summary: Mapping[str, Any]) -> Iterator[str]:
+    if periods := plan.get("riskiest_periods"):
+        share = percent(min(sum(each["share_of_variance"] for each in periods), 1))
+        yield (
+            f"{share} of its variance comes in "
+            f"{periods_named(summary, (each['period'] for each in periods))}."
+        )
+    if places := plan.get("riskiest_places"):
+        where = [f"{each['place']} ({percent(each['share_of_variance'])})" for each in places]
+        yield f"By place, most lies in {listed(where)}."
+    if count := plan.get("breaches"):
+        yield (
+            f"It has {count:,} breach{'es' * (count > 1)} of the study's slopes, rules and limits."
+        )
+    if gain := plan.get("gain"):
+        is_ceiling = summary["plans"][gain["plan"]].get("is_ceiling")
+        yield (
+            f"The {plan_name(gain['plan'])} plan would earn "
+            f"{_gain_in_words(gain, summary['units']['currency'])}"
+            f"{', but keeps no rules of mining' * bool(is_ceiling)}."
+        )
 
 
 def _can_it_be_dug(name: str, plan: Mapping[str, Any], summary: Mapping[str, Any]) -> list[str]:
@@ -118,13 +165,15 @@ def _can_it_be_dug(name: str, plan: Mapping[str, Any], summary: Mapping[str, Any
 def _choice(summary: Mapping[str, Any], money: str) -> Iterator[str]:
     choice = summary.get("recommendation", {})
     if "against" not in choice:
-        if choice and len(summary["plans"]) > 1:
+        if choice and sum(not each.get("breaches") for each in summary["plans"].values()) > 1:
             yield f"Take the {plan_name(choice['plan'])} plan. The others come out the same."
         return
     plan, other = plan_name(choice["plan"]), plan_name(choice["against"])
-    count = summary["realizations"][choice["realizations"]]
+    count = summary.get("realizations", {}).get(choice["realizations"])
     prices = summary.get("price_scenarios", {})
-    if choice["realizations"] != "held_out":
+    if count is None:
+        where = "the draws of [uncertainty]"
+    elif choice["realizations"] != "held_out":
         where = f"the {count} planning realizations"
     elif prices.get("planned_on"):
         where = (

@@ -33,25 +33,33 @@ def live_periods(rows: pd.DataFrame) -> list[str]:
     return periods[: np.flatnonzero(moving.any(axis=0)).max(initial=0) + 1]
 
 
-def workbook(table: pd.DataFrame, title: str, plans: list[str]) -> bytes:
+def workbook(table: pd.DataFrame, title: str, plans: list[str], names: list[str] | None) -> bytes:
     """A sheet for each plan and statistic. Text is written as text, never as a formula."""
     import xlsxwriter
 
     file = BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         book.set_properties({"created": datetime(2000, 1, 1)})  # so that reruns give the same file
-        for plan in plans:
+        for at, plan in enumerate(plans, 1):
             rows = table[table.plan == plan]
             for statistic, own in rows.groupby("statistic", sort=False):
                 name = f"{plan_name(plan)} {STATISTICS[statistic]}"
-                _write_sheet(book, name, f"{title}: {name}", own, live_periods(rows))
+                sheet = name if len(name) <= 31 else f"{at} {name[-27:]}"
+                _write_sheet(book, sheet, f"{title}: {name}", own, live_periods(rows), names)
     return file.getvalue()
 
 
-def _write_sheet(book: Any, name: str, title: str, rows: pd.DataFrame, periods: list[str]) -> None:
+def _write_sheet(
+    book: Any,
+    name: str,
+    title: str,
+    rows: pd.DataFrame,
+    periods: list[str],
+    names: list[str] | None,
+) -> None:
     from xlsxwriter.utility import xl_range
 
-    sheet, adds_up = book.add_worksheet(name[-31:]), rows.statistic.iloc[0] in ("promised", "mean")
+    sheet, adds_up = book.add_worksheet(name), rows.statistic.iloc[0] in ("promised", "mean")
     head = book.add_format(
         {"bold": True, "font_color": "white", "bg_color": "#1F3A56", "align": "right"}
     )
@@ -61,7 +69,9 @@ def _write_sheet(book: Any, name: str, title: str, rows: pd.DataFrame, periods: 
     sheet.write_string(
         1, 0, note + " Each cell is a percentile by itself, so they do not add up." * (not adds_up)
     )
-    sheet.write_row(3, 0, ["Period", "Unit", "Total", *range(1, len(periods) + 1)], head)
+    sheet.write_row(
+        3, 0, ["Period", "Unit", "Total", *(names or range(1, 1000))[: len(periods)]], head
+    )
     at = 3
     for group, own in rows.groupby("group", sort=False):
         sheet.write_row(at := at + 1, 0, [group.capitalize(), *[""] * (len(periods) + 2)], band)

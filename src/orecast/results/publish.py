@@ -20,7 +20,8 @@ from orecast.results.store import STORE
 
 _EMPTY_IF_ZERO = ("shell", "pushback", "period_", "likeliest_period")
 _RESULT_NAMES = (
-    r"(period|destination|drawn)_|(in_pit|shell|pushback|off_limits|d[xyz]|azimuth|.*_kriged)$"
+    r"(period|destination|drawn|margin_cutoff)_"
+    r"|(in_pit|shell|pushback|off_limits|d[xyz]|azimuth|.*_kriged)$"
 )
 
 
@@ -56,6 +57,17 @@ def gathered(parts: Iterable[Shown], messages: Iterable[tuple[str, str]]) -> Sho
     for level in ("warning", "assumption"):
         whole.summary[f"{level}s"] = [text for own, text in said if own == level]
     return replace(whole, summary=plain(whole.summary))
+
+
+def with_period_names(whole: Shown) -> Shown:
+    """Each table by period with their names, where the study has a calendar."""
+    if not (names := whole.summary.get("period_names")):
+        return whole
+    tables = {name: table.copy(deep=False) for name, table in whole.tables.items()}
+    for table in (each for each in tables.values() if "period" in each):
+        place = list(table.columns).index("period") + 1
+        table.insert(place, "period_name", table.period.map(dict(enumerate(names, 1))))
+    return replace(whole, tables=tables)
 
 
 def block_table(
@@ -103,7 +115,9 @@ def publish(
         if (table := whole.tables.get("life_of_mine")) is not None:
             best = whole.summary.get("recommendation", {}).get("plan")
             plans = sorted(table.plan.unique(), key=lambda name: name != best)
-            (new / WORKBOOK).write_bytes(workbook(table, whole.summary["name"], plans))
+            (new / WORKBOOK).write_bytes(
+                workbook(table, whole.summary["name"], plans, whole.summary.get("period_names"))
+            )
         if store:
             link_tree(store, new / STORE)
         for name, text in {"summary.json": json.dumps(whole.summary, indent=2), **texts}.items():

@@ -3,6 +3,8 @@
 It shares no code with any optimiser, but for what a block holds and the rule that routes it.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from orecast.core.arrays import Floats, Ints
@@ -15,11 +17,10 @@ from orecast.economics.opening_stock import opening_stock
 from orecast.economics.routing import Routing, stock_worth
 from orecast.economics.settings import Economics
 from orecast.economics.valuation import Valuation
-from orecast.risk.feeding import Capacities, Destinations, Flows, Policy, feed_plants
-from orecast.risk.outcome import OUTLAYS, Outcome
+from orecast.risk.accounts import accounts
+from orecast.risk.feeding import Capacities, Destinations, Flows, Policy, feed_plants, filled
+from orecast.risk.outcome import Outcome
 from orecast.risk.stockyard import Lots, Stockyard, pile_for
-
-_DEPRECIATED = [OUTLAYS.index(name) for name in ("development", "capital", "sustaining capital")]
 
 
 def evaluate(
@@ -42,7 +43,7 @@ class Parcels:
         self.period = plan.period[self._order] - 1
         long_term = Valuation(economics, model.take(plan.cell[self._order]))
         self.blocks = long_term.at(self.period)
-        self.share = np.ones(len(self.period)) if plan.share is None else plan.share[self._order]
+        self.share = plan.shares[self._order]
         self.contents = contents = Contents(economics, grades_of(economics, model))
         self.held, counted = contents.of(long_term)
         """The contents of each parcel's whole block, if it is fed."""
@@ -76,7 +77,12 @@ class Parcels:
             prices.take(self.period, axis=0),
             plan.margin_cutoff.take(self._order, axis=1),
         )
-        fed = Routing(self.blocks, prices, is_open).destinations(margin_cutoff)
+        routing = Routing(self.blocks, prices, is_open)
+        fed = routing.destinations(margin_cutoff)
+        for at, own in enumerate(pairwise(np.searchsorted(self.period, range(plan.fills + 1)))):
+            rows, capacity = slice(*own), self.capacities.most[at, :plants]
+            feed = self.blocks.feed[rows] * self.share[rows]
+            fed[rows] = filled(routing.worth[:, rows], feed, capacity)
         if self.stocking:
             pile = pile_for(self.stock_worth, self.stocking.floor.take(self._order, axis=1))
             return np.where((fed > 0) | (pile < 0), fed, 1 + plants + pile)
@@ -152,27 +158,17 @@ class RoutedOre:
     def _outcome(self, flows: Flows, overbreak: Floats) -> Outcome:
         parcels, contents, periods = self._parcels, self._parcels.contents, len(overbreak)
         economics, development = contents.economics, parcels.plan.development
-        product = np.einsum("tdpc,tdc->pt", contents.products(periods), flows.fed)
-        revenue, selling, royalty = (each.T * product for each in economics.sales(self._prices))
-        life = life_of(parcels.rock[0] + flows.fed[..., 0].sum(axis=1))
+        recovered = np.einsum("tdpc,tdc->dpt", contents.products(periods), flows.fed)
+        processing = np.einsum("tdc,tdc->dt", contents.costs(periods), flows.fed)
+        life, none = life_of(parcels.rock[0] + flows.fed[..., 0].sum(axis=1)), np.zeros(periods)
+        mining = parcels.mining_cost + economics.overbreak_costs(periods) * overbreak
         outlays = np.vstack(
             [
-                *(selling.sum(axis=0), royalty.sum(axis=0)),
-                parcels.mining_cost + economics.overbreak_costs(periods) * overbreak,
-                np.einsum("tdc,tdc->t", contents.costs(periods), flows.fed),
-                flows.rehandling_cost,
-                np.zeros(periods) if development is None else development,
+                *(none, none, mining, none, flows.rehandling_cost),
+                none if development is None else development,
                 overheads(economics, periods, life),
             ]
         )
-        cash, (depreciation, tax) = (
-            revenue.sum(axis=0) - outlays.sum(axis=0),
-            np.zeros((2, periods)),
-        )
-        if economics.tax:
-            capital = outlays[_DEPRECIATED].sum(axis=0)
-            depreciation = economics.tax.depreciation(capital, life)
-            tax = economics.tax.due(cash + capital - depreciation)
         names = "delivered", "fed", "dumped", "stock", "stocked", "reclaimed", "piles"
         return Outcome(
             rock=parcels.rock,
@@ -181,13 +177,7 @@ class RoutedOre:
                 name: np.moveaxis(getattr(flows, name)[..., : contents.carried], 0, -1)
                 for name in names
             },
-            product=product,
             counted=parcels.counted
             + np.einsum("tdqc,tdc->qt", contents.counted(periods), flows.fed),
-            revenue=revenue,
-            outlays=outlays,
-            cash=cash,
-            discounted=cash * economics.discount(periods),
-            depreciation=depreciation,
-            tax=tax,
+            **accounts(economics, recovered, processing, self._prices.T, outlays, life),
         )

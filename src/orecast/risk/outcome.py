@@ -42,6 +42,12 @@ class Outcome:
     """By (stockpile, content, period), at its end."""
     product: Floats
     """By (product, period), what is recovered, in the units that it is sold in."""
+    recovered: Floats
+    """The same by (plant, product, period)."""
+    processing: Floats
+    """By (plant, period), its cost."""
+    prices: Floats
+    """By (product, period)."""
     counted: Floats
     """By (quantity, period): each limit's sum, and then the tonnes that a mean is over."""
     revenue: Floats

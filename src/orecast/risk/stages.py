@@ -1,15 +1,15 @@
 """Method 2: every plan on every realization, and which plan that recommends."""
 
-from dataclasses import replace
-from typing import Any, get_args
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from orecast.core.messages import assume, warn
+from orecast.core.model import Realizations
 from orecast.core.plan import Plan
 from orecast.core.statistics import (
-    describe,
     downside,
     finite,
     paired_difference,
@@ -24,7 +24,8 @@ from orecast.pipeline.stage import Shown, Staged, stage
 from orecast.report.words import ranges
 from orecast.risk.evaluate_plans import Evaluator
 from orecast.risk.feed_by_class import feed_by_class
-from orecast.risk.feeding import Surplus
+from orecast.risk.given.plans import GivenPlans
+from orecast.risk.given.verdict import gains, place_the_risk
 from orecast.risk.hindsight import Hindsight
 from orecast.risk.life_of_mine import flows, life_of_mine
 from orecast.risk.measures import target_periods
@@ -32,27 +33,46 @@ from orecast.risk.misrouting import misrouting
 from orecast.risk.outcome import Outcomes
 from orecast.risk.plan_kinds import Basis, Schedules
 from orecast.risk.recommendation import recommend
+from orecast.risk.revaluing import most_factors
 from orecast.risk.scenarios import PLANNED, HeldOut, Planning, Scenarios
+from orecast.risk.scoring import scored_on
+from orecast.risk.sensitivity import SAME_PLAN, tornado
+from orecast.risk.settings import SensitivitySettings
 from orecast.risk.tables import Tables
+from orecast.risk.uncertainty import Uncertainty, UncertaintySettings, variance_split
 
 STARVED = 0.7
 """A plant with less than this share of its target is starved."""
 
 
+@dataclass(frozen=True)
+class Questions:
+    """What is asked of the plans."""
+
+    tolerance: float
+    aversion: float
+    sensitivity: SensitivitySettings
+    uncertainty: UncertaintySettings | None
+    seed: int
+
+
 @stage("risk")
 def score_plans(
     schedules: Schedules,
+    given: GivenPlans,
     orebody: Orebody,
     planning: Planning | None,
     held_out: HeldOut | None,
     hindsight: tuple[Hindsight, Planning] | None,
     prices: PricePaths | None,
     evaluator: Evaluator,
-    tolerance: float,
-    aversion: float,
+    asked: Questions,
 ) -> Staged[None]:
     """Value each plan where it was made, and then on the scenarios."""
-    economics, plans, shown = evaluator.economics, schedules.plans, Shown()
+    economics, plans, shown = evaluator.economics, schedules.plans | given.plans, Shown()
+    most, tolerance = most_factors(economics, orebody.estimate), asked.tolerance
+    doubts = asked.uncertainty
+    uncertainty = Uncertainty(doubts, economics, most, asked.seed) if doubts else None
     tables = Tables(economics, grades_of(economics, orebody.estimate), tolerance)
     bases = {name: Basis.of(name, orebody, planning) for name in plans}
     promises = {name: evaluator.promise(plan, bases[name]) for name, plan in plans.items()}
@@ -76,8 +96,19 @@ def score_plans(
                 f"{economics.overbreak_cost:,.6g} a "
                 "tonne."
             )
+    if uncertainty and planning is None:
+        planning = Planning.of(Realizations(orebody.estimate, {}, range(1)))
     if planning is None:
+        best = max(schedules.plans, key=lambda name: promises[name].npv[0], default=None)
+        for name, gain in gains(given, promises, best).items():
+            shown.summary["plans"][name]["gain"] = gain
         for name, promise in promises.items():
+            shown.append(
+                "sensitivity",
+                tornado(promise, economics, asked.sensitivity, most),
+                kind=SAME_PLAN,
+                plan=name,
+            )
             shown.append(
                 "periods", tables.by_period(promise, promise), plan=name, realizations="none"
             )
@@ -87,7 +118,8 @@ def score_plans(
         return Staged(None, shown)
 
     for name, plan in plans.items():
-        for label, model in (("estimate", orebody.estimate), ("etype", orebody.etype)):
+        etype = {"etype": orebody.etype} if orebody.realizations else {}
+        for label, model in ({"estimate": orebody.estimate} | etype).items():
             outcome = evaluator.on_model(plan, model)
             shown.append("outcomes", finite(tables.totals(outcome)), plan=name, realizations=label)
             shown.append(
@@ -98,7 +130,7 @@ def score_plans(
         **({"held_out": held_out} if held_out else {}),
     }
     scored = {
-        label: _scored(plans, promises, label, each, evaluator, tables, shown)
+        label: scored_on(plans, promises, label, each, evaluator, uncertainty, tables, shown)
         for label, each in sets.items()
     }
     for label, scenarios in sets.items() if schedules.frontier else ():
@@ -109,7 +141,11 @@ def score_plans(
         )
         shown.append("frontier", rows, realizations=label)
     if hindsight and len(hindsight[0].solved):
-        means = {name: float(each.mean(each.npv)) for name, each in scored["planning"].items()}
+        means = {
+            name: float(each.mean(each.npv))
+            for name, each in scored["planning"].items()
+            if name in schedules.plans
+        }
         best = max(means, key=means.__getitem__)
         shown.summary["hindsight"] = _value_of_information(*hindsight, best, plans[best], evaluator)
     is_stochastic, where = any(each.scenarios for each in bases.values()), list(sets)[-1]
@@ -119,17 +155,33 @@ def score_plans(
         for name, outcomes in scored[where].items():
             rows = misrouting(plans[name], outcomes, sets[where], evaluator)
             shown.append("ore_control", rows, plan=name, realizations=where)
-    for name, outcomes in scored[where].items():
+    judged = {
+        name: uncertainty.applied(each) if uncertainty else each
+        for name, each in scored[where].items()
+    }
+    for name, outcomes in judged.items():
         _over_the_life(outcomes, tables, shown, plan=name, realizations=where)
-    shown.append("comparison", tables.comparison(scored[where]), realizations=where)
-    choice = recommend(scored[where], economics, aversion)
+        rows = tornado(scored[where][name], economics, asked.sensitivity, most)
+        shown.append("sensitivity", rows, kind=SAME_PLAN, plan=name)
+        shown.append("variance_split", variance_split(scored[where][name], uncertainty), plan=name)
+    shown.append("comparison", tables.comparison(judged), realizations=where)
+    # A plan that breaks the study's limits is not recommended over one that keeps them.
+    sound = {name: each for name, each in judged.items() if not given.breaches.get(name)}
+    choice = recommend(sound or judged, economics, asked.aversion)
     shown.summary["recommendation"] = choice | {"realizations": where}
+    ours = {name: judged[name] for name in schedules.plans}
+    best = recommend(ours, economics, asked.aversion)["plan"] if ours else None
+    for name, gain in gains(given, judged, best).items():
+        shown.summary["plans"][name]["gain"] = gain
+    place_the_risk(given, judged, promises, orebody.estimate, sets[where], evaluator, shown)
+    if uncertainty:
+        shown.summary["uncertain"] = [key for key, _ in uncertainty.settings.doubts()]
     if is_stochastic and not held_out:
         warn(
             "No realizations are held out, so the stochastic plan is judged on those it was made "
             "on, which flatters it."
         )
-    if len(sets[where].realizations) < 20:
+    if orebody.realizations and len(sets[where].realizations) < 20:
         warn("Fewer than 20 realizations judge the plans, so P10 and P90 are rough.")
     return Staged(None, shown)
 
@@ -206,86 +258,4 @@ def _promised(plan: Plan, promise: Outcomes, tables: Tables) -> dict[str, Any]:
         **_promised_after_tax(promise, totals),
         "npv": None,
         "held_out": None,
-    }
-
-
-def _scored(
-    plans: dict[str, Plan],
-    promises: dict[str, Outcomes],
-    label: str,
-    scenarios: Scenarios,
-    evaluator: Evaluator,
-    tables: Tables,
-    shown: Shown,
-) -> dict[str, Outcomes]:
-    """Each plan's outcomes on one set of scenarios, under the study's own policy."""
-    policy, scored = evaluator.policy, {}
-    has_limit = evaluator.economics.limits_feed(999)
-    ways = (
-        get_args(Surplus)[: 2 if evaluator.economics.stockpiles else 3]
-        if has_limit
-        else [policy.surplus]
-    )
-    keys = [(name, surplus) for name in plans for surplus in ways]
-    trials = [(plans[name], replace(policy, surplus=surplus)) for name, surplus in keys]
-    errors = ", ".join(
-        f"{each:.0%} in {name}" for name, each in scenarios.realizations.errors.items()
-    )
-    seen = (
-        f"Ore control errs by {errors}."
-        if errors
-        else "Ore control is taken as perfect (risk.ore_control_error)."
-    )
-    if any(plan.margin_cutoff is not None for plan in plans.values()):
-        assume(
-            "Destinations are decided at the face, on each realization's grades and the plan's "
-            f"cut-off. {seen}"
-            if policy.destinations == "face"
-            else "Destinations are fixed by the plan, whatever grade a realization has."
-        )
-    for (name, surplus), outcomes in zip(keys, evaluator.tried(trials, scenarios), strict=True):
-        labels, totals = {"plan": name, "realizations": label}, tables.totals(outcomes)
-        for table, rows in _surplus_tables(outcomes, totals, tables).items() if has_limit else ():
-            shown.append(table, rows, **labels, surplus=surplus)
-        if surplus == policy.surplus:
-            scored[name], own = outcomes, shown.summary["plans"][name]
-            shown.append("outcomes", finite(totals).assign(**scenarios.labels), **labels)
-            shown.append("periods", tables.by_period(outcomes, promises[name]), **labels)
-            shown.append("mass_balance", tables.mass_balance(outcomes), **labels)
-            summary = _summary(outcomes, totals, own["promised_npv"])
-            own |= summary if label == "planning" else {"held_out": summary}
-    return scored
-
-
-def _surplus_tables(
-    outcomes: Outcomes, totals: pd.DataFrame, tables: Tables
-) -> dict[str, pd.DataFrame]:
-    npv, cash = spread(outcomes.npv, outcomes.weight), outcomes.discounted.cumsum(axis=1)
-    by_period = pd.DataFrame(cash).rename(columns=lambda at: f"period_{at + 1}")
-    return {
-        "surplus": pd.DataFrame([npv]).add_prefix("npv_"),
-        "balance": tables.balance(outcomes),
-        "statistics": describe(
-            totals.assign(pays_back=np.isfinite(totals.payback)), outcomes.weight
-        ),
-        "cumulative_cash_statistics": describe(by_period, outcomes.weight),
-    }
-
-
-def _summary(outcomes: Outcomes, totals: pd.DataFrame, promised: float) -> dict[str, Any]:
-    means = {
-        "feed_deviation": totals.feed_deviation,
-        "chance_of_promise": outcomes.npv >= promised - 1e-9 * abs(promised),
-        "chance_of_loss": outcomes.npv < 0,
-        "chance_of_payback": np.isfinite(totals.payback),
-    }
-    return {
-        "npv": spread(outcomes.npv, outcomes.weight),
-        "downside": downside(outcomes.npv, outcomes.weight),
-        **{name: float(outcomes.mean(each)) for name, each in means.items()},
-        **(
-            {"npv_after_tax": spread(totals.npv_after_tax, outcomes.weight)}
-            if "npv_after_tax" in totals
-            else {}
-        ),
     }

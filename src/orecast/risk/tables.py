@@ -112,10 +112,12 @@ class Tables:
         """One row for each scenario, over the life of the mine. What never happens is infinite."""
         fed, mined = outcomes.fed.sum(axis=(1, 3)), outcomes.mined.sum(axis=1)
         ore = fed[:, 0] + outcomes.net_stocked[:, 0].sum(axis=1)
-        waste = rounded_off(mined - ore, mined)
+        waste, times = rounded_off(mined - ore, mined), None
+        if self.economics.period_lengths:
+            times = self.economics.cash_times(outcomes.cash.shape[1])
         columns = {
             "npv": outcomes.npv,
-            "irr": [ranked_rate(cash) for cash in outcomes.cash],
+            "irr": [ranked_rate(cash, times) for cash in outcomes.cash],
             "payback": [payback(cash) for cash in outcomes.cash],
             "mined": mined,
             "feed": fed[:, 0],
@@ -125,7 +127,7 @@ class Tables:
         if self.economics.tax:
             after = outcomes.cash - outcomes.tax
             columns["npv_after_tax"] = after @ self.economics.discount(after.shape[1])
-            columns["irr_after_tax"] = [ranked_rate(cash) for cash in after]
+            columns["irr_after_tax"] = [ranked_rate(cash, times) for cash in after]
         for content, name in enumerate(self.grades, 1):
             columns[f"{name}_grade"] = ratio(fed[:, content], fed[:, 0])
         for at, name in enumerate(self.economics.products):

@@ -12,6 +12,7 @@ from orecast.core.statistics import downside, ratio, rounded_off
 from orecast.economics.contents import grades_of
 from orecast.economics.settings import Economics
 from orecast.economics.valuation import Valuation
+from orecast.report.words import number
 from orecast.risk.evaluate import evaluate
 from orecast.risk.feeding import Policy
 from orecast.risk.outcome import Outcomes
@@ -24,8 +25,11 @@ def outside(
 ) -> Iterator[str]:
     """A sentence for each period whose value is beyond its limits."""
     slack = _SLACK * max(np.nanmax(np.abs(np.append(values, 0))), 1e-9)
-    for at in np.flatnonzero((values < lower - slack) | (values > upper + slack)):
-        yield f"{name} is {values[at]:,.6g} in period {at + 1}, outside its limits"
+    nearest = np.clip(values, lower, upper)
+    for at in np.flatnonzero(np.abs(values - nearest) > slack):
+        found, limit = (number(float(each[at]), 4) for each in (values, nearest))
+        side = "most" if values[at] > nearest[at] else "least"
+        yield f"{name} is {found} in period {at + 1}, outside its limits (at {side} {limit})"
 
 
 def destination_faults(plan: Plan, model: BlockModel, economics: Economics) -> Iterator[str]:

@@ -21,8 +21,8 @@ from orecast.pipeline.workers import Workers
 from orecast.steps.arguments import grid_section, mapping, study_of, table_of
 from orecast.steps.realizations import Realizations, as_dataset
 from orecast.study.defaults import completed
+from orecast.study.geology_stages import Geology, geology_stages
 from orecast.study.inputs import Inputs
-from orecast.study.stages import Geology, geology_stages
 
 Variograms = Mapping[str, Mapping[str, Any] | None] | Sequence[str] | str
 

@@ -14,20 +14,19 @@ from orecast.core.grid import Grid
 from orecast.core.plan import Plan
 from orecast.core.threads import single_threaded_algebra
 from orecast.economics.contents import grades_of
-from orecast.economics.valuation import with_overbreak_cost
 from orecast.geology.orebody import Orebody
 from orecast.pipeline.runner import Runner
 from orecast.pipeline.workers import Workers
 from orecast.report.words import amount, number, percent
 from orecast.results.publish import block_table
-from orecast.risk.evaluate_plans import Evaluator
 from orecast.risk.outcome import Outcomes
 from orecast.risk.scenarios import Scenarios
 from orecast.risk.tables import Tables
 from orecast.steps.models import Model, read_model
 from orecast.steps.realizations import Realizations
+from orecast.study.geology_stages import Geology
+from orecast.study.long_term import LongTerm, evaluator_of, under_ore_control
 from orecast.study.schema import Study
-from orecast.study.stages import Geology, long_term_stages, policy_of, under_ore_control
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -145,7 +144,7 @@ def schedule(
             f"schedule: {held_out} of these realizations are held out, and no plan may be made on "
             "them. Take the others, as with split."
         )
-    for key in settings.keys() & {"plans", "frontier", "variance"}:
+    for key in settings.keys() & {"plans", "frontier", "variance", "given"}:
         raise InputError(
             f"schedule makes one plan, and takes no `{key}`. A study compares several."
         )
@@ -161,11 +160,9 @@ def schedule(
     }
     with single_threaded_algebra:
         study, inputs, orebody = read_model("schedule", model, economics, grid, sections)
-        made = long_term_stages(
-            study, inputs, Geology(orebody=orebody), ["pit", "schedule"], runner, Workers()
-        )
-        assert made is not None
-        plan, shown = made.plans[name], runner.shown["schedule"]
+        made = LongTerm(study, inputs, Geology(orebody=orebody), Workers())
+        made.run(["pit", "schedule"], runner)
+        plan, shown = made.schedules.plans[name], runner.shown["schedule"]
         outcomes, tables = outcomes_of(plan, study, orebody, as_planned=True)
     columns = (
         {"pushback": np.zeros(len(orebody.estimate), int)}
@@ -199,12 +196,8 @@ def outcomes_of(
     plan: Plan, study: Study, orebody: Orebody, as_planned: bool = False
 ) -> tuple[Outcomes, Tables]:
     """On each realization, or else on the model, with the means to tabulate them."""
-    assert study.schedule is not None
-    economics = with_overbreak_cost(study.full_economics, orebody.estimate)
-    evaluator, tables = (
-        Evaluator(economics, policy_of(study), Workers()),
-        Tables(economics, grades_of(economics, orebody.estimate)),
-    )
+    evaluator = evaluator_of(study, orebody.estimate, Workers())
+    tables = Tables(evaluator.economics, grades_of(evaluator.economics, orebody.estimate))
     if orebody.realizations:
         return evaluator.on_scenarios(
             [plan], Scenarios.of(under_ore_control(study, orebody.realizations))

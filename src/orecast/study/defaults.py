@@ -67,13 +67,17 @@ def completed(study: Study, inputs: Inputs) -> Study:
             study.pit.slope.values() if isinstance(study.pit.slope, dict) else [study.pit.slope]
         )
         fill["pit.benches"] = enough_benches(grid, [as_slope(each) for each in slopes])
-        if not {"pushbacks.tonnes", "pushbacks.shells"} & given.keys():
+        if (
+            not {f"pushbacks.{key}" for key in ("tonnes", "shells", "column", "surfaces")}
+            & given.keys()
+        ):
             fill["pushbacks.count"] = 4
     if study.schedule:
         fill["schedule.plans"] = _plans(study, inputs)
         if study.schedule.paces_pushbacks or (study.pushbacks and study.pushbacks.has_new_shapes):
             fill["schedule.unit"] = "benches"
-        fill["risk.hindsight"] = not study.pit and has_realizations(study, inputs)
+        is_free = not study.schedule.fixed and study.schedule.plans != []
+        fill["risk.hindsight"] = not study.pit and has_realizations(study, inputs) and is_free
     if study.short_term and inputs.long_term:
         units = {name: grade.unit for name, grade in study.grades.items()}
         named = {key.rpartition(".")[0] for key in given}
@@ -198,6 +202,10 @@ def _plans(study: Study, inputs: Inputs) -> list[str]:
             'schedule.plans: "variance" is for a pit whose products have grades.',
         ),
         (study.risk.prices and not study.products, "risk.prices needs [products.NAME]."),
+        (
+            study.schedule.fixed and study.schedule.plans == [],
+            "fixed_periods needs a plan of the study's own to follow them, in schedule.plans.",
+        ),
         (len(set(wanted)) < len(wanted), "schedule.plans names a plan twice."),
         (
             (study.risk.hindsight or study.risk.prices) and not uncertain,
@@ -225,7 +233,8 @@ def defaults_table(written: Study, used: Study) -> pd.DataFrame:
     given = flattened(as_raw(written, defaults=False))
     idle = (
         "variogram",
-        *([] if used.schedule else ["risk."]),
+        "uncertainty.",
+        *([] if used.schedule else ["risk.", "sensitivity."]),
         *([] if used.has_mine else ["economics."]),
     )
     if not (used.schedule and "variance" in (used.schedule.plans or [])):

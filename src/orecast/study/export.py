@@ -44,6 +44,8 @@ def _minelib(results: Results, folder: Path) -> list[Path]:
         raise InputError("A MineLib problem needs a study with [pit] and [schedule].")
     for name in (name for name, limit in study.limits.items() if limit.region):
         raise InputError(f"A MineLib problem cannot hold limits.{name}.region. Give it as `where`.")
+    if study.schedule.period_lengths:
+        raise InputError("A MineLib problem cannot hold schedule.period_lengths.")
     pushback = np.nan_to_num(model.columns.get("pushback", np.zeros(len(model))))
     mine = Mine(model, walls, study.full_economics, study.schedule, pushback)
     is_final = study.pushbacks and study.pushbacks.shells
@@ -122,7 +124,7 @@ def export(
     results : Results or path
         Of a run.
     format : str
-        "csv", "parquet", "gslib", "omf", "vtk", "dxf", "xlsx" or "minelib".
+        "csv", "parquet", "gslib", "omf", "vtk", "dxf", "xlsx", "minelib" or "plan".
     out : path, optional
         The folder, by default "export" within the results.
     shell : int, optional

@@ -7,6 +7,7 @@ import os
 import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,8 @@ FILE_KEYS = (
     "formation.base",
     "pit.lease",
     "pit.exclusions",
+    *("pit.final", "pit.as_mined", "pushbacks.file", "pushbacks.surfaces"),
+    *(f"schedule.given.*.{key}" for key in ("file", "surfaces", "by_period")),
     "limits.*.region",
     "risk.prices",
     "ore_control.file",
@@ -59,10 +62,31 @@ def with_files(raw: Raw, change: Callable[[str], Any]) -> Raw:
         return change(value) if isinstance(value, str) and value != "holes" else value
 
     raw = copy.deepcopy(raw)
-    for pattern in FILE_KEYS:
-        for table, key in _holders(raw, pattern.split(".")):
+    for within, pattern in product(("", "cases.*.", "sweeps.*."), FILE_KEYS):
+        for table, key in _holders(raw, (within + pattern).split(".")):
             table[key] = changed(table[key])
     return raw
+
+
+def overridden(raw: Raw, keys: Mapping[str, Any]) -> Raw:
+    """A copy with some nested keys set. Tables are merged, and anything else is replaced."""
+    found = dict(raw)
+    for key, value in keys.items():
+        is_table = isinstance(value, dict) and isinstance(found.get(key), dict)
+        found[key] = overridden(found[key], value) if is_table else value
+    return found
+
+
+def _nested(keys: Any) -> Any:
+    """The keys of a case, with any that were quoted whole, as in "pit.slope", taken apart."""
+    if not isinstance(keys, dict):
+        return keys
+    found: Raw = {}
+    for key, value in keys.items():
+        own: Raw = {}
+        put(own, key, value)
+        found = overridden(found, own)
+    return found
 
 
 def _parse(text: str) -> Raw:
@@ -161,6 +185,8 @@ def load_study(
     for key, value in (settings or {}).items():
         put(raw, key, _tables_copied(value) if isinstance(value, Mapping) else value)
     raw = json.loads(json.dumps(raw, default=lambda value: _as_plain(value, frames)))
+    for table, name in (*_holders(raw, ["cases", "*"]), *_holders(raw, ["sweeps", "*"])):
+        table[name] = _nested(table[name])
     if blanks := [key for key, value in flattened(raw).items() if value == UNFILLED]:
         raise InputError(f"{name}: fill in {', '.join(blanks)}.")
     return validated(

@@ -13,14 +13,17 @@ from orecast.pit.cards.schedule import mineability_cards, schedule_cards
 from orecast.pit.cards.shells import pit_cards
 from orecast.report.card import Card, Opening, Section
 from orecast.report.page import render
-from orecast.report.words import shown
+from orecast.report.words import listed, shown
 from orecast.results.content import Content
 from orecast.results.headline import headline
+from orecast.risk.cards.cases import case_cards
 from orecast.risk.cards.comparison import comparison_cards
 from orecast.risk.cards.decision import dangers, decision_cards
+from orecast.risk.cards.given import given_cards
 from orecast.risk.cards.life_of_mine import life_of_mine_cards
 from orecast.risk.cards.outcomes import period_cards, total_cards
 from orecast.risk.cards.proofs import proof_cards
+from orecast.risk.cards.sensitivity import sensitivity_cards
 from orecast.shortterm.cards import (
     future_data_cards,
     short_term_cards,
@@ -29,7 +32,8 @@ from orecast.shortterm.cards import (
 )
 
 SECTIONS: dict[str, list[Callable[[Content], Iterable[Card]]]] = {
-    "Decision": [short_term_decision, decision_cards, mineability_cards],
+    "Decision": [short_term_decision, decision_cards, given_cards, mineability_cards],
+    "What if": [case_cards, sensitivity_cards],
     "Life of mine": [life_of_mine_cards, total_cards],
     "By period": [period_cards],
     "Comparison": [comparison_cards],
@@ -43,10 +47,28 @@ SECTIONS: dict[str, list[Callable[[Content], Iterable[Card]]]] = {
     "Checks": [check_cards],
     "Record": [proof_cards, lambda content: _record_cards(content)],
 }
-RANGES = (
-    "The ranges show the uncertainty of the inputs that were simulated, and of nothing else. "
-    "Costs, recoveries, slopes and surfaces are taken as certain."
-)
+
+
+def _what_the_ranges_cover(summary: Mapping[str, Any]) -> Iterator[str]:
+    if keys := summary.get("uncertain"):
+        yield (
+            f"The ranges cover {'what was simulated, and ' * ('realizations' in summary)}"
+            f"{listed(keys)}, each apart from the others. All else is taken as certain. No plan "
+            "adapts to those numbers."
+        )
+    elif "realizations" in summary:
+        yield (
+            "The ranges show the uncertainty of the inputs that were simulated, and of nothing "
+            "else. Costs, recoveries, slopes and surfaces are taken as certain."
+        )
+
+
+def _name_the_periods(card: Card, names: list[str]) -> None:
+    for chart in (each for each in card.variants.values() if isinstance(each, dict)):
+        axis = chart.get("layout", {}).get("xaxis", {})
+        if axis.get("title", {}).get("text") == "Period":
+            step = axis["dtick"]
+            axis |= {"tickvals": list(range(1, len(names) + 1, step)), "ticktext": names[::step]}
 
 
 def _record_cards(content: Content) -> Iterator[Card]:
@@ -83,10 +105,12 @@ def report_of(content: Content) -> str:
         [*headline(summary, most_plans=2), *_how_the_bands_did(summary)],
         summary["warnings"],
         [*short_term_dangers(content), *dangers(content)],
-        [*[RANGES] * ("realizations" in summary), *assumptions, *filter(None, [" ".join(matches)])],
+        [*_what_the_ranges_cover(summary), *assumptions, *filter(None, [" ".join(matches)])],
     )
     sections = [
         Section(title, [card for cards in makers for card in cards(content)])
         for title, makers in SECTIONS.items()
     ]
+    for card in (card for each in sections for card in each.cards if "period_names" in summary):
+        _name_the_periods(card, content.period_names)
     return render(opening, sections)

@@ -1,25 +1,27 @@
 """The study file as a whole."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from orecast.cave.settings import CaveSettings
 from orecast.core.errors import suggest
-from orecast.core.settings import Settings
+from orecast.core.model import VALUE
+from orecast.core.settings import Settings, flattened
 from orecast.economics.limits import Limit
 from orecast.economics.settings import Economics
 from orecast.economics.stockpiles import Stockpile
 from orecast.economics.tax import Tax
 from orecast.economics.terms import Destination, Product, Terms
-from orecast.geology.sections import (
-    VALUE,
-    GeologySections,
-)
+from orecast.geology.sections import GeologySections
 from orecast.pit.settings import DesignSettings, PitSettings, PushbackSettings, ScheduleSettings
-from orecast.risk.settings import RiskSettings
+from orecast.risk.revaluing import labels
+from orecast.risk.settings import RiskSettings, SensitivitySettings, require_plain_name
+from orecast.risk.uncertainty import UncertaintySettings
 from orecast.shortterm.settings import OreControl, ShortTermSettings
 
+BASE = "base"
+"""The name of a study among its cases."""
 _RESERVED = {"x", "y", "z", "tonnes", "rock_type", "realization", VALUE}
 
 
@@ -47,6 +49,13 @@ class Study(GeologySections, _Heading):
     ore_control: OreControl | None = None
     short_term: ShortTermSettings | None = None
     risk: RiskSettings = RiskSettings()
+    uncertainty: UncertaintySettings | None = None
+    sensitivity: SensitivitySettings = SensitivitySettings()
+    cases: dict[str, dict[str, Any]] = {}
+    """Each overrides some keys of the study, is run beside it, and is compared with it."""
+    sweeps: dict[str, dict[str, Any]] = {}
+    """Each gives a list of values for one key, or for several that go together. Every step is a
+    case."""
 
     @property
     def has_mine(self) -> bool:
@@ -73,7 +82,51 @@ class Study(GeologySections, _Heading):
             formulas=self.formulas,
             sorts_rock=not self.cave,
             value_column=VALUE if self.blocks and self.blocks.value else None,
-        )
+        ).over(self.schedule.period_lengths if self.schedule else None)
+
+    @property
+    def every_case(self) -> dict[str, dict[str, Any]]:
+        """By name, the keys of each case and of each step of a sweep."""
+
+        def step(keys: Any, at: int) -> Any:
+            return {k: step(v, at) for k, v in keys.items()} if isinstance(keys, dict) else keys[at]
+
+        return self.cases | {
+            f"{name}_{at + 1}": step(keys, at)
+            for name, keys in self.sweeps.items()
+            for at in range(len(next(iter(flattened(keys).values()))))
+        }
+
+    @model_validator(mode="after")
+    def _what_ifs_fit(self) -> Self:
+        taken = [BASE]
+        for name, keys in self.sweeps.items():
+            lengths = {
+                len(each) if isinstance(each, list) else 0 for each in flattened(keys).values()
+            }
+            if len(lengths) != 1 or min(lengths) < 2:
+                raise ValueError(
+                    f"sweeps.{name} needs a list of two or more values for each key, all of "
+                    "one length."
+                )
+            require_plain_name("sweeps", f"{name}_{max(lengths)}", taken)
+            taken += [f"{name}_{at + 1}" for at in range(max(lengths))]
+        for name in self.cases:
+            require_plain_name("cases", name, taken)
+            taken.append(name)
+        for name, keys in self.every_case.items():
+            if not keys or keys.keys() & {"cases", "sweeps"}:
+                raise ValueError(
+                    f"cases.{name} needs keys to override, and no cases or sweeps of its own."
+                )
+        known = labels(self.full_economics)
+        for key, _ in self.uncertainty.doubts() if self.uncertainty else ():
+            if key not in known:
+                raise ValueError(
+                    f"uncertainty.{key}: the study has no such number, or it is zero. "
+                    f"{suggest(key, known)}"
+                )
+        return self
 
     @model_validator(mode="after")
     def _sections_fit_together(self) -> Self:
@@ -82,6 +135,7 @@ class Study(GeologySections, _Heading):
         classes, follows = self.classification, self.formation and self.formation.follow
         paced = self.schedule and self.schedule.paces_pushbacks
         shaped = self.pushbacks and self.pushbacks.has_new_shapes
+        given = list(self.schedule.given.values()) if self.schedule else []
         routes = self.pit and self.schedule and self.products
         needs = {
             "The study has no data. Add [drillholes], [samples] or [blocks].": self.has_samples
@@ -159,13 +213,37 @@ class Study(GeologySections, _Heading):
             "A royalty needs [products.NAME]: blocks.value is final.": not (
                 valued and self.economics.royalty
             ),
+            "[uncertainty] and sensitivity.replan need a [schedule].": self.schedule
+            or not (self.uncertainty or self.sensitivity.replan),
+            (
+                "Designed pushbacks need pushbacks.file, or a [blocks] file that has their column."
+            ): not (
+                self.pushbacks
+                and self.pushbacks.column
+                and not (self.pushbacks.file or self.blocks)
+            ),
+            (
+                "Each of [schedule.given] needs a file or surfaces, since there is no [blocks] "
+                "file."
+            ): self.blocks or all(each.file or each.surfaces for each in given),
+            "A cave's given plan needs a file of blocks, and has no surfaces or pushbacks.": not (
+                self.cave and any(each.surfaces or each.pushback for each in given)
+            ),
+            "risk.hindsight needs a plan of the study's own, and no fixed_periods.": not (
+                self.risk.hindsight
+                and self.schedule
+                and (self.schedule.fixed or self.schedule.plans == [])
+            ),
             "[pushbacks] needs a [pit].": self.pit or not self.pushbacks,
             "[design] needs a [pit].": self.pit or not self.design,
             "schedule.vertical_advance, max_active and max_change are for a pit.": self.pit
             or not paced,
-            'pushbacks.basis = "npv", floor_width and connected need a [schedule].': self.schedule
-            or not shaped,
-            'pushbacks.basis = "npv", floor_width and connected, and schedule.vertical_advance, '
+            (
+                'Designed pushbacks, pushbacks.basis = "npv", floor_width and connected need a '
+                "[schedule]."
+            ): self.schedule or not shaped,
+            'Designed pushbacks, pushbacks.basis = "npv", floor_width and connected, and '
+            "schedule.vertical_advance, "
             'max_active and max_change, need schedule.unit = "benches". Set that, or leave the '
             "unit out.": not (
                 (paced or shaped) and self.schedule and self.schedule.unit in ("blocks", "cuts")

@@ -11,6 +11,7 @@ from orecast.cave.columns import Cave, Footprint, block_profits
 from orecast.cave.problem import DrawProblem, column_contents, column_counts
 from orecast.cave.scheduling import CavePlan, direction_bounds, plan_cave
 from orecast.cave.settings import CaveSettings
+from orecast.cave.stages.given import Draws
 from orecast.cave.stages.levels import Levels
 from orecast.cave.verify import cave_faults
 from orecast.core.errors import InfeasibleError
@@ -24,6 +25,7 @@ from orecast.optimize.solve import Effort
 from orecast.pipeline.stage import Shown, Staged, stage
 from orecast.risk.evaluate_plans import Evaluator
 from orecast.risk.interruption import PlanInHand
+from orecast.risk.parcels_shown import show_parcels
 from orecast.risk.plan_kinds import Basis, Schedules
 from orecast.risk.scenarios import Planning
 from orecast.risk.settings import LongTermSettings
@@ -71,6 +73,7 @@ def cave_schedule(
     orebody: Orebody,
     planning: Planning | None,
     settings: LongTermSettings,
+    fixed: Draws | None,
     evaluator: Evaluator,
     seed: int,
 ) -> Staged[CaveSchedules]:
@@ -85,8 +88,12 @@ def cave_schedule(
         for name in settings.plans or []:
             basis = Basis.of(name, orebody, planning)
             with progress(f"Scheduling the {name} cave"):
-                footprint = footprint_on(cave, _level_of(levels, basis), basis, economics)
+                level = fixed.level if fixed else _level_of(levels, basis)
+                footprint = footprint_on(cave, level, basis, economics)
                 problem = draw_problem(footprint, cave.settings, economics, settings, basis)
+                if fixed:
+                    in_place = footprint.drawn @ basis.model.tonnes
+                    problem = replace(problem, fixed=fixed.shares_of(footprint, in_place))
                 verify = partial(_verified, evaluator, basis)
                 with in_hand.searching(name, partial(verify, problem)):
                     made = _search(name, problem, cave.grid, effort, evaluator, shown)
@@ -158,6 +165,8 @@ def _left_out(problem: DrawProblem, levels: int) -> Iterator[str]:
             if settings.level is None
             else "other heights of draw"
         )
+    if problem.fixed is not None:
+        yield "other draws in the fixed periods"
     if problem.footprint.left_out:
         yield "other groups of columns"
     if settings.connected and not settings.extract_all and len(problem.tonnes) > 1:
@@ -212,11 +221,7 @@ def _describe(
         pd.DataFrame({"period": np.arange(1, plan.periods + 1), **counts}),
         plan=name,
     )
-    first = np.full(grid.size, plan.periods + 1, np.int16)
-    np.minimum.at(first, plan.cell, plan.period)
-    shown.blocks[f"period_{name}"] = first % np.int16(plan.periods + 1)
-    shown.blocks[f"destination_{name}"] = np.int16(2) * (first <= plan.periods)
-    shown.blocks[f"drawn_{name}"] = np.bincount(plan.cell, plan.share, grid.size).astype(np.float32)
+    show_parcels(name, plan, grid, problem.economics, shown)
 
 
 def _remark_on(name: str, problem: DrawProblem, made: CavePlan, levels: int) -> None:

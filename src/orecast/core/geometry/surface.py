@@ -52,6 +52,14 @@ class Surface:
             heights[bare] = self._interpolated(places[bare])
         return heights
 
+    def within_its_edge(self, places: Floats) -> Floats:
+        """The same, but infinite where it does not reach."""
+        if self.triangles is None:
+            heights = self._interpolators[0](places[:, :2] - self.points[0, :2])
+        else:
+            heights = _highest(np.ascontiguousarray(places[:, :2], float), *self._faces)
+        return np.where(np.isfinite(heights), heights, np.inf)
+
     @cached_property
     def _faces(self) -> tuple[Floats, PlanIndex]:
         corners = self.points[self.triangles]

@@ -14,7 +14,7 @@ from orecast.core.formula import Formula
 from orecast.core.geometry.surface import Surface
 from orecast.core.grid import Grid
 from orecast.core.messages import assume, warn
-from orecast.core.model import ROCK, BlockModel
+from orecast.core.model import ROCK, VALUE, BlockModel
 from orecast.core.statistics import ratio
 from orecast.geology.reading.block_formulas import (
     IN_FORMULA,
@@ -28,7 +28,7 @@ from orecast.geology.reading.block_realizations import RealizationColumn, stacke
 from orecast.geology.reading.block_tonnes import piece_tonnes, tonnes_formula
 from orecast.geology.reading.grades import grade_values
 from orecast.geology.reading.reconciliation import Account
-from orecast.geology.sections import VALUE, GeologySections
+from orecast.geology.sections import GeologySections
 from orecast.io.columns import candidates
 from orecast.io.files import matching_files, natural
 from orecast.io.grids.blocks import place_blocks

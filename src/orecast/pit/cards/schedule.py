@@ -16,7 +16,7 @@ from orecast.report.charts import (
 )
 from orecast.report.words import Columns, number, percent, shown
 from orecast.results.content import Content
-from orecast.results.labels import plan_name
+from orecast.results.labels import periods_named, plan_name
 from orecast.results.maps import blank_zeros, slices
 from orecast.results.views import surfaces
 
@@ -143,9 +143,7 @@ def _benches_against_time(content: Content) -> Card:
 
 def _pushback(number: int) -> tuple[str, str]:
     """Its label and colour."""
-    return f"Pushback {number}" if number else "Beyond the pushbacks", SERIES[
-        (number - 1) % len(SERIES)
-    ]
+    return f"Pushback {number}" if number else "In no pushback", SERIES[(number - 1) % len(SERIES)]
 
 
 def _own_pushbacks(content: Content) -> Iterator[Card]:
@@ -192,7 +190,10 @@ def mineability_cards(content: Content) -> Iterator[Card]:
     if not (plans and "is_ceiling" in plans[0]):
         return
     rows, whole = pd.DataFrame(plans), lambda each: number(each, 2)
-    rows["kind"] = np.where(rows.is_ceiling, "none: a ceiling", "kept")
+    rows["kind"] = [
+        "as given" if each.get("given") else "none: a ceiling" if each["is_ceiling"] else "kept"
+        for each in plans
+    ]
     columns: Columns = {
         "plan": ("Plan", plan_name),
         "kind": ("Rules of mining", str),
@@ -202,13 +203,16 @@ def mineability_cards(content: Content) -> Iterator[Card]:
         ),
         "patches_a_period": ("Patches a period", whole),
         "benches_a_period": ("Benches a period", whole),
-        "pushbacks": ("Pushbacks", str),
+        "pushbacks": ("Pushbacks", lambda each: number(each, 1)),
         "ceiling_npv": ("NPV without rules", content.currency),
         "cost_of_rules": ("Cost of the rules", content.currency),
     }
     yield Card("Can it be dug?", "", {"": shown(rows, columns)}, wide=True)
     assert content.model is not None
     period, title = content.model[f"period_{content.plans[0]}"], plan_name(content.plans[0])
-    ends = {f"End of period {each}": each for each in range(1, int(period.max()) + 1)}
+    ends = {
+        f"End of {periods_named(content.summary, [each])}": each
+        for each in range(1, int(period.max()) + 1)
+    }
     yield surfaces(content, f"3D view of the {title} plan", period, ends, "Period")
     yield _benches_against_time(content)

@@ -16,7 +16,7 @@ THIN_SHELLS = 30
 
 def is_in_blocks(mine: Mine, shells: Shells) -> bool:
     """Whether its units will be single blocks, to judge by its ultimate pit."""
-    size = np.count_nonzero(mine.model.tonnes[shells.pit()]) * mine.settings.periods
+    size = int(np.count_nonzero(mine.model.tonnes[shells.pit()])) * mine.settings.periods
     return mine.settings.unit == "blocks" or (not mine.settings.unit and size <= MOST_BLOCK_PERIODS)
 
 

@@ -56,12 +56,14 @@ def cutoff_choices(ore: Valuation, prices: Floats, periods: int, shares: list[fl
     return np.array(options)
 
 
-def period_cutoffs(parcels: Valuation, period: Ints, destination: Ints, periods: int) -> Floats:
+def period_cutoffs(
+    parcels: Valuation, period: Ints, destination: Ints, periods: int, share: Floats | float = 1.0
+) -> Floats:
     """By (plant, parcel), the margin cut-off that yields the tonnes planned for each period.
 
     It stays at zero, the marginal cut-off, where the plan feeds just what pays.
     """
-    economics = parcels.economics
+    economics, feed = parcels.economics, parcels.feed * share
     is_open, margin_cutoff = (
         economics.is_open(periods),
         np.zeros((len(economics.plants), len(period))),
@@ -71,8 +73,8 @@ def period_cutoffs(parcels: Valuation, period: Ints, destination: Ints, periods:
     )
     for at in np.unique(period):
         own = period == at
-        wanted = (destination[own] == np.arange(1, len(is_open) + 1)[:, None]) @ parcels.feed[own]
-        levels = levels_for(routing.worth[:, own], parcels.feed[own], wanted, is_open[:, at - 1])
+        wanted = (destination[own] == np.arange(1, len(is_open) + 1)[:, None]) @ feed[own]
+        levels = levels_for(routing.worth[:, own], feed[own], wanted, is_open[:, at - 1])
         margin_cutoff[:, own] = levels[:, None]
     return margin_cutoff
 
@@ -108,7 +110,7 @@ def cutoff_table(plan: Plan, parcels: Valuation, prices: Floats) -> pd.DataFrame
     that period's prices.
     """
     economics, rows, parcels = parcels.economics, [], parcels.at(plan.period - 1)
-    share = 1 if plan.share is None else plan.share
+    share = plan.shares
     net = economics.net_prices(prices)
     for at, name in enumerate(economics.plants if economics.products else []):
         first, product = next(iter(economics.products)), parcels.product[at]

@@ -12,7 +12,12 @@ from orecast.optimize.closure.precedence import Precedence
 from orecast.optimize.problem import WidthPenalty
 from orecast.pit.mine import Mine
 from orecast.pit.scheduling.bench_parts import wide_parts
-from orecast.pit.scheduling.rules import with_benches_in_order, with_leads, with_sinking_rate
+from orecast.pit.scheduling.rules import (
+    with_benches_in_order,
+    with_earlier_pushbacks,
+    with_leads,
+    with_sinking_rate,
+)
 from orecast.pit.scheduling.units import Units, fuzzy_cuts, grouped, labels, slices
 from orecast.pit.width import Width
 
@@ -107,6 +112,8 @@ def _in_pushbacks(mine: Mine, cells: Ints, arcs: Precedence) -> Layout:
     )
     group = labels(model.grid.indices(cells)[2], pushback)
     arcs = with_benches_in_order(arcs, model, pushback, settings.vertical_advance)
+    if mine.designed_walls:
+        arcs = with_earlier_pushbacks(arcs, model, mine.designed_walls, mine.pushback)
     part = np.zeros_like(group)
     if settings.fractions:
         tonnes = min(

@@ -6,6 +6,7 @@ from orecast.core.arrays import Ints
 from orecast.core.model import BlockModel
 from orecast.optimize.closure.precedence import Precedence
 from orecast.pit.settings import Lead
+from orecast.pit.slopes.walls import Walls
 
 
 def with_sinking_rate(arcs: Precedence, model: BlockModel, benches: int) -> Precedence:
@@ -59,6 +60,26 @@ def with_benches_in_order(
             slices[apart:] // levels == slices[: max(len(slices) - apart, 0)] // levels
         )
         arcs = _joined(arcs, len(arcs), rock[first[own]], rock[first[own + apart]], lag)
+    return arcs
+
+
+def with_earlier_pushbacks(
+    arcs: Precedence, model: BlockModel, walls: Walls, pushback: Ints
+) -> Precedence:
+    """Each bench of a designed pushback waits for the benches of earlier ones that reach into its
+    slope cones. One block stands for each bench. `pushback` is for the whole grid."""
+    rock, levels = np.flatnonzero(model.tonnes > 0), model.grid.count[2]
+    cells = model.cells[rock]
+    number, level = pushback[cells].astype(int), model.grid.indices(cells)[2]
+    block = np.zeros((number.max() + 1, levels), int)
+    block[number, level] = rock
+    for each in range(2, number.max() + 1):
+        marks = np.zeros(len(pushback), np.int32)
+        marks[cells] = (level + 1) * (number == each)
+        highest = walls.with_cover(marks)[cells]
+        own = (highest > 0) & (number < each)
+        pairs = np.unique([block[each, highest[own] - 1], block[number[own], level[own]]], axis=1)
+        arcs = _joined(arcs, len(arcs), pairs[0], pairs[1], 0)
     return arcs
 
 

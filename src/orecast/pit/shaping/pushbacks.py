@@ -9,6 +9,7 @@ from orecast.core.arrays import Floats, Ints
 from orecast.core.errors import InfeasibleError, Interrupted, Miss
 from orecast.core.messages import Listener, assume, listening
 from orecast.optimize.solve import Effort
+from orecast.pit.designed import within_designed
 from orecast.pit.mine import Mine
 from orecast.pit.mineability import periods_of
 from orecast.pit.scheduling.planner import PitPlanner
@@ -28,6 +29,7 @@ def with_own_pushbacks(
     mine: Mine, scenarios: Planning | None, least_feed: Floats | None, effort: Effort
 ) -> Mine:
     """The mine within pushbacks that keep all their rules: shaped ones, or those of the shells."""
+    mine = within_designed(mine) if mine.pushbacks.are_designed else mine
     rules, solid, is_shaped = mine.pushbacks, mine.model.tonnes > 0, mine.pushbacks.basis == "npv"
     floor = max(rules.floor_width or 0, mine.pushback_width)
     # Cuts are few, so they give the limits their prices quickly.
@@ -53,7 +55,7 @@ def with_own_pushbacks(
         if count > MOST_PUSHBACKS:
             assume(f"At most {MOST_PUSHBACKS} pushbacks are shaped, of the {count} allowed.")
         count = min(count, MOST_PUSHBACKS)
-    if mine.design and mine.design.ramp_width:
+    if mine.design and mine.design.ramp_width and not rules.are_designed:
         runs = _further_runs(
             mine, first_design(site, count, None) if is_shaped else mine.pushback, count
         )
@@ -61,9 +63,11 @@ def with_own_pushbacks(
         site = replace(site, walls=mine.walls_by_pushback())
     if is_shaped:
         number = shape_pushbacks(site, worth, count, rules.is_connected, mine.pushback, effort)
+    elif rules.are_designed:
+        number = mine.pushback
     else:
         number = mended(site, within_slopes(site, mine.pushback), count, rules.is_connected)
-    used = np.unique(number[number > 0])
+    used = np.arange(1, count + 1) if rules.are_designed else np.unique(number[number > 0])
     number = np.where(number > 0, np.searchsorted(used, number) + 1, 0).astype(np.int16)
     runs = tuple(mine.further_runs[each - 1] for each in used) if mine.further_runs else ()
     mine = replace(mine, pushback=number, further_runs=runs).within_pushbacks()

@@ -13,7 +13,13 @@ from orecast.economics.valuation import Valuation
 from orecast.pipeline.stage import Shown
 from orecast.pit.design.benches import against_the_blocks, designed_pits
 from orecast.pit.mine import Mine
-from orecast.pit.mineability import mineability, narrow_share, narrow_width, periods_of
+from orecast.pit.mineability import (
+    mineability,
+    narrow_share,
+    narrow_width,
+    periods_of,
+    shape_summary,
+)
 from orecast.pit.settings import DesignSettings
 from orecast.pit.shells.sequence import Phases
 from orecast.pit.verify import shape_faults
@@ -34,13 +40,7 @@ def describe_mineability(
     table = mineability(mine, plan, length)
     shown.append("mineability", table, plan=name)
     summary = shown.summary["plans"][name]
-    summary |= {
-        "narrow_share": narrow_share(table),
-        "narrow_width": length,
-        "patches_a_period": float(table.patches.mean()) if len(table) else 0.0,
-        "benches_a_period": float(table.benches.mean()) if len(table) else 0.0,
-        "is_ceiling": len(plans) == 1,
-    }
+    summary |= shape_summary(table, length) | {"is_ceiling": len(plans) == 1}
     # A plan under the rules is a plan without them too.
     unruled, ceiling = max(plans[::-1], key=lambda each: each[0].objective)
     summary |= {"ceiling_npv": ceiling, "cost_of_rules": ceiling - npv}
@@ -78,7 +78,9 @@ def _describe_pushbacks(name: str, mine: Mine, plan: Plan, shown: Shown) -> None
     model, number = mine.model, mine.pushback * (mine.model.tonnes > 0)
     if mine.follows_pushbacks:
         dug = (number * (periods_of(plan, len(model)) > 0)).astype(np.int16)
-        if any(shape_faults(replace(mine, pushback=dug))):
+        if mine.pushbacks.are_designed:
+            number = number.astype(np.int16)
+        elif any(shape_faults(replace(mine, pushback=dug))):
             assume(f"The {name} plan ends within a pushback, which is shown and drawn whole.")
         else:
             number = dug
@@ -111,6 +113,8 @@ def _describe_pushbacks(name: str, mine: Mine, plan: Plan, shown: Shown) -> None
             assume(
                 f"The {name} plan uses {count} of the {mine.pushbacks.count} pushbacks that it may."
             )
+    if mine.pushbacks.are_designed:
+        return
     with progress("Drawing the benches"):
         pits = designed_pits(
             model, number, mine.walls_by_pushback(), mine.design or DesignSettings()

@@ -5,28 +5,25 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
-from orecast.core.arrays import Mask
+from orecast.core.arrays import Floats, Mask
 from orecast.core.messages import assume, warn
 from orecast.core.plan import Plan
 from orecast.economics.finance import life_costs
 from orecast.economics.valuation import Valuation
 from orecast.pipeline.stage import Shown
+from orecast.pit.mine import Mine
 from orecast.pit.scheduling.cutoffs import cutoff_table
 from orecast.pit.scheduling.formulation import Formulation
 from orecast.pit.scheduling.planner import PitPlan
+from orecast.risk.parcels_shown import show_parcels
 
 
 def describe_plan(
     name: str, made: PitPlan, ultimate: Mask, left_out: Iterable[str], shown: Shown
 ) -> None:
-    """Its block columns, tables and remarks."""
+    """What its bound covers, its units, and remarks."""
     plan, formulation = made.plan, made.formulation
     mine, layout = formulation.mine, formulation.layout
-    share = np.ones(len(plan.cell)) if plan.share is None else plan.share
-    parcels, by_share = mine.model.take(plan.cell), np.argsort(share, kind="stable")
-    for column, values in (("period", plan.period), ("destination", plan.destination + 1)):
-        shown.blocks[f"{column}_{name}"] = own = np.zeros(len(mine.model), np.int16)
-        own[plan.cell[by_share]] = values[by_share]  # the largest part of a block stays
     rock = int(np.count_nonzero(mine.model.tonnes[layout.cells]))
     units = "" if layout.of_blocks else f", as {layout.units.of_block.max() + 1:,} units"
     within = "its pushbacks" if mine.follows_pushbacks else "a shell"
@@ -35,27 +32,8 @@ def describe_plan(
         "bound_covers": f"every schedule under these rules within {extent}",
         "bound_leaves_out": [*_left_out(formulation, rock), *left_out],
     }
-    mined = pd.DataFrame(parcels.grid.centroids(plan.cell), columns=["x", "y", "z"]).assign(
-        period=plan.period, pushback=mine.pushback[plan.cell], tonnes=parcels.tonnes * share
-    )
+    mined = _mined(plan, mine)
     _remark_on(name, plan, formulation, float(mined.tonnes.sum()), ultimate)
-    shown.append(
-        "pushback_periods",
-        mined.groupby(["period", "pushback"], as_index=False).tonnes.sum(),
-        plan=name,
-    )
-    mined["elevation"] = mined.z
-    shown.append(
-        "benches",
-        mined.groupby(["pushback", "elevation", "period"], as_index=False).tonnes.sum(),
-        plan=name,
-    )
-    parts = mined[["x", "y", "z", "period"]].assign(
-        destination=np.array(mine.economics.places)[plan.destination], share=share
-    )
-    shown.append("split_blocks", parts[share < 1 - 1e-9], plan=name)
-    cutoffs = cutoff_table(plan, Valuation(mine.economics, parcels), formulation.mean_prices)
-    shown.append("cutoffs", cutoffs, plan=name)
     if not layout.of_blocks and len(plan.cell):
         mined["unit"] = layout.groups[np.searchsorted(layout.cells, plan.cell)] + 1
         shares = mined.groupby(["unit", "elevation", "period"], as_index=False).tonnes.sum()
@@ -67,11 +45,35 @@ def describe_plan(
         )
 
 
+def _mined(plan: Plan, mine: Mine) -> pd.DataFrame:
+    grid = mine.model.grid
+    columns = {
+        "pushback": mine.pushback[plan.cell],
+        "elevation": grid.axis(2)[grid.indices(plan.cell)[2]],
+        "period": plan.period,
+        "tonnes": mine.model.tonnes[plan.cell] * plan.shares,
+    }
+    return pd.DataFrame(columns)
+
+
+def describe_digging(name: str, plan: Plan, mine: Mine, prices: Floats, shown: Shown) -> None:
+    """Any plan's block columns, benches, and cut-offs at (period, product) prices."""
+    show_parcels(name, plan, mine.model.grid, mine.economics, shown)
+    mined, parcels = _mined(plan, mine), Valuation(mine.economics, mine.model.take(plan.cell))
+    for table, keys in (
+        ("pushback_periods", ["period", "pushback"]),
+        ("benches", ["pushback", "elevation", "period"]),
+    ):
+        shown.append(table, mined.groupby(keys, as_index=False).tonnes.sum(), plan=name)
+    shown.append("cutoffs", cutoff_table(plan, parcels, prices), plan=name)
+
+
 def _left_out(formulation: Formulation, rock: int) -> Iterator[str]:
     """The plans that the study allows, and the formulation does not."""
     layout, mine, economics = formulation.layout, formulation.mine, formulation.mine.economics
     if mine.follows_pushbacks:
-        yield "other pushbacks, and other ways to divide their benches"
+        others = "other pushbacks, and " * (not mine.pushbacks.are_designed)
+        yield f"{others}other ways to divide {'their' if others else 'the'} benches"
         return
     if not formulation.candidates.is_sure:
         yield f"rock beyond a shell of {rock:,} blocks"

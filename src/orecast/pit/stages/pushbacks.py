@@ -32,7 +32,7 @@ def design_pushbacks(
 ) -> None:
     """The study's own pushbacks go to blocks.csv; those on the other shells are for comparison."""
     model, values = valuation.model, valuation.values()
-    if is_shaped := settings.basis == "npv":  # each plan makes its own, and these are its rivals
+    if is_shaped := settings.basis == "npv" or settings.are_designed:  # these are only rivals
         settings = settings.model_copy(update={"basis": "revenue", "min_width": None})
 
     def phases_of(number: Ints) -> Phases:
@@ -107,6 +107,10 @@ def _compare(
         finish = phases.in_order(len(table)).finish.reshape(len(table), -1)[:, -1]
         table.insert(0, "pushback", np.arange(1, len(table) + 1))
         table["finished"] = finish if phases.is_paced else table.pushback.astype(float)
+        years = table.finished.to_numpy()
+        if economics.period_lengths:
+            ends = np.append(0, economics.lengths(int(np.nan_to_num(years).max()) + 1).cumsum())
+            years = np.interp(years, np.arange(len(ends)), ends)
         if grade:
             table["cumulative_grade"] = phases.table(cumulative=True)[f"{grade}_grade"]
         risks = {
@@ -117,7 +121,7 @@ def _compare(
             if risk is not None:
                 table[name] = risk
                 table[f"cumulative_discounted_{name}"] = indicator.discounted(
-                    risk, table.finished.to_numpy(), economics.discount_rate
+                    risk, years, economics.discount_rate
                 ).cumsum()
                 if not phases.is_paced:
                     assume(

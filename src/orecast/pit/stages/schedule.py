@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from orecast.core.arrays import Floats, Ints
@@ -15,6 +16,8 @@ from orecast.geology.kriging.blocks import MultiGaussian
 from orecast.geology.orebody import Orebody
 from orecast.optimize.solve import Effort
 from orecast.pipeline.stage import Shown, Staged, stage
+from orecast.pit.designed import within_designed
+from orecast.pit.fixed_periods import FixedPeriods
 from orecast.pit.mine import Mine
 from orecast.pit.mineability import mineability, narrow_share
 from orecast.pit.scheduling.ceiling import is_in_blocks, without_rules
@@ -22,7 +25,7 @@ from orecast.pit.scheduling.planner import PitPlan, PitPlanner
 from orecast.pit.shaping.pushbacks import with_own_pushbacks, with_wide_start
 from orecast.pit.shells.nested import Shells
 from orecast.pit.stages.digging import TOO_NARROW, describe_mineability
-from orecast.pit.stages.plan_tables import describe_plan
+from orecast.pit.stages.plan_tables import describe_digging, describe_plan
 from orecast.pit.stages.variance import variance_plan, variation_of
 from orecast.pit.verify import pit_faults
 from orecast.risk.evaluate_plans import Evaluator
@@ -46,7 +49,10 @@ class Shapes:
 
     def within(self, mine: Mine) -> Mine:
         """A mine that follows them, if it follows any."""
-        return replace(mine, **vars(self)).within_pushbacks() if mine.follows_pushbacks else mine
+        if not mine.follows_pushbacks:
+            return mine
+        mine = within_designed(mine) if mine.pushbacks.are_designed else mine
+        return replace(mine, **vars(self)).within_pushbacks()
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,35 @@ class PitSchedules(Schedules):
     shapes: dict[str, Shapes] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class _Task:
+    """What plans are made on and checked by."""
+
+    mine: Mine
+    orebody: Orebody
+    planning: Planning | None
+    evaluator: Evaluator
+
+    def after(self, fixed: FixedPeriods | None) -> "_Task":
+        """On what is left after any fixed periods."""
+        if fixed is None:
+            return self
+        mine, left = fixed.rest_of(self.mine), fixed.left(len(self.mine.model))
+        planning, value = self.planning, mine.economics.value_column
+        planning = planning and replace(
+            planning, realizations=planning.realizations.depleted(left, value)
+        )
+        evaluator = replace(self.evaluator, economics=mine.economics)
+        return _Task(mine, self.orebody.depleted(left, value), planning, evaluator)
+
+    def basis(self, name: str) -> Basis:
+        return Basis.of(name, self.orebody, self.planning)
+
+    def promised_npv(self, name: str, plan: Plan) -> float:
+        outcomes = self.evaluator.promise(plan, self.basis(name))
+        return float(outcomes.mean(outcomes.npv))
+
+
 @stage("schedule")
 def pit_schedule(
     mine: Mine,
@@ -63,69 +98,93 @@ def pit_schedule(
     orebody: Orebody,
     planning: Planning | None,
     multi_gaussian: MultiGaussian | None,
+    fixed: FixedPeriods | None,
     evaluator: Evaluator,
     seed: int,
 ) -> Staged[PitSchedules]:
     """Make, verify and describe each plan."""
     settings, schedules, shown = mine.settings, PitSchedules(), Shown()
     effort = settings.search(seed, evaluator.workers.stop)
+    whole = _Task(mine, orebody, planning, evaluator)
+    task = whole.after(fixed)
 
     def search(planner: PitPlanner, basis: Basis, shown: Shown) -> PitPlan:
         try:
             if not basis.charges_variation:
                 return planner.plan(effort, settings.risk_aversion if basis.scenarios else 0)
             variation = variation_of(orebody, mine.economics.graded_products[0], multi_gaussian)
-            return variance_plan(planner, variation, planning, evaluator, effort, shown)
+            return variance_plan(planner, variation, task.planning, task.evaluator, effort, shown)
         except InfeasibleError as error:
             note = "The final pit of pushbacks.shells is one of the limits." * mine.has_final_pit
             raise evaluator.qualified(error, note) from None
 
+    def completed(name: str, plan: Plan) -> tuple[Plan, float]:
+        """After any fixed periods, and what those add to its NPV."""
+        if fixed is None:
+            return plan, 0.0
+        joined = fixed.joined(plan, len(mine.model))
+        gain = whole.promised_npv(name, joined) - task.promised_npv(name, plan)
+        return replace(joined, objective=plan.objective + gain, bound=plan.bound + gain), gain
+
     with PlanInHand(mine.model.grid, mine.economics) as in_hand:
         for name in settings.plans or []:
-            basis = Basis.of(name, orebody, planning)
-            own, verify = replace(mine, model=basis.model), partial(_verified, evaluator, basis)
-            terms = basis.scenarios, _least_feed(mine, basis)
-            if mine.follows_pushbacks:
-                with progress(f"Shaping the pushbacks of the {name} plan"), effort.stop.at_ctrl_c():
-                    own = with_own_pushbacks(own, *terms, effort)
-            elif settings.min_width and not settings.lead and is_in_blocks(mine, shells):
-                with progress(f"Shaping a start for the {name} plan"), effort.stop.at_ctrl_c():
-                    own = with_wide_start(own, *terms, effort)
+            basis = task.basis(name)
+            plain = replace(task.mine, model=basis.model)
+            verify = partial(_verified, task.evaluator, basis)
+            terms = basis.scenarios, _least_feed(plain, basis)
+            own = _with_shapes(name, plain, shells, terms, effort)
             planner = PitPlanner(own, *terms)
             with (
                 progress(f"Scheduling the {name} plan"),
                 in_hand.searching(name, partial(_verify_unfinished, verify)),
             ):
                 made = search(planner, basis, shown)
-            shown.append("objective", found := verify(made), plan=name)
-            in_hand.hold(name, made.plan)
-            schedules.plans[name], schedules.shapes[name] = made.plan, Shapes.of(own)
-            describe_plan(
-                name,
-                made,
-                shells.pit() & (mine.model.tonnes > 0),
-                evaluator.left_out(basis, made.plan),
-                shown,
-            )
+            found, (plan, gain) = verify(made), completed(name, made.plan)
+            found.loc[found.term.isin(["promised NPV", "objective"]), "amount"] += gain
+            shown.append("objective", found, plan=name)
+            in_hand.hold(name, plan)
+            schedules.plans[name], schedules.shapes[name] = plan, Shapes.of(own)
+            left_out = [*task.evaluator.left_out(basis, made.plan)]
+            left_out += ["other ways to mine the fixed periods"] * (fixed is not None)
+            describe_plan(name, made, shells.pit() & (plain.model.tonnes > 0), left_out, shown)
+            dug = replace(own, model=whole.basis(name).model, economics=mine.economics)
+            describe_digging(name, plan, dug, made.formulation.mean_prices, shown)
             if basis.scenarios and settings.frontier:
                 make = partial(_on_the_frontier, planner, effort.lesser(), verify)
                 schedules.add_frontier(settings, made.plan, make)
+                for aversion, each in schedules.frontier.items():
+                    schedules.frontier[aversion] = completed(name, each)[0]
             both = [(made.plan, found.amount[0])]
             if settings.has_rules or mine.follows_pushbacks:
-                free = PitPlanner(without_rules(replace(mine, model=basis.model), shells), *terms)
+                free = PitPlanner(without_rules(plain, shells), *terms)
                 with (
                     progress("Scheduling without the rules, for their cost"),
                     listening(Listener(), alone=True),
                 ):
                     unruled = search(free, basis, Shown())
-                    both.append((unruled.plan, verify(unruled).amount[0]))
+                    both.append((unruled.plan, verify(unruled).amount[0] + gain))
             describe_mineability(name, own, both, shown)
     return Staged(schedules, shown)
 
 
+def _with_shapes(
+    name: str, mine: Mine, shells: Shells, terms: tuple[Planning | None, Floats], effort: Effort
+) -> Mine:
+    """With the pushbacks that a plan follows, or the wide shapes that it starts from."""
+    if mine.follows_pushbacks:
+        with progress(f"Shaping the pushbacks of the {name} plan"), effort.stop.at_ctrl_c():
+            return with_own_pushbacks(mine, *terms, effort)
+    if mine.settings.min_width and not mine.settings.lead and is_in_blocks(mine, shells):
+        with progress(f"Shaping a start for the {name} plan"), effort.stop.at_ctrl_c():
+            return with_wide_start(mine, *terms, effort)
+    return mine
+
+
 def _least_feed(mine: Mine, basis: Basis) -> Floats:
     floor = mine.settings.variance.min_feed if basis.charges_variation else None
-    return per_period(floor, mine.settings.periods)
+    periods, economics = mine.settings.periods, mine.economics
+    is_free = np.arange(periods) >= economics.least_life
+    return per_period(floor, periods) * economics.lengths(periods) * is_free
 
 
 def _verified(

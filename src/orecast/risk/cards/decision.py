@@ -6,21 +6,20 @@ from typing import Any
 import pandas as pd
 
 from orecast.report.card import Card, Figure
-from orecast.report.charts import INK, dots, figure, line
+from orecast.report.charts import INK, dots, figure, line, text
 from orecast.report.words import (
     Columns,
     amount,
     listed,
     number,
     percent,
-    ranges,
     scale_of,
     shown,
     with_prefix,
 )
 from orecast.results.content import Content
 from orecast.results.headline import scores_of
-from orecast.results.labels import PLAN_COLOURS, plan_name
+from orecast.results.labels import PLAN_COLOURS, periods_named, plan_name
 
 LIKELY = 0.25
 """A period with at least this chance of a miss is named."""
@@ -66,8 +65,9 @@ def dangers(content: Content) -> Iterator[str]:
             if len(likely):
                 yield (
                     f"{subject} {what} at least one time in four in "
-                    f"period{'s' * (len(likely) > 1)} {ranges(likely.period)}; the worst is "
-                    f"period {worst.period}, at {percent(worst.chance_of_miss)}."
+                    f"{periods_named(content.summary, likely.period)}; the worst is "
+                    f"{periods_named(content.summary, [worst.period])}, at "
+                    f"{percent(worst.chance_of_miss)}."
                 )
             else:
                 yield (
@@ -75,7 +75,11 @@ def dangers(content: Content) -> Iterator[str]:
                     f"chance in any period is {percent(worst.chance_of_miss)}."
                 )
     if content.plans and "realizations" not in content.summary:
-        yield "There are no realizations, so the risk of this plan is unknown."
+        yield (
+            "There are no realizations, so the risk "
+            + ("from grade" if "uncertain" in content.summary else "of this plan")
+            + " is unknown."
+        )
 
 
 def decision_cards(content: Content) -> Iterator[Card]:
@@ -112,7 +116,12 @@ def decision_cards(content: Content) -> Iterator[Card]:
     if "promised_npv_after_tax" in rows:
         yield _tax(plans, money)
     if "p10" in rows:
-        yield Card("Promise and likely range", "", {"": _ranges(rows, money)}, wide=True)
+        yield Card(
+            "Promise and likely range",
+            "",
+            {"": ranges_chart(rows, list(map(plan_name, rows.plan)), money)},
+            wide=True,
+        )
 
 
 def _tax(plans: Mapping[str, Mapping[str, Any]], money: str) -> Card:
@@ -130,15 +139,17 @@ def _tax(plans: Mapping[str, Mapping[str, Any]], money: str) -> Card:
         "irr": ("IRR before tax", lambda rate: percent(rate, 1)),
         "irr_after_tax": ("IRR after tax", lambda rate: percent(rate, 1)),
     }
-    text = (
+    note = (
         "Plans are optimised and compared before tax. Every NPV elsewhere in this report is "
         "before tax."
     )
-    return Card("Before and after tax", text, {"": shown(rows, columns)}, wide=True)
+    return Card("Before and after tax", note, {"": shown(rows, columns)}, wide=True)
 
 
 def _proof(plan: Mapping[str, Any]) -> str:
     """A plan is optimal only if it meets a bound that leaves nothing out."""
+    if plan.get("given"):
+        return "given"
     if plan["bound_leaves_out"]:
         return f"{percent(plan['gap'], 2)} *"
     return "optimal" if plan["gap"] < 1e-9 else percent(max(plan["gap"], 1e-4), 2)
@@ -157,7 +168,7 @@ def _left_out(plans: Mapping[str, Mapping[str, Any]]) -> str:
     return " ".join(["*", *sentences]) if sentences else ""
 
 
-def _ranges(rows: pd.DataFrame, money: str) -> Figure:
+def ranges_chart(rows: pd.DataFrame, labels: list[str], money: str) -> Figure:
     """A bar from P10 to P90 for each plan, with its P50 and its promise."""
     prefix, scale = scale_of([*rows.p90, *rows.p10])
     low, high = rows.p10.min() / scale, rows.p90.max() / scale
@@ -173,7 +184,7 @@ def _ranges(rows: pd.DataFrame, money: str) -> Figure:
         marker = {"symbol": symbol, "size": size, "color": INK}
         traces.append(dots(rows[column] / scale, places, name, INK, marker=marker))
     margin = 0.05 * (high - low)
-    ticks = {"tickvals": places, "ticktext": list(map(plan_name, rows.plan))}
+    ticks = {"tickvals": places, "ticktext": list(map(text, labels))}
     return figure(
         traces,
         f"NPV ({with_prefix(prefix, money)})",

@@ -20,7 +20,9 @@ def life_of_mine_cards(content: Content) -> Iterator[Card]:
     for name in content.plans:
         rows = content.rows("life_of_mine", plan=name)
         for statistic, own in content.each("life_of_mine", "statistic", plan=name).items():
-            tables[f"{plan_name(name)}, {STATISTICS[statistic]}"] = _table(own, live_periods(rows))
+            tables[f"{plan_name(name)}, {STATISTICS[statistic]}"] = _table(
+                own, live_periods(rows), content.period_names
+            )
     text = "The discounted cash adds up to the NPV. It is also in life_of_mine.xlsx."
     if content.scored_on != "none":
         text += (
@@ -31,7 +33,7 @@ def life_of_mine_cards(content: Content) -> Iterator[Card]:
         yield from _flow_cards(content)
 
 
-def _table(rows: pd.DataFrame, periods: list[str]) -> pd.DataFrame:
+def _table(rows: pd.DataFrame, periods: list[str], names: list[str]) -> pd.DataFrame:
     cells, unit_of_line = [], rows.unit.mask(rows.line.map(is_ratio))
     for (_, row), unit in zip(rows.iterrows(), unit_of_line, strict=True):
         values = row[["total", *periods]].to_numpy(float)
@@ -48,7 +50,7 @@ def _table(rows: pd.DataFrame, periods: list[str]) -> pd.DataFrame:
         prefix, scale = scale_of(np.ravel(alike[periods].to_numpy(float)))
         texts = [f"{each:,.1f}" if abs(each) > 1e-9 else "-" for each in values / scale]
         cells.append([line_name(row.line), with_prefix(prefix, unit), *texts])
-    headings = ["Period", "", "Total", *(each.removeprefix("period_") for each in periods)]
+    headings = ["Period", "", "Total", *names[: len(periods)]]
     return pd.DataFrame(cells, columns=headings)
 
 

@@ -14,7 +14,11 @@ def proof_cards(content: Content) -> Iterator[Card]:
     """Each objective under its bound, and its terms."""
     summary, money = content.summary, content.currency
     plans = pd.DataFrame(
-        [{"plan": name, **plan} for name, plan in summary.get("plans", {}).items()]
+        [
+            {"plan": name, **plan}
+            for name, plan in summary.get("plans", {}).items()
+            if not plan.get("given")
+        ]
     )
     columns: Columns = {
         "plan": ("Plan", plan_name),
@@ -38,8 +42,9 @@ def proof_cards(content: Content) -> Iterator[Card]:
     yield Card("How near to the best each plan is", text, {"": shown(plans, columns)}, wide=True)
     if len(terms := content.rows("objective")):
         table = terms.pivot_table("amount", "term", "plan", sort=False).reset_index()
-        table = table[table[content.plans].any(axis=1)]
-        by_plan: Columns = {name: (plan_name(name), money) for name in content.plans}
+        names = [name for name in content.plans if name in set(terms.plan)]
+        table = table[table[names].any(axis=1)]
+        by_plan: Columns = {name: (plan_name(name), money) for name in names}
         yield Card(
             "From the promised NPV to the objective",
             "The terms add up to the objective. Each plan is written only if they do.",

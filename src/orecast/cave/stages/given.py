@@ -1,0 +1,109 @@
+"""Given schedules of a cave: as plans, with all that they breach."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from orecast.cave.columns import Cave, Footprint
+from orecast.core.arrays import Floats, Ints
+from orecast.core.errors import InputError
+from orecast.core.model import BlockModel
+from orecast.core.plan import Plan
+from orecast.core.settings import per_period
+from orecast.economics.settings import Economics
+from orecast.pipeline.stage import Shown, Staged, stage
+from orecast.results.plan_files import DEVELOPMENT
+from orecast.risk.given.plans import GivenPlans, in_rock, limit_breaches
+from orecast.risk.given.reading import Given
+from orecast.risk.parcels_shown import show_parcels
+from orecast.risk.settings import LongTermSettings
+from orecast.risk.verify import outside
+
+
+@dataclass(frozen=True)
+class Draws:
+    """What a given plan takes from each column."""
+
+    level: int
+    place: Ints
+    """As in a `Footprint`."""
+    tonnes: Floats
+    """By (column, period)."""
+
+    @classmethod
+    def of(cls, given: Given, cave: Cave, model: BlockModel, periods: int) -> "Draws":
+        """Its level is that of its lowest rock."""
+        given = given.take(np.flatnonzero(model.tonnes[given.cell] > 0))
+        x, y, z = cave.grid.indices(given.cell)
+        place, column = np.unique(np.column_stack([x, y]) // cave.side, axis=0, return_inverse=True)
+        tonnes = np.zeros((len(place), periods))
+        np.add.at(
+            tonnes, (column.ravel(), given.period - 1), model.tonnes[given.cell] * given.share
+        )
+        return cls(int(z.min(initial=cave.grid.count[2] - 1)), place, tonnes)
+
+    @property
+    def starts(self) -> Ints:
+        """By period, how many columns start."""
+        return np.bincount((self.tonnes > 0).argmax(axis=1), minlength=self.tonnes.shape[1])
+
+    def shares_of(self, footprint: Footprint, tonnes: Floats) -> Floats:
+        """By (column, period), the same draws from a footprint whose columns hold these tonnes."""
+        is_same = (footprint.place[:, None] == self.place).all(axis=2)
+        shares = is_same @ self.tonnes / np.maximum(tonnes, 1e-9)[:, None]
+        lacking = (self.tonnes.any(axis=1) & ~is_same.any(axis=0)).sum()
+        if count := lacking + (shares.sum(axis=1) > 1 + 1e-6).sum():
+            raise InputError(
+                f"The fixed periods draw {count} columns that the cave on that level lacks, or "
+                "beyond their height. Lower cave.min_blocks, raise cave.min_height, or fix fewer."
+            )
+        return shares
+
+
+@stage("given")
+def cave_given(
+    given: dict[str, Given],
+    cave: Cave,
+    model: BlockModel,
+    economics: Economics,
+    settings: LongTermSettings,
+) -> Staged[GivenPlans]:
+    """Check and describe each, on the estimate. Each column is developed as it starts."""
+    found, shown, periods = GivenPlans(), Shown(), settings.periods
+    for name, each in given.items():
+        each = in_rock(name, each, model)
+        draws = Draws.of(each, cave, model, periods)
+        development = cave.settings.development_cost * draws.starts
+        if DEVELOPMENT in each.by_period:
+            development = per_period([*each.by_period[DEVELOPMENT], 0], periods)
+        fed = np.ones(len(each.cell), np.int8) if each.destination is None else each.destination
+        plan = Plan(periods, each.cell, each.period, fed, each.share, development=development)
+        breaches = [
+            *_draw_breaches(draws, cave),
+            *limit_breaches(plan, model, economics, settings.mining),
+        ]
+        found.add(name, plan, breaches, shown)
+        show_parcels(name, plan, cave.grid, economics, shown)
+        counts = {"active": (draws.tonnes > 0).sum(axis=0), "new": draws.starts}
+        shown.append(
+            "active_columns", pd.DataFrame({"period": range(1, periods + 1), **counts}), plan=name
+        )
+    return Staged(found, shown)
+
+
+def _draw_breaches(draws: Draws, cave: Cave) -> Iterator[str]:
+    tonnes, periods = draws.tonnes, draws.tonnes.shape[1]
+    least, most = cave.settings.draw.by_period(periods)
+    so_far = tonnes.cumsum(axis=1)
+    goes_on = (so_far > 0) & (so_far < so_far[:, -1:] * (1 - 1e-9))
+    for wrong, what in (
+        (tonnes > most * (1 + 1e-5), "faster than cave.draw.max"),
+        (goes_on & (tonnes < least * (1 - 1e-5)), "more slowly than cave.draw.min"),
+    ):
+        for at in np.flatnonzero(wrong.any(axis=0)):
+            yield f"{wrong[:, at].sum()} of the columns are drawn {what} in period {at + 1}"
+    yield from outside(
+        "the number of new columns", draws.starts, *cave.settings.new_columns.by_period(periods)
+    )
