@@ -193,13 +193,13 @@ def test_a_cave_follows_fixed_periods(tmp_path):
     first = orecast.run(study, tmp_path / "out")
     (path, _), draw = orecast.export(first, "plan", tmp_path), first.table("draw")
     fixed = {
-        "schedule.given.old": {"file": path, "fixed_periods": 1},
+        "schedule.given.old": {"file": path, "fixed_periods": 2},
         "economics.discount_rate": 0.01,
     }
     again = orecast.run(changed(study, fixed), tmp_path / "out").table("draw")
-    assert len(draw.query("period == 1"))
-    assert again.query("period == 1").tonnes.to_numpy() == pytest.approx(
-        draw.query("period == 1").tonnes.to_numpy()
+    assert len(draw.query("period <= 2"))
+    assert again.query("period <= 2").tonnes.to_numpy() == pytest.approx(
+        draw.query("period <= 2").tonnes.to_numpy()
     )
 
 

@@ -36,7 +36,7 @@ def test_cases_share_stages_are_paired_and_outlive_one_that_fails(tmp_path):
     folders = [tmp_path, tmp_path / "cases/cheap"]
     assert orecast.compare(folders)["cases"].low[1] == pytest.approx(row.low)
     said = CliRunner().invoke(app, ["compare", *map(str, folders), "--out", str(tmp_path / "both")])
-    assert "products.cu.price is 4000.0, where it was 5000.0" in said.output
+    assert "products.cu.price is 4000, where it was 5000" in said.output
     assert "What differs" in (tmp_path / "both/comparison.html").read_text(encoding="utf-8")
     again = orecast.run(study(cases=cases), tmp_path)
     assert orecast.open_results(folders[1]).summary["seconds"]["schedule"] == 0

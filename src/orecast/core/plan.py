@@ -50,9 +50,6 @@ class Plan:
     """No plan under the same rules has a higher objective."""
     penalty: float = 0.0
     stocking: Stocking | None = None
-    fills: int = 0
-    """In this many first periods it has no cut-offs: at the face, each plant is filled from the
-    best block down."""
 
     @property
     def shares(self) -> Floats:

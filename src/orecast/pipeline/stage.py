@@ -27,9 +27,15 @@ class Shown:
 
     def append(self, table: str, rows: pd.DataFrame, **labels: Any) -> None:
         """Add rows to a table, after columns that label them."""
-        rows = pd.concat([pd.DataFrame(labels, index=rows.index), rows], axis=1)
-        if len(rows):
-            self.tables[table] = pd.concat([self.tables.get(table), rows], ignore_index=True)
+        if not len(rows):
+            return
+        rows = rows.reset_index(drop=True)
+        for place, (name, label) in enumerate(labels.items()):
+            rows.insert(place, name, label)
+        before = self.tables.get(table)
+        self.tables[table] = (
+            rows if before is None else pd.concat([before, rows], ignore_index=True)
+        )
 
 
 class Staged(NamedTuple, Generic[Value]):

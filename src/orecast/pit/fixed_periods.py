@@ -118,5 +118,4 @@ class FixedPeriods:
             share=both(first.shares, share),
             margin_cutoff=both(first.margin_cutoff, cutoffs),
             stocking=stocking,
-            fills=min(first.fills, count),
         )

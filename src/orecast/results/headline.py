@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from orecast.report.words import amount, listed, percent
+from orecast.report.words import amount, percent
 from orecast.results.labels import periods_named, plan_name
 
 SAME_SET = "The plan is picked and scored on the same set, which flatters a narrow lead."
@@ -59,11 +59,11 @@ def _results(summary: Mapping[str, Any], most_plans: int | None) -> list[str]:
                 f" It opens {plan['columns']} columns on the level at {plan['level']:g} "
                 f"{summary['units']['length']}, advancing towards {plan['advance']:g} degrees."
             )
-        sentences.append(" ".join([sentence, *_of_a_given_plan(plan, summary)]))
+        sentences += filter(None, [sentence, " ".join(_of_a_given_plan(plan, summary))])
     sentences += _can_it_be_dug(own[0], plans[own[0]], summary) if own else []
     cases = {k: v for k, v in summary.get("cases", {}).items() if "gain" in v and "sweep" not in v}
     for name, case in list(cases.items())[: most_plans and 2 * most_plans]:
-        sentences.append(case_sentence(name, case["gain"], "the base", money))
+        sentences.append(case_sentence(f"the case {name}", case["gain"], "the study", money))
     if "cave" in summary and not plans:
         sentences.append(
             f"The best level on the estimate is at {summary['cave']['best_level']['estimate']:g} "
@@ -89,25 +89,23 @@ def _results(summary: Mapping[str, Any], most_plans: int | None) -> list[str]:
     return sentences
 
 
-def _gain_in_words(gain: Mapping[str, Any], money: str) -> str:
+def _gain_in_words(gain: Mapping[str, Any], money: str, than: str = "") -> str:
     words = (
         f"{amount(abs(gain['difference']), money)} {'less' if gain['difference'] < 0 else 'more'}"
     )
     if gain.get("low") is None:
-        return words
+        return words + than
     is_noise = gain["low"] < 0 < gain["high"]
     return (
-        f"{words} on average (95% interval {amount(gain['low'], money)} to "
+        f"{words}{than} on average (95% interval {amount(gain['low'], money)} to "
         f"{amount(gain['high'], money)}{', so it may be noise' * is_noise})"
     )
 
 
 def case_sentence(name: str, gain: Mapping[str, Any], base: str, money: str) -> str:
     """What a case does to the NPV of its best plan."""
-    return (
-        f"Against {base}, the {plan_name(gain['plan'])} plan of {name} earns "
-        f"{_gain_in_words(gain, money)}."
-    )
+    words = _gain_in_words(gain, money, f" than in {base}")
+    return f"In {name}, the {plan_name(gain['plan'])} plan earns {words}."
 
 
 def _of_a_given_plan(plan: Mapping[str, Any], summary: Mapping[str, Any]) -> Iterator[str]:
@@ -119,7 +117,7 @@ def _of_a_given_plan(plan: Mapping[str, Any], summary: Mapping[str, Any]) -> Ite
         )
     if places := plan.get("riskiest_places"):
         where = [f"{each['place']} ({percent(each['share_of_variance'])})" for each in places]
-        yield f"By place, most lies in {listed(where)}."
+        yield f"By place, most lies in {'; '.join(where)}."
     if count := plan.get("breaches"):
         yield (
             f"It has {count:,} breach{'es' * (count > 1)} of the study's slopes, rules and limits."

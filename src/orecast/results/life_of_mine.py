@@ -75,7 +75,9 @@ def _write_sheet(
     at = 3
     for group, own in rows.groupby("group", sort=False):
         sheet.write_row(at := at + 1, 0, [group.capitalize(), *[""] * (len(periods) + 2)], band)
-        for _, row in own.iterrows():
+        for row, values in zip(
+            own.itertuples(), own[["total", *periods]].to_numpy(float), strict=True
+        ):
             style = {"bold": row.line.startswith(_SUMS), "top": int(row.line.startswith(_SUMS))}
             digits = "0.000" if is_ratio(row.line) else "#,##0;(#,##0);-"
             words, numbers = (
@@ -84,7 +86,7 @@ def _write_sheet(
             )
             sheet.write_string(at := at + 1, 0, line_name(row.line), words)
             sheet.write_string(at, 1, row.unit, words)
-            for column, value in enumerate(row[["total", *periods]], 2):
+            for column, value in enumerate(values, 2):
                 sheet.write(at, column, value if np.isfinite(value) else "", numbers)
             if adds_up and not (is_ratio(row.line) or row.line.endswith(" balance")):
                 sheet.write_formula(

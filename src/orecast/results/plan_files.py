@@ -33,9 +33,8 @@ def _written(cutoffs: Floats) -> Floats:
 
 
 def parcel_cutoffs(plan: Plan, plants: list[str], piles: list[str]) -> dict[str, Floats]:
-    """By plant and stockpile, the margin a tonne above which each parcel goes there. A plan that
-    has no cut-offs in any period gives none."""
-    if plan.margin_cutoff is None or plan.fills >= plan.periods:
+    """By plant and stockpile, the margin a tonne above which each parcel goes there."""
+    if plan.margin_cutoff is None:
         return {}
     rows = [*plan.margin_cutoff, *(plan.stocking.floor if piles and plan.stocking else ())]
     return dict(zip([*plants, *piles], map(_written, rows), strict=True))

@@ -3,8 +3,6 @@
 It shares no code with any optimiser, but for what a block holds and the rule that routes it.
 """
 
-from itertools import pairwise
-
 import numpy as np
 
 from orecast.core.arrays import Floats, Ints
@@ -18,7 +16,7 @@ from orecast.economics.routing import Routing, stock_worth
 from orecast.economics.settings import Economics
 from orecast.economics.valuation import Valuation
 from orecast.risk.accounts import accounts
-from orecast.risk.feeding import Capacities, Destinations, Flows, Policy, feed_plants, filled
+from orecast.risk.feeding import Capacities, Destinations, Flows, Policy, feed_plants
 from orecast.risk.outcome import Outcome
 from orecast.risk.stockyard import Lots, Stockyard, pile_for
 
@@ -77,12 +75,7 @@ class Parcels:
             prices.take(self.period, axis=0),
             plan.margin_cutoff.take(self._order, axis=1),
         )
-        routing = Routing(self.blocks, prices, is_open)
-        fed = routing.destinations(margin_cutoff)
-        for at, own in enumerate(pairwise(np.searchsorted(self.period, range(plan.fills + 1)))):
-            rows, capacity = slice(*own), self.capacities.most[at, :plants]
-            feed = self.blocks.feed[rows] * self.share[rows]
-            fed[rows] = filled(routing.worth[:, rows], feed, capacity)
+        fed = Routing(self.blocks, prices, is_open).destinations(margin_cutoff)
         if self.stocking:
             pile = pile_for(self.stock_worth, self.stocking.floor.take(self._order, axis=1))
             return np.where((fed > 0) | (pile < 0), fed, 1 + plants + pile)

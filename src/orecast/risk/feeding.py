@@ -5,13 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from orecast.core.arrays import Floats, Ints
+from orecast.core.arrays import Floats
 from orecast.economics.contents import Contents
 
 Destinations = Literal["face", "fixed"]
 Surplus = Literal["process", "dump", "stockpile"]
-RENT_ROUNDS = 8
-"""How often each plant's rent is set again, given the others'."""
 
 
 @dataclass(frozen=True)
@@ -75,33 +73,6 @@ def best_that_fit(use: Floats, worth: Floats, room: Floats) -> Floats:
     passed = beyond[:, last] > 0
     share[order[last]] = max(1 - (beyond[passed, last] / use[passed, last]).max(initial=0), 0)
     return share
-
-
-def filled(worth: Floats, feed: Floats, capacity: Floats) -> Ints:
-    """Destinations that fill each plant with the lots that gain most by going there, up to the one
-    that passes its capacity. `worth` is the margin a tonne, by (plant, lot).
-
-    >>> filled(np.array([[9.0, 8, 7], [8, 2, 3]]), np.ones(3), np.array([2.0, 5])).tolist()
-    [2, 1, 1]
-    """
-    rents, destination = np.zeros((len(worth), 1)), np.zeros(len(feed), int)
-
-    def best(plant: int, rivals: list[int]) -> tuple[Ints, float]:
-        """The lots that it takes, and the gain of the best that it turns away."""
-        gain = worth[plant] - (worth[rivals] - rents[rivals]).max(axis=0, initial=0)
-        own = np.flatnonzero((gain > 0) & (destination == 0))
-        if feed[own].sum() <= capacity[plant]:
-            return own, 0.0
-        own = own[np.argsort(-gain[own], kind="stable")]
-        count = np.searchsorted(feed[own].cumsum(), capacity[plant] * (1 - 1e-12)) + 1
-        return own[:count], float(gain[own[count:]].max(initial=0))
-
-    plants = list(range(len(worth)))
-    for plant in plants * RENT_ROUNDS * (len(plants) > 1):
-        rents[plant] = best(plant, plants[:plant] + plants[plant + 1 :])[1]
-    for plant in plants:
-        destination[best(plant, plants[plant + 1 :])[0]] = plant + 1
-    return destination
 
 
 def feed_plants(

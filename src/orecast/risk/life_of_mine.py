@@ -10,6 +10,7 @@ from orecast.core.arrays import Floats
 from orecast.core.statistics import bands, ratio, rounded_off
 from orecast.economics.settings import MINE, WASTE, Economics
 from orecast.risk.outcome import OUTLAYS, Outcomes
+from orecast.risk.tables import stacked
 
 MINING, STOCKPILES, PROCESSING, REVENUE, COSTS, CASH = (
     "mining",
@@ -162,23 +163,25 @@ def _ways(outcomes: Outcomes, economics: Economics) -> Iterator[tuple[str, str, 
 
 def flows(outcomes: Outcomes, economics: Economics, grades: Sequence[str]) -> pd.DataFrame:
     """A row for each period, source and destination. From a stockpile to itself is its balance."""
-    frames = []
+    parts, periods = [], outcomes.cash.shape[1]
     for source, destination, flow in _ways(outcomes, economics):
         mean, spread = outcomes.mean(flow), bands(flow[:, 0], outcomes.weight)
-        rows = pd.DataFrame(
+        is_diluting = destination == WASTE and economics.dilution  # that rock counts as barren
+        parts.append(
             {
-                "period": np.arange(1, flow.shape[2] + 1),
-                "source": source,
-                "destination": destination,
+                **{
+                    "period": np.arange(1, periods + 1),
+                    "source": source,
+                    "destination": destination,
+                },
+                "kind": "balance" if source == destination else "flow",
+                **{"tonnes": spread.pop("mean"), **spread},
+                **{
+                    f"{name}_grade": np.nan if is_diluting else ratio(mean[at], mean[0])
+                    for at, name in enumerate(grades, 1)
+                },
             }
         )
-        rows = rows.assign(
-            kind="balance" if source == destination else "flow", tonnes=spread.pop("mean"), **spread
-        )
-        rows = rows.assign(
-            **{f"{name}_grade": ratio(mean[at], mean[0]) for at, name in enumerate(grades, 1)}
-        )
-        if destination == WASTE and economics.dilution:  # the diluting rock counts as barren
-            rows[rows.filter(like="_grade").columns] = np.nan
-        frames.append(rows[(rows.tonnes > 0) | ((destination == WASTE) & (rows.period == 1))])
-    return pd.concat(frames).sort_values("period", kind="stable", ignore_index=True)
+    rows = stacked(parts, periods)
+    rows = rows[(rows.tonnes > 0) | ((rows.destination == WASTE) & (rows.period == 1))]
+    return rows.sort_values("period", kind="stable", ignore_index=True)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,17 @@ from orecast.economics.limits import Limit
 from orecast.economics.settings import Economics
 from orecast.risk.measures import feed_deviation, limit_values, target_periods
 from orecast.risk.outcome import Outcomes
+
+
+def stacked(parts: Sequence[Mapping[str, Any]], rows: int) -> pd.DataFrame:
+    """One table of parts that have so many rows each. A column that a part lacks is empty there."""
+    names = dict.fromkeys(name for part in parts for name in part)
+    return pd.DataFrame(
+        {
+            name: np.concatenate([np.broadcast_to(part.get(name, np.nan), rows) for part in parts])
+            for name in names
+        }
+    )
 
 
 @dataclass(frozen=True)
@@ -63,10 +75,9 @@ class Tables:
         for (measure, plant, values), promised in zip(
             self._series(outcomes), self._like(outcomes, promise), strict=True
         ):
-            frame = pd.DataFrame(
-                {"measure": measure, "plant": plant, "period": np.arange(1, periods + 1)}
-            )
-            frame = frame.assign(promised=promised, **bands(values, outcomes.weight))
+            frame: dict[str, Any] = {"measure": measure, "plant": plant}
+            frame |= {"period": np.arange(1, periods + 1), "promised": promised}
+            frame |= bands(values, outcomes.weight)
             if measure in ("ore", "feed"):
                 target, upper = self.economics.target(periods)[:, plants.index(plant)]
                 if (upper > target).any():
@@ -90,7 +101,7 @@ class Tables:
                     values >= promised - 1e-9 * np.abs(promised)
                 )
             frames.append(frame)
-        return pd.concat(frames, ignore_index=True)
+        return stacked(frames, periods)
 
     def _limits_on(self, measure: str, name: str) -> Limit | Range | None:
         if measure.endswith(" grade") and name:

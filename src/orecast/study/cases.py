@@ -1,6 +1,5 @@
 """A study's cases, sweeps and replanned sensitivities, which share its stages."""
 
-import json
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -23,7 +22,7 @@ from orecast.results.publish import gathered
 from orecast.risk.revaluing import most_factors
 from orecast.risk.scenarios import Scenarios
 from orecast.risk.sensitivity import PLANNED_AGAIN, under_other_numbers
-from orecast.study.compare import Run, case_gains, compared
+from orecast.study.compare import Run, case_gains, compared, value_text
 from orecast.study.file import Raw, as_raw, files_of, overridden
 from orecast.study.long_term import evaluator_of
 from orecast.study.one_run import OneRun
@@ -169,7 +168,7 @@ class Cases:
             for at, value in enumerate(values, 1):
                 run = runs.get(name := f"{sweep}_{at}")
                 yield {
-                    **{"sweep": sweep, "case": name, "key": key, "value": json.dumps(value)},
+                    **{"sweep": sweep, "case": name, "key": key, "value": value_text(value)},
                     "same_plan": same_plan.get(name, np.nan),
                     "planned_again": run.npv(run.best) if run and run.best else np.nan,
                 }

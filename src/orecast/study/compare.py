@@ -115,14 +115,18 @@ def _plan_rows(name: str, run: Run, first: Run) -> Iterator[dict[str, Any]]:
         yield {"case": name, "plan": "", "is_best": True}
 
 
+def value_text(value: Any) -> str:
+    """As a study would have it."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(value_text, value))}]"
+    return f"{value:.12g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+
+
 def _key_rows(name: str, run: Run, first: Run) -> Iterator[tuple[str, str, str, str]]:
     ours, theirs = run.keys(), first.keys()
     for key in dict.fromkeys([*theirs, *ours]):
         if ours.get(key, []) != theirs.get(key, []):
-            was, now = (
-                json.dumps(each[key], ensure_ascii=False) if key in each else ""
-                for each in (theirs, ours)
-            )
+            was, now = (value_text(each[key]) if key in each else "" for each in (theirs, ours))
             yield name, key, was, now
 
 
@@ -201,7 +205,7 @@ def compare(
     >>> study = {"blocks": {"file": blocks, "value": "value"}, "grid": grid}
     >>> runs = [orecast.run(study, f"at{n}", settings={"pit.slope": n}) for n in (45, 50)]
     >>> compare(runs)["case_keys"].values.tolist()
-    [['at50', 'pit.slope', '45.0', '50.0']]
+    [['at50', 'pit.slope', '45', '50']]
     """
     if isinstance(results, str | Path | Results) or len(results) < 2:
         raise InputError("compare needs two or more folders of results.")

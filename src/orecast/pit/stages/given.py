@@ -16,23 +16,25 @@ from orecast.pit.scheduling.cutoffs import period_cutoffs
 from orecast.pit.stages.digging import TOO_NARROW
 from orecast.pit.stages.plan_tables import describe_digging
 from orecast.pit.verify import rule_faults, shape_faults, too_steep
-from orecast.risk.given.plans import GivenPlans, in_rock, limit_breaches, routed
+from orecast.risk.given.filling import with_destinations
+from orecast.risk.given.plans import GivenPlans, in_rock, limit_breaches, with_stocking
 from orecast.risk.given.reading import Given
 
 
 def given_plan(name: str, given: Given, mine: Mine) -> Plan:
-    """Where it has destinations but no cut-offs, it gets those that feed the same tonnes."""
+    """Where it has no cut-offs, it gets those that feed the same tonnes, as any plan does."""
     model, economics, periods = mine.model, mine.economics, mine.settings.periods
-    given, plants = in_rock(name, given, model), len(economics.plants)
-    destination, cutoffs = np.zeros(len(given.cell), int), np.zeros((plants, len(given.cell)))
-    if given.destination is not None:
-        destination, parcels = given.destination, Valuation(economics, model.take(given.cell))
-        if given.margin_cutoff is None:
-            cutoffs = period_cutoffs(parcels, given.period, destination, periods, given.share)
-        else:
-            cutoffs = given.margin_cutoff[:plants]
-    plan = Plan(periods, given.cell, given.period, destination, given.share, cutoffs)
-    return routed(given, plan, model, economics)
+    own = given = in_rock(name, given, model)
+    if own.destination is None:
+        own = with_destinations(own, Valuation(economics, model.take(own.cell)), periods)
+    assert own.destination is not None
+    if own.margin_cutoff is None:
+        parcels = Valuation(economics, model.take(own.cell))
+        cutoffs = period_cutoffs(parcels, own.period, own.destination, periods, own.share)
+    else:
+        cutoffs = own.margin_cutoff[: len(economics.plants)]
+    plan = Plan(periods, own.cell, own.period, own.destination, own.share, cutoffs)
+    return with_stocking(given, plan, model, economics) if economics.stockpiles else plan
 
 
 @stage("given")
@@ -55,7 +57,9 @@ def pit_given(given: dict[str, Given], mine: Mine) -> Staged[GivenPlans]:
         shown.append("mineability", table, plan=name)
         breaches = [
             *_shape_breaches(own, whole, narrow_share(table)),
-            *limit_breaches(plan, mine.model, mine.economics, mine.settings.mining),
+            *limit_breaches(
+                plan, mine.model, mine.economics, mine.settings.mining, each.destination is None
+            ),
         ]
         found.add(name, plan, breaches, shown)
         shown.summary["plans"][name] |= shape_summary(table, length) | {"is_ceiling": False}

@@ -18,11 +18,12 @@ def given_cards(content: Content) -> Iterator[Card]:
         plan_name(name): figure(
             [bars(rows.period, 100 * rows.share_of_variance, "Share", PLAN_COLOURS[name])],
             "Period",
-            "Share of the NPV's variance (%)",
+            "Share of variance (%)",
+            height=240,
         )
         for name, rows in content.each("risk_by_period", "plan").items()
     }
-    yield Card("When the given plan's risk comes", "The shares add up to 100%.", charts)
+    yield Card("When the given plan's risk comes", "The shares add up to 100%.", charts, wide=True)
     columns: Columns = {
         "place": ("Place and benches", str),
         "first_period": ("From", lambda at: names[at - 1]),
@@ -40,7 +41,7 @@ def given_cards(content: Content) -> Iterator[Card]:
         "The blocks' own discounted value, whatever room the plants have, and its share of the "
         "variance."
     )
-    yield Card("Where the given plan's risk lies", note, tables)
+    yield Card("Where the given plan's risk lies", note, tables, wide=True)
     tables = {
         plan_name(name): shown(
             rows,

@@ -37,7 +37,7 @@ def sensitivity_cards(content: Content) -> Iterator[Card]:
     for name, rows in content.each("sweeps", "sweep").items():
         yield Card(
             f"The sweep {name}",
-            f"For the same plan: {HELD.lower()}",
+            f"For the same plan: {HELD.lower()}" * bool(rows.same_plan.notna().any()),
             {"": _sweep(rows, content.currency)},
         )
     by_plan = content.each("variance_split", "plan")
@@ -75,7 +75,9 @@ def _tornado(rows: pd.DataFrame, money: str) -> Figure:
         change = (rows[f"npv_{side}"] - rows.npv) / scale
         style = {"orientation": "h", "text": labels, "textposition": "outside", "cliponaxis": False}
         traces.append(bars(change, range(len(rows)), f"{side.capitalize()}er", colour, **style))
-    title = f"Change from {amount(rows.npv.iloc[0], money)} ({with_prefix(prefix, money)})"
+    title = (
+        f"Change in an NPV of {amount(rows.npv.iloc[0], money)}, in {with_prefix(prefix, money)}"
+    )
     reach = 1.45 * (swing.max() / scale or 1)
     return figure(
         traces,

@@ -104,7 +104,7 @@ def by_place(
         tonnes=("tonnes", "sum"),
     )
     names = [
-        f"the {SIDES[code % 9]}{f' of pushback {code // 27}' * bool(code // 27)} at "
+        f"the {SIDES[code % 9]}{f' of pushback {code // 27}' * bool(code // 27)}, benches "
         + (f"{low:g}" if low == high else f"{low:g} to {high:g}")
         for code, low, high in zip(codes, where.lowest, where.highest, strict=True)
     ]

@@ -19,7 +19,7 @@ from orecast.economics.settings import Economics
 from orecast.economics.valuation import Valuation
 from orecast.pipeline.stage import Shown
 from orecast.results.plan_files import period_columns
-from orecast.risk.evaluate import Parcels, evaluate
+from orecast.risk.evaluate import evaluate
 from orecast.risk.feeding import Policy
 from orecast.risk.given.reading import Given
 from orecast.risk.outcome import Outcomes
@@ -56,29 +56,19 @@ def in_rock(name: str, given: Given, model: BlockModel) -> Given:
     return given.take(np.flatnonzero(is_rock))
 
 
-def routed(given: Given, plan: Plan, model: BlockModel, economics: Economics) -> Plan:
-    """A pit's plan, with the destinations and the use of stockpiles that were not given. Those are
-    settled on the model."""
-    prices, piles = economics.prices(plan.periods), economics.stockpiles
-    if piles:
-        plan = replace(plan, stocking=_stocking(given, plan, model, economics))
-    if given.destination is None:
-        plan = replace(plan, fills=plan.periods)
-        parcels = Parcels(plan, model, economics)
-        destination = parcels.as_listed(parcels.destinations("face", prices))
-        is_open = np.pad(
-            economics.is_open(plan.periods), ((1, len(piles)), (0, 0)), constant_values=True
-        )
-        plan = replace(plan, destination=destination * is_open[destination, plan.period - 1])
-    if plan.stocking and not given.by_period:
+def with_stocking(given: Given, plan: Plan, model: BlockModel, economics: Economics) -> Plan:
+    """A pit's plan with its use of the stockpiles. What was not given of that is settled on the
+    model."""
+    plan = replace(plan, stocking=(stocking := _stocking(given, plan, model, economics)))
+    if not given.by_period:
         # It closes once the mine is done and the stock no longer pays.
         runs = (replace(plan, margin_cutoff=None), model, economics, Policy("face", "dump"))
         found = evaluate(*runs)
         feed = found.fed[:, 0]
         life = life_of(found.rock[0] + feed.sum(axis=0))
-        wanted = np.where(np.isfinite(plan.stocking.feed), plan.stocking.feed, feed)
+        wanted = np.where(np.isfinite(stocking.feed), stocking.feed, feed)
         kept = {"reclaim": found.reclaimed[:, :, 0], "stock": found.piles[:, 0], "feed": wanted}
-        plan = replace(plan, stocking=replace(plan.stocking, **kept, life=life))
+        plan = replace(plan, stocking=replace(stocking, **kept, life=life))
     return plan
 
 
@@ -120,11 +110,11 @@ def _floors(plan: Plan, parcels: Valuation) -> Floats:
 
 
 def limit_breaches(
-    plan: Plan, model: BlockModel, economics: Economics, mining: Range
+    plan: Plan, model: BlockModel, economics: Economics, mining: Range, fills: bool = False
 ) -> Iterator[str]:
-    """Of capacities, blends and [limits], on the model. A plan that fills its plants never
+    """Of capacities, blends and [limits], on the model. A plan that `fills` its plants never
     overfills them."""
-    outcome = evaluate(plan, model, economics, Policy("fixed", "dump" if plan.fills else "process"))
+    outcome = evaluate(plan, model, economics, Policy("fixed", "dump" if fills else "process"))
     outcomes = Outcomes.stack([replace(outcome, delivered=outcome.fed)])
     yield from destination_faults(plan, model, economics)
     yield from limit_faults(outcomes, economics, mining)
