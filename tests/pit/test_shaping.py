@@ -43,6 +43,7 @@ def test_every_rule_holds_and_shaping_beats_shells(tmp_path):
         "pushbacks.floor_width": 50,
         "schedule.max_active": 2,
         "schedule.max_change": 100e3,
+        "schedule.effort": 0.2,
     }
     results = run_copper(tmp_path, rules, blocks)
     number, period = check_the_rules(results, "estimate")
@@ -138,3 +139,24 @@ def test_blocks_under_a_width_come_near_the_shaped_plan_and_never_idle(data, see
     plan, period = results.summary["plans"]["estimate"], results.blocks.period_estimate.dropna()
     assert plan["promised_npv"] > 69_256_102
     assert sorted(set(period)) == list(range(1, plan["last_period"] + 1))
+
+
+def test_a_separate_pit_that_is_left_out_is_warned_of(tmp_path):
+    grades = np.zeros((2, 14))
+    grades[:, 2:5], grades[:, 9:12] = 2, 3
+    results = orecast.run(section_study(grades, pushbacks={"basis": "npv", "count": 1}), tmp_path)
+    assert any("1 separate pit, with 38%" in each for each in results.summary["warnings"])
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"schedule.mining_capacity": [500e3, 0, 500e3]},
+        {"limits.west": {"sum": "tonnes", "where": "x < 1070", "max": 60e3}},
+    ],
+)
+def test_a_steady_plan_is_found_under_other_limits(more, no_report, tmp_path):
+    rules = SHAPED | more | {"schedule.max_change": 80e3}
+    period = cube(run_copper(tmp_path, rules, copper_blocks(realizations=0)), "period_estimate")
+    mined = np.trim_zeros(2500 * np.bincount(period.astype(int).ravel())[1:])
+    assert mined.sum() > 500e3 and np.abs(np.diff(mined[:-1])).max() <= 80e3

@@ -251,3 +251,33 @@ def test_marvins_budget(data, tmp_path):
     study = data.parent / "studies/marvin-given.toml"
     results = orecast.run(study, tmp_path, settings={"schedule.plans": [], "cases": {}})
     assert npv(results, "budget") == pytest.approx(850_299_846, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("names", "more", "first"),
+    [
+        (("f_Mar", "f_Apr"), {}, 1),
+        (("f_2028", "f_2029"), {"schedule__start_year": 2027}, 2),
+        (("f_2", "f_3"), {}, 2),
+    ],
+)
+def test_columns_of_fractions_keep_their_order_and_their_numbers(names, more, first, tmp_path):
+    rows = section_rows(**dict(zip(names, ([0, 1] + [0] * 6, [0, 0, 1] + [0] * 5), strict=True)))
+    results = judged(tmp_path, {"file": rows, "fractions": "f_*"}, schedule__periods=3, **more)
+    assert npv(results) == pytest.approx((28e3 + 78e3 / 2) / 2**first)
+
+
+def test_a_full_stockpile_and_an_empty_one_are_breaches(tmp_path):
+    rows = section_rows(period=[[1] * 4, [0] * 4], destination=["waste", "low", "low", "mill"] * 2)
+    given = {"file": rows, "by_period": pd.DataFrame({"period": [2], "low_to_mill": [5000]})}
+    first, second = judged(tmp_path, given, stockpiles__low__capacity=1500).table("breaches").breach
+    assert "no room for 500 in period 1" in first and "only 1,500 of 5,000" in second
+
+
+def test_a_cave_is_not_drawn_from_the_top(tmp_path):
+    study = changed(cave_study(2), {"schedule.plans": [], "schedule.risk_aversion": 0})
+    rows = study["blocks"]["file"].eval("period = (25 - z) // 10")
+    results = orecast.run(changed(study, {"schedule.given.mine.file": rows}), tmp_path)
+    assert "4 of the blocks are drawn ahead of rock below them in period 1" in set(
+        results.table("breaches").breach
+    )

@@ -77,9 +77,15 @@ class PitSurfaces:
 
     def floors(self, names: str | list[str], key: str) -> list[Floats]:
         """By (y, x), the lowest elevation so far after each file, or each layer of a single one."""
-        tables = [self.files.table(each, surface=True) for each in matching_files(names)]
+        return self.named_floors(names, key)[1]
+
+    def named_floors(self, names: str | list[str], key: str) -> tuple[list[str], list[Floats]]:
+        """The same, after the name of each."""
+        paths = matching_files(names)
+        tables = [(each.stem, self.files.table(each, surface=True)) for each in paths]
+        tables = tables if tables[1:] else list(_by_layer(*tables[0], key))
         floors: list[Floats] = []
-        for table in tables if tables[1:] else _by_layer(tables[0], key):
+        for _, table in tables:
             floor, before = self.floor(table, key), floors[-1] if floors else np.inf
             if (rises := np.isfinite(floor) & (floor > before + self.grid.block_size[2])).any():
                 warn(
@@ -87,7 +93,7 @@ class PitSurfaces:
                     f"{rises.sum():,} columns of blocks, which stay mined. Check their order."
                 )
             floors.append(np.minimum(floor, before))
-        return floors
+        return [name for name, _ in tables], floors
 
     def floor(self, table: Table, key: str) -> Floats:
         """By (y, x), the elevation of one surface."""
@@ -110,12 +116,12 @@ class PitSurfaces:
         return (share * (floor < self.ground - SKIN * height)).ravel()
 
 
-def _by_layer(table: Table, key: str) -> Iterator[Table]:
+def _by_layer(file: str, table: Table, key: str) -> Iterator[tuple[str, Table]]:
     """One table for each layer that is a surface, unless the study picks a single layer."""
     wanted = table.dialect.layer
     column = None if isinstance(wanted, str) else table.find("layer")
     if column is None:
-        yield table
+        yield file, table
         return
     layers, triangles = table.text(column), table.header.get("triangles", ())
     own = layers[triangles[:, 0]] if len(triangles) else layers
@@ -123,4 +129,4 @@ def _by_layer(table: Table, key: str) -> Iterator[Table]:
     if names[1:]:
         assume(f"{key}: the layers of {table.name} are taken in the order {', '.join(names)}.")
     for name in names:
-        yield replace(table, dialect=table.dialect.model_copy(update={"layer": name}))
+        yield name, replace(table, dialect=table.dialect.model_copy(update={"layer": name}))

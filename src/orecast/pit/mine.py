@@ -33,6 +33,10 @@ class Mine:
     """Whether periods end only where both parts of a bench keep the width."""
     first_schedule: Floats | None = None
     """By (period, pushback, level), the share dug by then in a schedule that keeps the rules."""
+    steady_rate: float = float("inf")
+    """The most tonnes a period of the first schedule, where a higher rate could not be kept up."""
+    rival: Ints | None = None
+    """The pushbacks of another plan, which shaping tries too."""
     designed: Ints | None = None
     """For each cell, the user's own pushback."""
     designed_walls: Walls | None = None

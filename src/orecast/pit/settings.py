@@ -155,7 +155,8 @@ class Lead(Settings):
     min: Annotated[int, Field(ge=0)] = 0
     """At least this many; zero lets them advance together."""
     max: Annotated[int, Field(ge=0)] | None = None
-    """At most this many."""
+    """A pushback starts a bench only while the next has finished all that lies more than this many
+    above it."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -234,8 +235,8 @@ class DesignSettings(Settings):
     face_angle: Angle = 70
     """Of each bench's face, in degrees. A bench is one block high."""
     berm_width: NonNegative = 0
-    """The least width between a crest and the toe above. Berms are wider where the slope is
-    flatter."""
+    """The least width between a crest and the toe above, as nearly as smoothing allows. Berms are
+    wider where the slope is flatter."""
     ramp_width: Positive | None = None
     """With it, `pit.slope` is the slope between ramps, and each pushback's overall slope is
     flatter."""

@@ -15,6 +15,7 @@ from orecast.pit.settings import NARROW_ALLOWANCE, Lead
 from orecast.pit.slopes.pattern import Slope
 from orecast.pit.slopes.walls import Walls
 from orecast.pit.width import Width
+from orecast.results.labels import periods_named
 
 
 def pit_faults(mine: Mine, plan: Plan) -> Iterator[str]:
@@ -62,8 +63,11 @@ def rule_faults(mine: Mine, period: Ints) -> Iterator[str]:
     grid, settings, never = mine.model.grid, mine.settings, mine.settings.periods + 1
     if settings.sinking_rate:
         below, above = period[: -settings.sinking_rate], period[settings.sinking_rate :]
-        if ((below == above) & (below > 0) & (below < never)).any():
-            yield f"more than {settings.sinking_rate} benches are mined at one place in a period"
+        if len(late := below[(below == above) & (below > 0) & (below < never)]):
+            yield (
+                "more than schedule.sinking_rate benches are mined at one place in "
+                f"{periods_named({}, np.unique(late))}"
+            )
     if settings.lead:
         yield from _lead_faults(period, mine.pushback.reshape(grid.shape), settings.lead, never)
     if mine.follows_pushbacks:
@@ -102,15 +106,22 @@ def _pace_faults(mine: Mine, period: Ints) -> Iterator[str]:
         if any(above[1] > below[0] for above, below in pairwise(spans)):
             yield f"pushback {each} starts a bench before the one above is finished"
     counts = worked[:, :, :never].sum(axis=1)
-    if counts.max() > (settings.vertical_advance or np.inf):
-        yield f"a pushback works more than {settings.vertical_advance} benches in a period"
-    if np.count_nonzero(counts, axis=0).max() > (settings.max_active or np.inf):
-        yield f"more than {settings.max_active} pushbacks are worked in a period"
-    mined = np.trim_zeros(np.bincount(period.ravel(), mine.model.tonnes, never + 1)[1:never])
-    changes = np.diff(mined)
+    for each, at in np.argwhere(counts > (settings.vertical_advance or np.inf)):
+        yield (
+            f"pushback {each} works {counts[each, at]} benches in period {at}, over "
+            "schedule.vertical_advance"
+        )
+    active = np.count_nonzero(counts, axis=0)
+    for at in np.flatnonzero(active > (settings.max_active or np.inf)):
+        yield f"{active[at]} pushbacks are worked in period {at}, over schedule.max_active"
+    mined = np.bincount(period.ravel(), mine.model.tonnes, never + 1)[1:never]
+    changes, first = np.diff(np.trim_zeros(mined)), int((mined > 0).argmax()) + 2
     changes[-1:] = changes[-1:].clip(0)
-    if np.abs(changes).max(initial=0) > (settings.max_change or np.inf) * (1 + 1e-6):
-        yield "the tonnes mined change by more than schedule.max_change"
+    for at in np.flatnonzero(np.abs(changes) > (settings.max_change or np.inf) * (1 + 1e-6)):
+        yield (
+            f"the tonnes mined change by {changes[at]:+,.0f} into period {first + at}, over "
+            "schedule.max_change"
+        )
 
 
 def too_steep(walls: Walls, period: Ints, never: int) -> Ints:

@@ -66,6 +66,16 @@ def ranges(periods: Iterable[int]) -> str:
     return listed(words)
 
 
+def counted(count: float, noun: str) -> str:
+    """A rounded count with its noun.
+
+    >>> counted(1.2, "bench"), counted(2, "bench"), counted(1200, "pit")
+    ('1 bench', '2 benches', '1,200 pits')
+    """
+    plural = "es" if noun.endswith("ch") else "s"
+    return f"{round(count):,} {noun}{plural * (round(count) != 1)}"
+
+
 def listed(words: list[str]) -> str:
     """Words with commas between them, and "and" before the last."""
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from orecast.report.words import amount, percent
+from orecast.report.words import amount, counted, percent
 from orecast.results.labels import periods_named, plan_name
 
 SAME_SET = "The plan is picked and scored on the same set, which flatters a narrow lead."
@@ -110,17 +110,17 @@ def case_sentence(name: str, gain: Mapping[str, Any], base: str, money: str) -> 
 
 def _of_a_given_plan(plan: Mapping[str, Any], summary: Mapping[str, Any]) -> Iterator[str]:
     if periods := plan.get("riskiest_periods"):
-        share = percent(min(sum(each["share_of_variance"] for each in periods), 1))
-        yield (
-            f"{share} of its variance comes in "
-            f"{periods_named(summary, (each['period'] for each in periods))}."
+        share, when = (
+            sum(each["share_of_variance"] for each in periods),
+            periods_named(summary, (each["period"] for each in periods)),
         )
+        yield f"{percent(share) if share <= 1 else 'Most'} of its variance comes in {when}."
     if places := plan.get("riskiest_places"):
-        where = [f"{each['place']} ({percent(each['share_of_variance'])})" for each in places]
-        yield f"By place, most lies in {'; '.join(where)}."
+        yield f"Its riskiest places are {'; '.join(each['place'] for each in places)}."
     if count := plan.get("breaches"):
         yield (
-            f"It has {count:,} breach{'es' * (count > 1)} of the study's slopes, rules and limits."
+            f"It has {counted(count, 'breach')} of the study's slopes, rules and limits"
+            f"{', so it is not recommended' * ('gain' in plan)}."
         )
     if gain := plan.get("gain"):
         is_ceiling = summary["plans"][gain["plan"]].get("is_ceiling")
@@ -138,8 +138,8 @@ def _can_it_be_dug(name: str, plan: Mapping[str, Any], summary: Mapping[str, Any
     shape = (
         f"{percent(plan['narrow_share'], int(plan['narrow_share'] < 0.1))} of its tonnes lie in "
         f"strips under {plan['narrow_width']:g} {units['length']} wide, and a period works "
-        f"{plan['patches_a_period']:.0f} "
-        f"patches on {plan['benches_a_period']:.0f} benches."
+        f"{counted(plan['patches_a_period'], 'patch')} on "
+        f"{counted(plan['benches_a_period'], 'bench')}."
     )
     if plan["is_ceiling"]:
         return [
@@ -163,8 +163,10 @@ def _can_it_be_dug(name: str, plan: Mapping[str, Any], summary: Mapping[str, Any
 def _choice(summary: Mapping[str, Any], money: str) -> Iterator[str]:
     choice = summary.get("recommendation", {})
     if "against" not in choice:
-        if choice and sum(not each.get("breaches") for each in summary["plans"].values()) > 1:
-            yield f"Take the {plan_name(choice['plan'])} plan. The others come out the same."
+        count = sum(not each.get("breaches") for each in summary.get("plans", {}).values())
+        if choice and count > 1:
+            others = "others" + " without breaches" * (count < len(summary["plans"]))
+            yield f"Take the {plan_name(choice['plan'])} plan. The {others} come out the same."
         return
     plan, other = plan_name(choice["plan"]), plan_name(choice["against"])
     count = summary.get("realizations", {}).get(choice["realizations"])

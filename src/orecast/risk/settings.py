@@ -25,7 +25,9 @@ def require_plain_name(key: str, name: str, taken: list[str]) -> None:
     if not re.fullmatch(r"\w[\w-]{0,39}", name) or is_device:
         raise ValueError(f'{key}."{name}" needs another name, of up to 40 letters, digits and "_".')
     if name.casefold() in map(str.casefold, taken):
-        raise ValueError(f'{key}."{name}" has a name that is taken. Choose another.')
+        raise ValueError(
+            f'{key}."{name}" has a name that is taken, in some letter case. Rename it.'
+        )
 
 
 class LongTermSettings(Settings):

@@ -187,17 +187,18 @@ def score_plans(
 
 
 def _warn_of_starving(name: str, promise: Outcomes, economics: Economics) -> None:
-    """Between a plant's first feed and its last period, in which it may run down."""
+    """Before a plant's last period, in which it may run down."""
     feed, judged = promise.mean(promise.fed[:, :, 0]), target_periods(promise, economics)
     target = np.where(judged, economics.target(feed.shape[1])[0], 0)
-    is_starved = (feed < STARVED * target) & (feed.cumsum(axis=1) > 0)
+    is_starved = feed < STARVED * target
     for plant, own, fed, wanted in zip(economics.plants, is_starved, feed, target, strict=True):
         if own.any():
             warn(
                 f"The {name} plan starves the {plant} in period{'s' * int(own.sum() > 1)} "
                 f"{ranges(np.flatnonzero(own) + 1)}, "
-                f"down to {(fed[own] / wanted[own]).min():.0%} of its target. More mining "
-                "capacity, a stockpile or a shortfall_cost may fill it."
+                f"down to {(fed[own] / wanted[own]).min():.0%} of its target. Faster mining, "
+                "looser rules, a stockpile or a shortfall_cost may fill it. A capacity of 0 allows "
+                "for pre-stripping."
             )
 
 

@@ -185,8 +185,8 @@ def load_study(
     for key, value in (settings or {}).items():
         put(raw, key, _tables_copied(value) if isinstance(value, Mapping) else value)
     raw = json.loads(json.dumps(raw, default=lambda value: _as_plain(value, frames)))
-    for table, name in (*_holders(raw, ["cases", "*"]), *_holders(raw, ["sweeps", "*"])):
-        table[name] = _nested(table[name])
+    for table, case in (*_holders(raw, ["cases", "*"]), *_holders(raw, ["sweeps", "*"])):
+        table[case] = _nested(table[case])
     if blanks := [key for key, value in flattened(raw).items() if value == UNFILLED]:
         raise InputError(f"{name}: fill in {', '.join(blanks)}.")
     return validated(

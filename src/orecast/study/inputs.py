@@ -50,7 +50,7 @@ class Inputs:
         """The share of each cell that `pit.as_mined` leaves."""
         self.designed: Ints | None = None
         self.given: dict[str, Given] = {}
-        self._read_designs(study)
+        self._read_designs(study, table)
         self.regions = {
             region_column(name): cells_within(
                 data.grid, limit.region, f"limits.{name}.region", data.files
@@ -88,7 +88,7 @@ class Inputs:
             blocks = source or (None if study.has_samples else self.long_term)
             return GeologyData(study, blocks, *self._columns, table)
 
-    def _read_designs(self, study: Study) -> None:
+    def _read_designs(self, study: Study, blocks: Table | None) -> None:
         grid, files, ground = self.geology.grid, self.geology.files, self.geology.topography
         pit, pushbacks, schedule = study.pit, study.pushbacks, study.schedule
         is_designed = bool(pushbacks and pushbacks.are_designed)
@@ -101,7 +101,7 @@ class Inputs:
             if file is not None:
                 return files.table(file)
             assert study.blocks is not None
-            return files.table(study.blocks.file, study.blocks)
+            return blocks or files.table(study.blocks.file, study.blocks)
 
         level = np.full(grid.shape[1:], np.inf) if ground is None else ground.over(grid)
         standing = whole = PitSurfaces(grid, files, level)

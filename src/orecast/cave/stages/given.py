@@ -21,6 +21,9 @@ from orecast.risk.parcels_shown import show_parcels
 from orecast.risk.settings import LongTermSettings
 from orecast.risk.verify import outside
 
+OUT_OF_TURN = 0.25
+"""Mixing lets a block run ahead of those below by up to this share."""
+
 
 @dataclass(frozen=True)
 class Draws:
@@ -81,6 +84,7 @@ def cave_given(
         fed = np.ones(len(each.cell), np.int8) if each.destination is None else each.destination
         plan = Plan(periods, each.cell, each.period, fed, each.share, development=development)
         breaches = [
+            *_order_breaches(plan, model, draws.level),
             *_draw_breaches(draws, cave),
             *limit_breaches(plan, model, economics, settings.mining),
         ]
@@ -91,6 +95,23 @@ def cave_given(
             "active_columns", pd.DataFrame({"period": range(1, periods + 1), **counts}), plan=name
         )
     return Staged(found, shown)
+
+
+def _order_breaches(plan: Plan, model: BlockModel, level: int) -> Iterator[str]:
+    """Rock comes down from below, so no block can be further drawn than one under it."""
+    shape, is_air = model.grid.shape, model.tonnes == 0
+    drawn, told = np.zeros(len(model)), np.zeros(shape, bool)[level:]
+    for period in np.unique(plan.period):
+        own = plan.period == period
+        np.add.at(drawn, plan.cell[own], plan.shares[own])
+        least = np.minimum.accumulate(np.where(is_air, 1, drawn).reshape(shape)[level:])
+        ahead = (drawn.reshape(shape)[level:] > least + OUT_OF_TURN) & ~told
+        if ahead.any():
+            yield (
+                f"{ahead.sum():,} of the blocks are drawn ahead of rock below them in period "
+                f"{period}"
+            )
+        told |= ahead
 
 
 def _draw_breaches(draws: Draws, cave: Cave) -> Iterator[str]:

@@ -36,9 +36,9 @@ class DesignedPit:
     """By (z, y, x), at the middle of each block; far above zero on a bench that is not cut."""
     face_run: float
 
-    def shares(self) -> Floats:
-        """For each cell, the share within the pit."""
-        return _shares(self.outside, self.grid).ravel()
+    def shares(self, at_crest: bool = False) -> Floats:
+        """For each cell, the share within the pit, at the middle of its bench or at the top."""
+        return _shares(self.outside - at_crest * self.face_run / 2, self.grid).ravel()
 
 
 def _shares(outside: Floats, grid: Grid) -> Floats:
@@ -51,14 +51,18 @@ def _field(grid: Grid, mined: Mask, solid: Mask) -> Floats:
     standing = solid & ~mined
     if not (mined.any() and standing.any()):
         return np.full(mined.shape, -far if mined.any() else far)
-    to_mined, to_standing = (
-        ndimage.distance_transform_edt(~each, size) for each in (mined, standing)
-    )
-    half = min(size) / 2
+    to_mined, to_standing = (_to_the_edge(each, size) for each in (mined, standing))
     field = np.where(
-        mined, half - to_standing, np.where(standing, to_mined - half, (to_mined - to_standing) / 2)
+        mined, -to_standing, np.where(standing, to_mined, (to_mined - to_standing) / 2)
     )
     return np.asarray(ndimage.gaussian_filter(field, SMOOTHING, mode="nearest"))
+
+
+def _to_the_edge(blocks: Mask, size: Sequence[float]) -> Floats:
+    """The distance to the nearest of some blocks, less its own half width that way."""
+    apart, nearest = ndimage.distance_transform_edt(~blocks, size, return_indices=True)
+    towards = (nearest - np.indices(blocks.shape)).T * size / apart.T.clip(1e-9)[..., None]
+    return apart - np.linalg.norm(towards * size, axis=-1).T / 2
 
 
 def _far(grid: Grid) -> float:
@@ -148,6 +152,6 @@ def require_room(design: DesignSettings | None, walls: Walls, height: float) -> 
     if most < steepest - 0.5:
         raise InputError(
             f"On benches of {height:g}, design.face_angle and berm_width make walls of {most:.1f} "
-            "degrees "
-            f"at most, and pit.slope asks for {steepest:g}. Flatten the slope, or narrow the berm."
+            f"degrees at most, and pit.slope asks for {steepest:g}. Flatten the slope, or narrow "
+            "the berm."
         )

@@ -3,7 +3,7 @@ them."""
 
 import numpy as np
 
-from orecast.core.arrays import Floats, Ints
+from orecast.core.arrays import Floats, Ints, Mask
 from orecast.optimize.rows import Rows
 from orecast.pit.mine import Mine
 from orecast.pit.scheduling.layout import Layout
@@ -33,16 +33,18 @@ def first_shares(mine: Mine, layout: Layout) -> Floats:
 
 
 def add_pacing(rows: Rows, mine: Mine, layout: Layout) -> None:
-    """Pushbacks are worked only when the first schedule works them, and the tonnes mined stay in a
-    corridor around its own."""
+    """Pushbacks are worked only about when the first schedule works them, and the tonnes mined stay
+    in a corridor around its own."""
     settings = mine.settings
     if mine.first_schedule is None or not (settings.max_active or settings.max_change):
         return
     tonnes, pushback, _ = _slices(mine, layout)
     dug = np.diff(first_shares(mine, layout), axis=0, prepend=0) * tonnes
-    for number in np.unique(pushback) if settings.max_active else ():
-        own = pushback == number
-        most = np.where(dug[:, own].sum(axis=1) > 0, np.inf, 0)
+    worked = np.array(
+        [dug[:, pushback == each].sum(axis=1) > 0 for each in range(pushback.max() + 1)]
+    )
+    for number, may in enumerate(_may_work(worked, settings.max_active or len(worked))):
+        own, most = pushback == number, np.where(may, np.inf, 0)
         rows.add(
             f"tonnes of pushback {number + 1} (schedule.max_active)",
             (tonnes * own)[:, None, None],
@@ -54,6 +56,18 @@ def add_pacing(rows: Rows, mine: Mine, layout: Layout) -> None:
             tonnes[:, None, None],
             _corridor(dug.sum(axis=1), settings.max_change),
         )
+
+
+def _may_work(worked: Mask, most: int) -> Mask:
+    """By (pushback, period): those that are `worked`, and in any places left those that are nearest
+    to it in time. Work slips later more often than sooner.
+
+    >>> (1 * _may_work(np.array([[1, 0, 0, 0], [0, 0, 1, 0]]) > 0, 1)).tolist()
+    [[1, 1, 0, 0], [0, 0, 1, 1]]
+    """
+    since = np.subtract.outer(*[np.arange(worked.shape[1])] * 2)
+    apart = np.where(worked[:, None], np.where(since < 0, -2 * since, since), np.inf).min(axis=2)
+    return np.asarray(apart.argsort(axis=0, kind="stable").argsort(axis=0) < most)
 
 
 def _corridor(mined: Floats, change: float) -> tuple[Floats, Floats]:

@@ -138,7 +138,7 @@ def value_of(pace: Pace, plan: Sequence, notes: bool) -> float:
         for pushback in range(len(plan.done)):
             plan.worked[pushback] = 0
         tonnage = max(plan.tonnage[period], pace.least_mined[period])
-        if last > 0:
+        if life > 0:
             tonnage = min(max(tonnage, last - pace.change), last + pace.change)
         _dig(pace, plan, first, min(tonnage, pace.most_mined[period]))
         while first < len(plan.order) and plan.done[plan.order[first, 0]] > plan.order[first, 1]:

@@ -62,7 +62,9 @@ def with_own_pushbacks(
         mine = replace(mine, further_runs=runs)
         site = replace(site, walls=mine.walls_by_pushback())
     if is_shaped:
-        number = shape_pushbacks(site, worth, count, rules.is_connected, mine.pushback, effort)
+        number = shape_pushbacks(
+            site, worth, count, rules.is_connected, mine.pushback, mine.rival, effort
+        )
     elif rules.are_designed:
         number = mine.pushback
     else:
@@ -108,18 +110,23 @@ def _further_runs(mine: Mine, number: Ints, count: int) -> tuple[float, ...]:
     return tuple(further.round(3).tolist())
 
 
+def first_tonnes(mine: Mine, dug: Floats) -> Floats:
+    """By period, under a first schedule."""
+    slices = mine.pushback.astype(int) * dug.shape[2] + mine.model.grid.indices(mine.model.cells)[2]
+    tonnes = np.bincount(slices, mine.model.tonnes, dug[0].size + dug.shape[2])[dug.shape[2] :]
+    return np.diff(dug.reshape(len(dug), -1) @ tonnes, prepend=0)
+
+
 def _require_steady(mine: Mine, dug: Floats) -> None:
     """Other rules can force the tonnes mined to fall faster than they may."""
     if not (most := mine.settings.max_change):
         return
-    slices = mine.pushback.astype(int) * dug.shape[2] + mine.model.grid.indices(mine.model.cells)[2]
-    tonnes = np.bincount(slices, mine.model.tonnes, dug[0].size + dug.shape[2])[dug.shape[2] :]
-    mined = np.diff(dug.reshape(len(dug), -1) @ tonnes, prepend=0)
+    mined = first_tonnes(mine, dug)
     working = np.flatnonzero(mined > 0)
     misses = [
         Miss("the change in tonnes mined (schedule.max_change)", at + 1, change - most, most)
         for at in range(working.min(initial=len(mined)) + 1, working.max(initial=0))
-        if (change := abs(mined[at] - mined[at - 1])) > most
+        if (change := abs(mined[at] - mined[at - 1])) > most * (1 + 1e-9)
     ]
     if misses:
         raise InfeasibleError(misses, proven=False)

@@ -263,10 +263,16 @@ def _widened_shells(site: Site, shells: Ints, count: int) -> Ints:
 
 
 def shape_pushbacks(
-    site: Site, worth: Worth, count: int, is_connected: bool, shells: Ints, effort: Effort
+    site: Site,
+    worth: Worth,
+    count: int,
+    is_connected: bool,
+    shells: Ints,
+    rival: Ints | None,
+    effort: Effort,
 ) -> Ints:
     """At most `count` pushbacks that keep the slopes and the widths. Those of the `shells`,
-    widened, are a rival."""
+    widened, are tried too, as are those of any `rival`."""
     if not len(site.table):
         return np.zeros(site.grid.size, np.int16)
     terms, factors = (count, is_connected, effort), _factors(site)
@@ -278,7 +284,9 @@ def shape_pushbacks(
     designs = [mended(site, number, count, is_connected)]
     if max(factors) == 1 and shells.any():
         designs.append(mended(site, _widened_shells(site, shells, count), count, is_connected))
-    elif np.array_equal(designs[0], number):
+    if rival is not None:
+        designs.append(mended(site, within_slopes(site, rival * site.free), count, is_connected))
+    if not designs[1:] and np.array_equal(designs[0], number):
         return number
     # Putting off narrow rock takes much else with it, which a cool search wins back.
     found = thread_map(

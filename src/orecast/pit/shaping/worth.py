@@ -148,7 +148,9 @@ class Worth:
         return Pace(
             economics.discount(periods),
             per_period(settings.min_mining, periods),
-            per_period(settings.mining_capacity, periods, np.inf).clip(max=total[TONNES]),
+            per_period(settings.mining_capacity, periods, np.inf).clip(
+                max=min(total[TONNES], terms.formulation.mine.steady_rate)
+            ),
             np.ascontiguousarray(fed[0]),
             np.ascontiguousarray(fed[1]),
             life_costs(economics, periods),

@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy import ndimage
 
+from orecast.core.arrays import Mask
 from orecast.core.messages import assume, progress, warn
 from orecast.core.plan import Plan
 from orecast.core.settings import per_period
@@ -24,7 +26,7 @@ from orecast.pit.settings import DesignSettings
 from orecast.pit.shells.sequence import Phases
 from orecast.pit.verify import shape_faults
 from orecast.pit.width import Width
-from orecast.report.words import ranges
+from orecast.report.words import counted, ranges
 
 TOO_NARROW = 0.05
 """The share of the tonnes in narrow patches past which a plan does not keep the mining width."""
@@ -32,7 +34,7 @@ DESIGN_TOLERANCE = 0.03
 
 
 def describe_mineability(
-    name: str, mine: Mine, plans: list[tuple[Plan, float]], shown: Shown
+    name: str, mine: Mine, plans: list[tuple[Plan, float]], barred: Mask | None, shown: Shown
 ) -> None:
     """`plans` are the plan with its promised NPV and then, if it has rules, the same without
     them."""
@@ -71,10 +73,28 @@ def describe_mineability(
             "then starts again. Mining sooner would pass a limit or earn less."
         )
     if mine.follows_pushbacks or mine.design:
-        _describe_pushbacks(name, mine, plan, shown)
+        _describe_pushbacks(name, mine, plan, barred, shown)
 
 
-def _describe_pushbacks(name: str, mine: Mine, plan: Plan, shown: Shown) -> None:
+def warn_of_pits_left(name: str, mine: Mine, plan: Plan, ultimate: Mask) -> None:
+    """Connected pushbacks may be too few to reach every separate pit."""
+    if not mine.pushbacks.is_connected or mine.pushbacks.are_designed or not len(plan.cell):
+        return
+    model = mine.model
+    pit = ndimage.label((ultimate & (model.tonnes > 0)).reshape(model.grid.shape))[0].ravel()
+    values = np.bincount(pit, Valuation(mine.economics, model).values() * (pit > 0))
+    is_left = (np.bincount(pit[plan.cell], minlength=len(values)) == 0) & (values > 0)
+    if values[is_left].sum() > 0.02 * values.clip(0).sum():
+        warn(
+            f"The {name} plan leaves out {counted(is_left.sum(), 'separate pit')}, with "
+            f"{values[is_left].sum() / values.sum():.0%} of the ultimate pit's value. Each needs a "
+            "pushback of its own: raise pushbacks.count, or set pushbacks.connected = false."
+        )
+
+
+def _describe_pushbacks(
+    name: str, mine: Mine, plan: Plan, barred: Mask | None, shown: Shown
+) -> None:
     model, number = mine.model, mine.pushback * (mine.model.tonnes > 0)
     if mine.follows_pushbacks:
         dug = (number * (periods_of(plan, len(model)) > 0)).astype(np.int16)
@@ -116,15 +136,20 @@ def _describe_pushbacks(name: str, mine: Mine, plan: Plan, shown: Shown) -> None
     if mine.pushbacks.are_designed:
         return
     with progress("Drawing the benches"):
-        pits = designed_pits(
-            model, number, mine.walls_by_pushback(), mine.design or DesignSettings()
-        )
+        design = mine.design or DesignSettings()
+        pits = list(designed_pits(model, number, mine.walls_by_pushback(), design))
         rows = against_the_blocks(pits, number, model.tonnes, valuation.values())
     shown.append("design", rows, plan=name)
-    if (
-        worst := rows[["tonnes_difference", "value_difference"]].abs().max(axis=None)
-    ) > DESIGN_TOLERANCE:
+    if barred is not None and mine.design and (pits[-1].shares(at_crest=True)[barred] > 0.1).any():
         warn(
+            f"The {name} plan's drawn pits are smoothed, and reach up to a block past the "
+            "lease, an "
+            "exclusion or the final pit. Trim their strings there."
+        )
+    # An early pit may be worth next to nothing, so its value is held against the largest.
+    values = (rows.design_value - rows.block_value) / (rows.block_value.abs().max() or 1)
+    if (worst := max(rows.tonnes_difference.abs().max(), values.abs().max())) > DESIGN_TOLERANCE:
+        (warn if mine.design else assume)(
             f"The {name} plan's drawn pits differ from their blocks by up to {worst:.0%} in "
             "tonnes or value (tables/design.csv). Smaller blocks would be drawn more closely."
         )

@@ -17,7 +17,13 @@ from orecast.pit.stages.digging import TOO_NARROW
 from orecast.pit.stages.plan_tables import describe_digging
 from orecast.pit.verify import rule_faults, shape_faults, too_steep
 from orecast.risk.given.filling import with_destinations
-from orecast.risk.given.plans import GivenPlans, in_rock, limit_breaches, with_stocking
+from orecast.risk.given.plans import (
+    GivenPlans,
+    in_rock,
+    limit_breaches,
+    stock_breaches,
+    with_stocking,
+)
 from orecast.risk.given.reading import Given
 
 
@@ -60,6 +66,7 @@ def pit_given(given: dict[str, Given], mine: Mine) -> Staged[GivenPlans]:
             *limit_breaches(
                 plan, mine.model, mine.economics, mine.settings.mining, each.destination is None
             ),
+            *stock_breaches(each, plan, mine.model, mine.economics),
         ]
         found.add(name, plan, breaches, shown)
         shown.summary["plans"][name] |= shape_summary(table, length) | {"is_ceiling": False}

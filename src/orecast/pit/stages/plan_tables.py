@@ -92,7 +92,13 @@ def _remark_on(
     name: str, plan: Plan, formulation: Formulation, tonnes: float, ultimate: Mask
 ) -> None:
     mine = formulation.mine
-    if not plan.life and ultimate.any() and np.ptp(life_costs(mine.economics, plan.periods)):
+    if fixed := mine.economics.least_life:
+        if not plan.life:
+            assume(
+                f"The {name} plan ends with the {fixed} fixed periods: nothing more was found "
+                "to pay."
+            )
+    elif not plan.life and ultimate.any() and np.ptp(life_costs(mine.economics, plan.periods)):
         warn(
             f"The {name} plan mines nothing: no plan was found that pays its fixed and closure "
             "costs."
@@ -110,7 +116,7 @@ def _remark_on(
             f"The {name} plan is still mining in the last period, and leaves part of the pit. "
             "More schedule.periods may add value."
         )
-    for at, (pile, settings) in enumerate(mine.economics.stockpiles.items()):
+    for at, (pile, settings) in enumerate(() if fixed else mine.economics.stockpiles.items()):
         if not formulation.basis.stockable[at].any() and not settings.opening:
             warn(
                 f"No block fits stockpiles.{pile}: a block must lie within its grades, and within "

@@ -20,12 +20,12 @@ from orecast.pit.designed import within_designed
 from orecast.pit.fixed_periods import FixedPeriods
 from orecast.pit.mine import Mine
 from orecast.pit.mineability import mineability, narrow_share
-from orecast.pit.scheduling.ceiling import is_in_blocks, without_rules
+from orecast.pit.scheduling.ceiling import without_rules
 from orecast.pit.scheduling.planner import PitPlan, PitPlanner
-from orecast.pit.shaping.pushbacks import with_own_pushbacks, with_wide_start
 from orecast.pit.shells.nested import Shells
-from orecast.pit.stages.digging import TOO_NARROW, describe_mineability
+from orecast.pit.stages.digging import TOO_NARROW, describe_mineability, warn_of_pits_left
 from orecast.pit.stages.plan_tables import describe_digging, describe_plan
+from orecast.pit.stages.shaped_search import shaped_search
 from orecast.pit.stages.variance import variance_plan, variation_of
 from orecast.pit.verify import pit_faults
 from orecast.risk.evaluate_plans import Evaluator
@@ -132,13 +132,12 @@ def pit_schedule(
             plain = replace(task.mine, model=basis.model)
             verify = partial(_verified, task.evaluator, basis)
             terms = basis.scenarios, _least_feed(plain, basis)
-            own = _with_shapes(name, plain, shells, terms, effort)
-            planner = PitPlanner(own, *terms)
-            with (
-                progress(f"Scheduling the {name} plan"),
-                in_hand.searching(name, partial(_verify_unfinished, verify)),
-            ):
-                made = search(planner, basis, shown)
+            rivals = [each.pushback for each in schedules.shapes.values()]
+            own = replace(plain, rival=rivals[-1] if rivals and mine.follows_pushbacks else None)
+            with in_hand.searching(name, partial(_verify_unfinished, verify)):
+                own, planner, made = shaped_search(
+                    name, own, shells, terms, effort, partial(search, basis=basis, shown=shown)
+                )
             found, (plan, gain) = verify(made), completed(name, made.plan)
             found.loc[found.term.isin(["promised NPV", "objective"]), "amount"] += gain
             shown.append("objective", found, plan=name)
@@ -163,21 +162,9 @@ def pit_schedule(
                 ):
                     unruled = search(free, basis, Shown())
                     both.append((unruled.plan, verify(unruled).amount[0] + gain))
-            describe_mineability(name, own, both, shown)
+            describe_mineability(name, own, both, mine.walls.barred, shown)
+            warn_of_pits_left(name, own, made.plan, shells.pit())
     return Staged(schedules, shown)
-
-
-def _with_shapes(
-    name: str, mine: Mine, shells: Shells, terms: tuple[Planning | None, Floats], effort: Effort
-) -> Mine:
-    """With the pushbacks that a plan follows, or the wide shapes that it starts from."""
-    if mine.follows_pushbacks:
-        with progress(f"Shaping the pushbacks of the {name} plan"), effort.stop.at_ctrl_c():
-            return with_own_pushbacks(mine, *terms, effort)
-    if mine.settings.min_width and not mine.settings.lead and is_in_blocks(mine, shells):
-        with progress(f"Shaping a start for the {name} plan"), effort.stop.at_ctrl_c():
-            return with_wide_start(mine, *terms, effort)
-    return mine
 
 
 def _least_feed(mine: Mine, basis: Basis) -> Floats:

@@ -141,6 +141,8 @@ class _Lives:
                     break
             if best and best.objective + self.costs[best.life] >= bound - 1e-9 * self.stake:
                 break
+        if best and (none := terms.limits.idle_value(0)) - self.costs[0] > best.objective:
+            best = nothing_mined(terms, none - self.costs[0], -none)
         if best is None:
             raise infeasible(problem, breach, proven=bound == -np.inf)
         value = best.objective + self.costs[best.life]

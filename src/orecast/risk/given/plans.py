@@ -119,3 +119,29 @@ def limit_breaches(
     yield from destination_faults(plan, model, economics)
     yield from limit_faults(outcomes, economics, mining)
     yield from blend_faults(outcomes, economics, grades_of(economics, model))
+
+
+def stock_breaches(
+    given: Given, plan: Plan, model: BlockModel, economics: Economics
+) -> Iterator[str]:
+    """Ore that a stockpile has no room for, and reclaim that cannot be had."""
+    if not plan.stocking:
+        return
+    found = evaluate(plan, model, economics, Policy("fixed", "process"))
+    feed = Valuation(economics, model.take(plan.cell)).feed * plan.shares
+    for at, pile in enumerate(economics.stockpiles):
+        goes = plan.destination == 1 + len(economics.plants) + at
+        sent = np.bincount(plan.period[goes] - 1, feed[goes], plan.periods)
+        lost = (sent - found.stocked[at, 0]) * (given.destination is not None)
+        for period in np.flatnonzero(lost > 1e-6 * sent):
+            yield (
+                f"the stockpile {pile} has no room for {lost[period]:,.0f} in period {period + 1}, "
+                "which is dumped"
+            )
+        asked = plan.stocking.reclaim[at].sum(axis=0) * bool(given.by_period)
+        had = found.reclaimed[at, :, 0].sum(axis=0)
+        for period in np.flatnonzero(had < asked * (1 - 1e-6)):
+            yield (
+                f"only {had[period]:,.0f} of {asked[period]:,.0f} can be reclaimed from {pile} in "
+                f"period {period + 1}, for want of stock or of room in the plant"
+            )

@@ -1,5 +1,6 @@
 """A given schedule, from its files."""
 
+import re
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
@@ -11,7 +12,6 @@ from orecast.core.messages import assume
 from orecast.economics.routing import NOTHING
 from orecast.economics.settings import Economics
 from orecast.io.designs import PitSurfaces, by_cell, cells_of, whole_numbers
-from orecast.io.files import natural
 from orecast.io.table import Table
 from orecast.results.plan_files import CUTOFF, period_columns
 from orecast.risk.given.settings import GivenSettings
@@ -74,8 +74,9 @@ class GivenReader:
     def _of_surfaces(self) -> Given:
         assert self.settings.surfaces is not None
         before, parts = np.zeros(self.surfaces.grid.size), []
-        floors = self.surfaces.floors(self.settings.surfaces, f"{self.key}.surfaces")
-        for period, floor in enumerate(floors, 2 - (self.settings.first_period or 1)):
+        names, floors = self.surfaces.named_floors(self.settings.surfaces, f"{self.key}.surfaces")
+        periods = self._periods_of(names, isinstance(self.settings.surfaces, list))
+        for period, floor in zip(periods, floors, strict=True):
             gone = self.surfaces.share_above(floor)
             cells = np.flatnonzero(gone > before + 1e-9)
             parts.append((cells, np.full(len(cells), period), (gone - before)[cells]))
@@ -87,9 +88,13 @@ class GivenReader:
         grid, settings, suffix = self.surfaces.grid, self.settings, ""
         cells = cells_of(table, grid, self.key)
         if settings.fractions:
-            shares = np.array([_fractions(table, each) for each in self._fraction_columns(table)])
+            names = self._fraction_columns(table)
+            shares = np.array([_fractions(table, each) for each in names])
             at, rows = np.argwhere(shares).T
-            share, period = shares[at, rows], at + 2 - (settings.first_period or 1)
+            share, period = (
+                shares[at, rows],
+                self._periods_of(names, isinstance(settings.fractions, list))[at],
+            )
         else:
             column = table.column(settings.period or "period", f"{self.key}.period")
             suffix = column.removeprefix("period") * column.startswith("period_")
@@ -129,12 +134,44 @@ class GivenReader:
         named, key = self.settings.fractions, f"{self.key}.fractions"
         if isinstance(named, str):
             found = [each for each in table.names if fnmatchcase(each.casefold(), named.casefold())]
-            named = sorted(found, key=natural) or [named]
+            named = found or [named]
         return [table.column(each, key) for each in named or []]
+
+    def _periods_of(self, names: list[str], is_listed: bool) -> Ints:
+        """Of columns or surfaces: the one number in each name, or else its place. Those that the
+        study lists itself are in their order, unless they are years."""
+        found = [re.findall(r"[0-9]+", name) for name in names]
+        numbers = np.array(
+            [int(each[0]) if len(each) == 1 and len(each[0]) < 5 else 0 for each in found]
+        )
+        is_numbered = numbers.min() > (1900 if is_listed else 0) and len(set(numbers)) == len(
+            numbers
+        )
+        if not is_numbered or (is_listed and (np.diff(numbers) < 0).any()):
+            numbers = np.arange(1, len(names) + 1)
+        is_dated = numbers.min() > 1900 and not self.schedule.start_year
+        periods = self._counted_from_the_first(numbers, int(numbers.min()) if is_dated else 1)
+        pairs = (
+            f"{name} is {f'period {at}' if at > 0 else 'past'}"
+            for name, at in zip(names, periods, strict=True)
+        )
+        assume(f"{self.key}: {', '.join(pairs)}.")
+        return periods
+
+    def _counted_from_the_first(self, numbers: Ints, usual: int = 1) -> Ints:
+        names, first = self.schedule.period_names or [], self.settings.first_period
+        if names and first is None and len(numbers) and numbers.min() > 1900:
+            if not all(name.isdigit() for name in names):
+                raise InputError(
+                    f"{self.key} is by years, but not every period is one. Give their numbers, or "
+                    f"in a column of periods their names: {', '.join(names)}."
+                )
+            first = int(names[0])
+        return numbers - (first or usual) + 1
 
     def _periods(self, table: Table, column: str) -> tuple[Ints, Ints]:
         """The rows that are mined, and their periods as the study counts them."""
-        names, first = self.schedule.period_names or [], self.settings.first_period
+        names = self.schedule.period_names or []
         if names and table.parse(column)[1].any():
             words = table.text(column)
             number = {name.casefold(): at for at, name in enumerate(names, 1)}
@@ -144,14 +181,7 @@ class GivenReader:
             return np.flatnonzero(words.codes >= 0), period[words.codes[words.codes >= 0]]
         period = whole_numbers(table, column)
         rows = np.flatnonzero(period)
-        if names and first is None and len(rows) and period[rows].min() > 1900:
-            if not all(name.isdigit() for name in names):
-                raise InputError(
-                    f'{self.key}: "{column}" holds years, but not every period is one. Give their '
-                    f"numbers, or their names: {', '.join(names)}."
-                )
-            first = int(names[0])
-        return rows, period[rows] - (first or 1) + 1
+        return rows, self._counted_from_the_first(period[rows])
 
     def _routes(self, table: Table, suffix: str) -> tuple[Ints | None, Floats | None]:
         """The destinations, and the cut-offs of a plan that Orecast wrote."""
