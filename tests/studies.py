@@ -1,11 +1,14 @@
 """Small made-up studies that tests share."""
 
+import tomllib
+
 import numpy as np
 import pandas as pd
 import tomli_w
 from random_studies import changed
 
 from orecast.core.grid import Grid
+from orecast.study.demo import write_demo
 from orecast.study.run import run
 
 GRID = Grid((1000, 2000, 100), (10, 10, 10), (14, 12, 5))
@@ -57,6 +60,16 @@ def cube(results, column, fill=0):
     values = np.full(grid.size, fill, float)
     values[grid.locate(blocks[["x", "y", "z"]].to_numpy())] = blocks[column].fillna(fill)
     return values.reshape(grid.shape)
+
+
+def write_plain_demo(job, folder):
+    """Without rules of mining, for tests that run it often and are not about them."""
+    path = write_demo(job, folder)
+    study = tomllib.loads(path.read_text())
+    study.pop("pushbacks", None)
+    study.get("schedule", {}).pop("vertical_advance", None)
+    path.write_text(tomli_w.dumps(study))
+    return path
 
 
 SMALL_DEMOS = {

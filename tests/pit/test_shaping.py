@@ -9,6 +9,7 @@ from studies import copper_blocks, cube, run_copper, section_study
 import orecast
 from orecast.core.grid import Grid
 
+pytestmark = pytest.mark.usefixtures("no_report")
 GRID = Grid((0, 0, 0), (10, 10, 10), (22, 20, 6))
 SHAPED = {"pushbacks.basis": "npv", "pushbacks.count": 3, "pushbacks.min_width": 30}
 SHAPED |= {"schedule.periods": 14, "schedule.effort": 0.03, "schedule.vertical_advance": 3}
@@ -155,7 +156,7 @@ def test_a_separate_pit_that_is_left_out_is_warned_of(tmp_path):
         {"limits.west": {"sum": "tonnes", "where": "x < 1070", "max": 60e3}},
     ],
 )
-def test_a_steady_plan_is_found_under_other_limits(more, no_report, tmp_path):
+def test_a_steady_plan_is_found_under_other_limits(more, tmp_path):
     rules = SHAPED | more | {"schedule.max_change": 80e3}
     period = cube(run_copper(tmp_path, rules, copper_blocks(realizations=0)), "period_estimate")
     mined = np.trim_zeros(2500 * np.bincount(period.astype(int).ravel())[1:])

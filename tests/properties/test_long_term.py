@@ -18,6 +18,7 @@ from random_studies import (
 
 import orecast
 
+pytestmark = pytest.mark.usefixtures("no_report")
 PLANS = ["estimate", "stochastic"]
 CLOSE = {"rel": 2e-6, "abs": 0.05}
 

@@ -80,13 +80,21 @@ def test_users_text_stays_text(browser, tmp_path):
     plant = {"cost": 15, "recovery": {"cu": 0.9}, "capacity": 120e3}
     results = run_copper(
         tmp_path,
-        {"economics.currency": "<b>$", "schedule.plans": ["estimate"]},
-        copper_blocks(realizations=0),
+        {
+            "economics.currency": "<b>$",
+            "schedule.given.own.period": "year",
+            "schedule.start_year": 2030,
+        },
+        copper_blocks(realizations=0).eval("year = 2030 + (145 - z) // 10"),
+        uncertainty={"destinations": {name: {"cost": {"sd": 0.1}}}},
+        sweeps={"label": {"name": [name, "b"]}},
         name=name,
         destinations={name: plant},
     )
     page, faults = opened(browser, results)
     assert page.inner_text("h1") == name
     assert f"Ore for the {name}" in page.inner_text("main")
+    cards = {"Breaches", "What differs", "The sweep label", "When the given plan's risk comes"}
+    assert cards <= set(page.locator("h3").all_inner_texts())
     assert page.locator("main img, main b, main script").count() == 0
     assert faults == []

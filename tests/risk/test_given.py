@@ -281,3 +281,11 @@ def test_a_cave_is_not_drawn_from_the_top(tmp_path):
     assert "4 of the blocks are drawn ahead of rock below them in period 1" in set(
         results.table("breaches").breach
     )
+
+
+def test_a_report_shows_a_given_cave(monkeypatch, tmp_path):
+    monkeypatch.undo()
+    study = cave_study(2)
+    rows = study["blocks"]["file"].eval("period = (z + 5) // 10")
+    results = orecast.run(changed(study, {"schedule.given.mine.file": rows}), tmp_path)
+    assert "The mine plan promises" in (results.folder / "report.html").read_text(encoding="utf-8")

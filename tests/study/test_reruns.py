@@ -12,12 +12,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from filelock import FileLock
-from studies import copper_study
+from studies import copper_study, write_plain_demo
 
 import orecast
 from orecast.geology.stages import simulation
 from orecast.results import folder as folders
-from orecast.study.demo import write_demo
 
 SMALL = {
     "grid.block_size": [50, 45, 33],
@@ -34,7 +33,7 @@ WORDS = [word for key, value in SMALL.items() for word in ("--set", f"{key}={jso
 @pytest.fixture(scope="module")
 def first(tmp_path_factory):
     folder = tmp_path_factory.mktemp("first")
-    return orecast.run(write_demo("pit", folder), folder / "out", settings=SMALL, workers=2)
+    return orecast.run(write_plain_demo("pit", folder), folder / "out", settings=SMALL, workers=2)
 
 
 @pytest.fixture

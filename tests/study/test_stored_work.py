@@ -195,7 +195,7 @@ def test_an_interrupted_search_that_has_yet_to_reach_the_width_leaves_no_plan(
     ctrl_c_in_search, tmp_path
 ):
     ctrl_c_in_search(1)
-    study = section_study([[1, 0, 0] * 4], schedule__min_width=30)
+    study = section_study([[1, 0, 0] * 4], schedule__min_width=30, schedule__lead={"min": 0})
     with pytest.raises(KeyboardInterrupt), pytest.warns(UserWarning, match="No plan had met"):
         orecast.run(study, tmp_path, workers=1)
     assert not (tmp_path / "interrupted-plan.csv").exists()

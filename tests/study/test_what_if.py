@@ -117,3 +117,14 @@ def test_a_price_reverts_to_its_mean():
     assert paths.mean(axis=0) == pytest.approx(1)
     assert logs.var(axis=0) == pytest.approx(0.09 * (1 - np.exp(-0.8 * years)) / 0.8, rel=0.03)
     assert np.corrcoef(logs[:, 7], logs[:, 8])[0, 1] == pytest.approx(np.exp(-0.4), abs=0.01)
+
+
+def test_cases_give_the_same_numbers_on_a_cluster(tmp_path):
+    distributed, own = (
+        pytest.importorskip("distributed"),
+        study(sweeps={"at": {"products.cu.price": [4000, 6000]}}),
+    )
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "processes": False}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster:
+        far = orecast.run(own, tmp_path / "far", cluster=cluster.scheduler_address)
+    assert far.summary["cases"] == orecast.run(own, tmp_path / "near", workers=1).summary["cases"]

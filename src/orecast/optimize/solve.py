@@ -9,15 +9,15 @@ from orecast.core.errors import InfeasibleError, Miss
 from orecast.core.stop import Stop
 from orecast.core.threads import thread_count
 from orecast.optimize.anneal.search import Search
-from orecast.optimize.bound.exact import branch_and_bound
+from orecast.optimize.bound.exact import TINY, branch_and_bound
 from orecast.optimize.bound.relaxation import Relaxation, relax
 from orecast.optimize.budget import Budget
 from orecast.optimize.problem import Problem, Solution
 from orecast.optimize.rounding import branched, rounded
 
-TINY, FEW, SMALL = 300, 1500, 6000
-"""Numbers of variables up to which HiGHS is asked to prove the optimum, to narrow a wide gap,
-and to rescue a search. A few large units are a packing puzzle, at which annealing is weak."""
+FEW, SMALL = 1500, 6000
+"""Numbers of variables up to which HiGHS is asked to narrow a wide gap, and to rescue a search.
+A few large units are a packing puzzle, at which annealing is weak."""
 HANDFUL = 100
 WORK_A_SECOND = 6e7
 """About what one core does on a problem of a few thousand units."""

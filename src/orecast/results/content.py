@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from orecast.core.limits import MAX_PERIODS
@@ -22,10 +23,10 @@ class Content:
 
     def rows(self, table: str, **labels: Any) -> pd.DataFrame:
         """The rows of a table that carry these labels; none if there is no such table."""
-        rows = self.tables.get(table, pd.DataFrame(columns=list(labels)))
-        for column, label in labels.items():
-            rows = rows[rows[column] == label]
-        return rows
+        if (rows := self.tables.get(table)) is None:
+            return pd.DataFrame(columns=list(labels))
+        matches = [rows[column].array == label for column, label in labels.items()]
+        return rows[np.all(matches, axis=0)] if matches else rows
 
     def each(self, table: str, column: str, **labels: Any) -> dict[Any, pd.DataFrame]:
         """Those rows, split by the labels in another column."""

@@ -9,6 +9,10 @@ from orecast.optimize.bound.master import Master
 from orecast.optimize.lp.highs import Solver
 from orecast.optimize.problem import Problem, Solution
 
+TINY = 300
+"""The number of variables up to which HiGHS is asked to prove the optimum."""
+_HEURISTICS = ("rins", "rens", "feasibility_jump", "root_reduced_cost")
+
 
 @dataclass(frozen=True)
 class MipResult:
@@ -28,6 +32,10 @@ def branch_and_bound(
     solver = Solver(
         model.programme, stop=stop, mip_max_nodes=nodes, time_limit=seconds, mip_rel_gap=0.0
     )
+    if problem.allowed.sum() <= TINY:  # branching alone settles it in half the time
+        solver.set(
+            mip_allow_restart=False, **{f"mip_heuristic_run_{each}": False for each in _HEURISTICS}
+        )
     if start and start.feasible:
         taken = np.arange(layers)[:, None] >= start.period * problem.options + start.option
         solver.start_from(taken.ravel(), model.groups)

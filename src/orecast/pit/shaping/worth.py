@@ -1,7 +1,8 @@
 """What each block is worth to the shaping, and the limits that it keeps in sight.
 
 It sees the mining capacity, and one limit on the feed: that which is worth most. Every other limit
-has its price, from the relaxation of a schedule without rules.
+has its price, from the relaxation of a schedule without rules. Limits on mining also slow the
+mine as they would on its usual rock.
 """
 
 from dataclasses import dataclass
@@ -101,12 +102,25 @@ def _choices(terms: OreTerms, rates: _Rates, blocks: Valuation) -> tuple[Floats,
     return dumped, use * (worth > free), np.where((use > 0) & (worth > free), worth - free, 0)
 
 
+def _usual_use(terms: OreTerms, rates: _Rates) -> Floats:
+    """By row, that of a tonne of rock, for the hard limits on mining alone that have a price."""
+    blocks, upper = terms.formulation.basis, terms.limits.hard_upper
+    mined = terms.held(blocks)[1]
+    is_on_rock = (mined >= 0).all(axis=1) & ~terms.fed.any(axis=(0, 1, 3)) & (terms.sent == 0)
+    slows = is_on_rock & (rates.rock > 0) & (upper > 0).all(axis=0) & np.isfinite(upper).any(axis=0)
+    return slows * mined.sum(axis=1) / blocks.model.tonnes.sum()
+
+
 class Worth:
     """The table of the rock in a formulation's layout, over all its scenarios."""
 
     def __init__(self, terms: OreTerms, settings: ScheduleSettings) -> None:
         self._terms, self._settings, formulation = terms, settings, terms.formulation
         self._rates = rates = _rates(terms)
+        # What such a limit costs in time is the schedule's to find, so only the use above the
+        # usual has its price.
+        self._usual_use = usual = _usual_use(terms, rates)
+        rebate = rates.rock @ usual
         _, use, margin = _choices(terms, rates, formulation.basis)
         worth = margin[use > 0] / use[use > 0]
         # Cut-offs lie among the poorer ore, so its classes are the finer.
@@ -118,7 +132,7 @@ class Worth:
             dumped, use, margin = _choices(terms, rates, blocks)
             own = CLASSES - 1 - np.searchsorted(edges, margin / use.clip(1e-30))
             table[:, TONNES] += weight * blocks.model.tonnes
-            table[:, DUMPED] += weight * dumped
+            table[:, DUMPED] += weight * (dumped + rebate * blocks.model.tonnes)
             table[rows, ORE + own] += weight * use
             table[rows, MARGIN + own] += weight * margin
         self.table = table[formulation.mine.model.tonnes[formulation.layout.cells] > 0]
@@ -143,14 +157,16 @@ class Worth:
                 terms.limits.hard_upper[:, row].clip(0, all_ore),
             )
         )
+        slows, most = self._usual_use > 0, min(total[TONNES], terms.formulation.mine.steady_rate)
+        rates = (terms.limits.hard_upper[:, slows] / self._usual_use[slows]).min(
+            axis=1, initial=most
+        )
         piles = economics.stockpiles.values()
         per_tonne = all_ore / total[TONNES] if row is None or self._rates.use[:, 1:].any() else 1.0
         return Pace(
             economics.discount(periods),
             per_period(settings.min_mining, periods),
-            per_period(settings.mining_capacity, periods, np.inf).clip(
-                max=min(total[TONNES], terms.formulation.mine.steady_rate)
-            ),
+            np.minimum(per_period(settings.mining_capacity, periods, np.inf), rates),
             np.ascontiguousarray(fed[0]),
             np.ascontiguousarray(fed[1]),
             life_costs(economics, periods),

@@ -64,8 +64,8 @@ def routed_at_the_face(terms: OreTerms, plan: Plan, keeps_destinations: bool) ->
     """The plan with its destinations and its cut-offs in agreement, on its own model.
 
     If it `keeps_destinations`, a parcel that its period's cut-offs would send elsewhere, as for a
-    blend, gets its own: it goes where it was planned to, unless it turns out not to pay. The parts
-    of a split block keep the usual ones, so that a block has one rule.
+    blend, gets its own: it goes where it was planned to, unless it turns out not to pay. Without
+    blends or limits, the parts of a split block keep the usual ones, so that a block has one rule.
     """
     prices, plants = terms.formulation.mean_prices, len(terms.economics.plants)
     parcels = Parcels(plan, terms.formulation.mine.model, terms.economics)
@@ -82,7 +82,10 @@ def routed_at_the_face(terms: OreTerms, plan: Plan, keeps_destinations: bool) ->
     pays = np.vstack([pays, *[pays.any(axis=0)] * len(terms.opening)])
     is_planned = plan.destination == np.arange(1, len(pays) + 1)[:, None]
     own = np.where(is_planned, np.where(pays, 0, ANYTHING), NOTHING)
-    is_usual = (at_face == plan.destination) | (plan.shares < 1 - 1e-9)
+    is_blended = terms.economics.limits or any(
+        each.blend for each in terms.economics.plants.values()
+    )
+    is_usual = (at_face == plan.destination) | ((plan.shares < 1 - 1e-9) & (not is_blended))
     levels = np.where(is_usual, np.vstack([plan.margin_cutoff, plan.stocking.floor]), own)
     return replace(
         plan, margin_cutoff=levels[:plants], stocking=replace(plan.stocking, floor=levels[plants:])

@@ -34,22 +34,20 @@ def life_of_mine_cards(content: Content) -> Iterator[Card]:
 
 
 def _table(rows: pd.DataFrame, periods: list[str], names: list[str]) -> pd.DataFrame:
-    cells, unit_of_line = [], rows.unit.mask(rows.line.map(is_ratio))
-    for (_, row), unit in zip(rows.iterrows(), unit_of_line, strict=True):
-        values = row[["total", *periods]].to_numpy(float)
-        if pd.isna(unit):
-            cells.append([line_name(row.line), row.unit, *map(number, values)])
+    cells, numbers = [], rows[["total", *periods]].to_numpy(float)
+    is_sold, ratios = (
+        rows.line.str.endswith((" product", " payable")).to_numpy(),
+        rows.line.map(is_ratio).to_numpy(bool),
+    )
+    units = rows.unit.to_numpy()
+    for at, (name, unit, values) in enumerate(zip(rows.line, units, numbers, strict=True)):
+        if ratios[at]:
+            cells.append([line_name(name), unit, *map(number, values)])
             continue
-        alike = rows[
-            (unit_of_line == unit)
-            & (
-                rows.line.str.endswith((" product", " payable"))
-                == row.line.endswith((" product", " payable"))
-            )
-        ]
-        prefix, scale = scale_of(np.ravel(alike[periods].to_numpy(float)))
+        alike = numbers[(units == unit) & (is_sold == is_sold[at]) & ~ratios, 1:]
+        prefix, scale = scale_of(np.ravel(alike))
         texts = [f"{each:,.1f}" if abs(each) > 1e-9 else "-" for each in values / scale]
-        cells.append([line_name(row.line), with_prefix(prefix, unit), *texts])
+        cells.append([line_name(name), with_prefix(prefix, unit), *texts])
     headings = ["Period", "", "Total", *names[: len(periods)]]
     return pd.DataFrame(cells, columns=headings)
 
