@@ -87,7 +87,7 @@ def test_users_text_stays_text(browser, tmp_path):
         },
         copper_blocks(realizations=0).eval("year = 2030 + (145 - z) // 10"),
         uncertainty={"destinations": {name: {"cost": {"sd": 0.1}}}},
-        sweeps={"label": {"name": [name, "b"]}},
+        sweeps={"label": {"economics.currency": [name, "b"]}},
         name=name,
         destinations={name: plant},
     )

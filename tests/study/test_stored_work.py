@@ -192,10 +192,11 @@ def test_a_plan_with_hindsight_is_never_taken_for_the_plan(ctrl_c_in_search, tmp
 
 
 def test_an_interrupted_search_that_has_yet_to_reach_the_width_leaves_no_plan(
-    ctrl_c_in_search, tmp_path
+    ctrl_c_in_search, monkeypatch, tmp_path
 ):
+    monkeypatch.setattr("orecast.pit.stages.shaped_search.with_wide_start", lambda mine, *_: mine)
     ctrl_c_in_search(1)
-    study = section_study([[1, 0, 0] * 4], schedule__min_width=30, schedule__lead={"min": 0})
+    study = section_study([[1, 0, 0] * 4], schedule__min_width=30)
     with pytest.raises(KeyboardInterrupt), pytest.warns(UserWarning, match="No plan had met"):
         orecast.run(study, tmp_path, workers=1)
     assert not (tmp_path / "interrupted-plan.csv").exists()
