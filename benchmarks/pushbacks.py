@@ -39,8 +39,8 @@ def both(label: str, study: Path, settings: list[str]) -> None:
 
 
 def written(folder: Path, name: str, blocks: pd.DataFrame, study: dict) -> Path:
-    blocks.to_parquet(folder / f"{name}.parquet")
-    study["blocks"] = {"file": f"{name}.parquet", "tonnes": "tonnes"}
+    blocks.rename(columns={"tonnes": "mass"}).to_parquet(folder / f"{name}.parquet")
+    study["blocks"] = {"file": f"{name}.parquet", "tonnes": "mass"}
     (folder / f"{name}.toml").write_text(tomli_w.dumps(study), encoding="utf-8")
     return folder / f"{name}.toml"
 
