@@ -32,6 +32,8 @@ LEAST_PACING = 6e6
 MOST_BLOCKS = 25_000
 """A larger pit is shaped on coarser blocks first."""
 COLD, GOAL, STEPS, STARTS = 0.08, 0.6 * NARROW_ALLOWANCE, 200, 8
+MEMORY = 15
+"""The steps over which chains are compared."""
 
 
 class Course(NamedTuple):
@@ -80,6 +82,8 @@ class _Chain:
         )
         self._scale = self.usual_block * np.sqrt(np.prod(frame.ground.across)) / 3
         self.value, self.narrow_cost = -np.inf, 0.0
+        self.lately = np.zeros(2)
+        """The running means of the value and of the narrow weight, which swing while it is hot."""
 
     @property
     def narrow(self) -> float:
@@ -161,6 +165,8 @@ class _Chain:
                 self._is_connected and is_last,
             )
             budget.spent += int(self.shape.clock[1]) - before
+            if not is_last:
+                self.lately += ((self.value, self.shape.narrow[0]) - self.lately) / MEMORY
             if progress >= 1:
                 return self
 
@@ -219,7 +225,8 @@ def _searched(
 
     chains = thread_map(start, range(STARTS))
     for stage, (kept, each) in enumerate(COURSES):
-        chains.sort(key=lambda chain: -chain.merit)
+        weights = 1, -np.mean([each.narrow_cost for each in chains])
+        chains.sort(key=lambda chain: -chain.lately @ weights)
         chains = chains[:kept] if kept > 1 else [chains[0], chains[0].fork((effort.seed, stage, 1))]
         chains = thread_map(partial(_Chain.run, budget=budget, course=each), chains)
     return frame.number(max(chains, key=lambda each: each.merit).shape)
