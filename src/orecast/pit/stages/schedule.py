@@ -186,6 +186,8 @@ def _verified(
 def _verify_unfinished(verify: Callable[..., object], made: PitPlan) -> None:
     verify(made)
     mine, width = made.formulation.mine, made.formulation.mine.settings.min_width
+    if mine.economics.least_life:
+        raise VerificationError(["it lacks the fixed periods"])
     if width and narrow_share(mineability(mine, made.plan, width)) > TOO_NARROW:
         raise VerificationError(["the search had yet to reach the mining width"])
 

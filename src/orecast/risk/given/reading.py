@@ -188,6 +188,9 @@ class GivenReader:
         if not (column := self._column(table, "destination", suffix)):
             return None, None
         places, words = self.economics.places, table.text(column)
+        if not len(words.categories):
+            assume(f'{self.key}: "{column}" is empty, so the plan has no destinations.')
+            return None, None
         number = {name.casefold(): at for at, name in enumerate(places)}
         destination = np.array([*(number.get(each.casefold(), -1) for each in words.categories), 0])
         if (unknown := destination[words.codes] < 0).any():
