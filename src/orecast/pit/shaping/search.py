@@ -225,7 +225,7 @@ def _searched(
 
     chains = thread_map(start, range(STARTS))
     for stage, (kept, each) in enumerate(COURSES):
-        weights = 1, -np.mean([each.narrow_cost for each in chains])
+        weights = np.array([1, -np.mean([each.narrow_cost for each in chains])])
         chains.sort(key=lambda chain: -chain.lately @ weights)
         chains = chains[:kept] if kept > 1 else [chains[0], chains[0].fork((effort.seed, stage, 1))]
         chains = thread_map(partial(_Chain.run, budget=budget, course=each), chains)
