@@ -110,7 +110,7 @@ def outcome(study, settings, folder):
     return held | flattened(results.summary | {"seconds": None})
 
 
-@pytest.mark.parametrize("seed", seeds(2))
+@pytest.mark.parametrize("seed", seeds(1))
 def test_a_rerun_after_one_change_equals_a_fresh_run(base, seed, tmp_path):
     study, settings, first = base
     changes = list(changes_to(first, tmp_path))

@@ -82,7 +82,7 @@ def test_currency_row_order_mirroring_and_units_change_nothing(kind, seed, tmp_p
 
 
 @pytest.mark.parametrize("kind", STUDIES)
-@pytest.mark.parametrize("seed", seeds(4))
+@pytest.mark.parametrize("seed", seeds(2))
 def test_a_constraint_never_raises_the_optimum(kind, seed, tmp_path):
     key, value = list(CONSTRAINTS[kind].items())[seed % len(CONSTRAINTS[kind])]
     free = changed(

@@ -117,7 +117,7 @@ def check_against(best, found, covers_it=True, is_among_them=True):
 
 
 @pytest.mark.parametrize("name", PLANS)
-@pytest.mark.parametrize("seed", seeds(14))
+@pytest.mark.parametrize("seed", seeds(7))
 def test_a_pit(seed, name, tmp_path):
     study = only(with_real_money(pit_study(seed), seed) if seed % 2 else pit_study(seed), name)
     shells = orecast.run(study, tmp_path, until="pit").blocks

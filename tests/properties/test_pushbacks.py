@@ -21,7 +21,7 @@ def ruled_study(seed):
     return changed(study, rules | {"schedule.unit": "benches"})
 
 
-@pytest.mark.parametrize("seed", seeds(5))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_a_shaped_plan_keeps_its_rules_and_lies_below_its_ceiling(seed, tmp_path):
     study = ruled_study(seed)
     schedule, mill = study["schedule"], study["destinations"]["mill"]

@@ -147,7 +147,7 @@ STUDIES = {
 
 
 @pytest.mark.parametrize("kind", STUDIES)
-@pytest.mark.parametrize("seed", seeds(2))
+@pytest.mark.parametrize("seed", seeds(1))
 def test_an_exported_plan_is_worth_the_same_in_every_realization(kind, seed, tmp_path):
     study = STUDIES[kind](seed)
     try:

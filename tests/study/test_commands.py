@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -154,3 +155,9 @@ def test_help_imports_nothing_heavy():
         ).stdout
         == "set()\n"
     )
+
+
+def test_the_demo_writes_its_study_and_runs_it(monkeypatch, tmp_path):
+    monkeypatch.setattr("orecast.study.demo.run", partial(orecast.run, until="statistics"))
+    assert orecast.demo("cave", tmp_path).folder == tmp_path
+    assert {"cave.toml", "samples.csv", "report.html"} <= {each.name for each in tmp_path.iterdir()}

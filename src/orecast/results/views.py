@@ -99,7 +99,7 @@ def surfaces(
         }
         trace["lightposition"] = {"x": -1e4, "y": 1e4, "z": 1e4}
         step = grid.block_size[2] * (1 + int((high - low) / grid.block_size[2]) // 25)
-        lines = {"start": low + grid.block_size[2] / 2, "end": high, "size": step}
+        lines = {"start": low, "end": high, "size": step}
         trace["contours"] = {
             "z": {"show": True, "color": "#6b6f76", "width": 1, "highlight": False, **lines}
         }

@@ -55,7 +55,11 @@ def _field(grid: Grid, mined: Mask, solid: Mask) -> Floats:
     field = np.where(
         mined, -to_standing, np.where(standing, to_mined, (to_mined - to_standing) / 2)
     )
-    return np.asarray(ndimage.gaussian_filter(field, SMOOTHING, mode="nearest"))
+    field = ndimage.gaussian_filter(field, SMOOTHING, mode="nearest")
+    if min(field.shape) < 2:
+        return np.asarray(field)
+    # Smoothing flattens the field around a small floor, which would flatten its face too.
+    return np.asarray(field / np.hypot(*np.gradient(field, *size)).clip(0.75, 1.25))
 
 
 def _to_the_edge(blocks: Mask, size: Sequence[float]) -> Floats:

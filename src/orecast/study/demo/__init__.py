@@ -52,7 +52,7 @@ def demo(job: str = "pit", out: str | Path | None = None) -> Results:
 
     Examples
     --------
-    >>> list(demo("cave").summary["plans"])
+    >>> list(demo("cave").summary["plans"])  # doctest: +SKIP
     ['kriged', 'stochastic']
     """
     folder = Path(out or Path("orecast-demo", job))
