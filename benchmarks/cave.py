@@ -10,8 +10,11 @@ from pathlib import Path
 
 from common import arguments_of, data_folder, header, row
 
-from orecast.cave.programme import DrawModel
-from orecast.cave.stages.schedule import draw_problem, footprint_on
+from orecast.cave.problem import DrawProblem
+from orecast.cave.search.advance import Advance
+from orecast.cave.search.exact import ExactModel
+from orecast.cave.search.limits import DrawLimits
+from orecast.cave.stages.schedule import footprint_on
 from orecast.core.proof import relative_gap
 from orecast.optimize.lp.highs import Solver
 from orecast.risk.plan_kinds import Basis
@@ -49,9 +52,13 @@ with tempfile.TemporaryDirectory() as folder:
 cave, economics = given["levels"].cave, given["evaluator"].economics
 basis = Basis("estimate", given["orebody"].estimate)
 footprint = footprint_on(cave, 0, basis, economics)
-problem = draw_problem(footprint, cave.settings, economics, given["settings"], basis)
+problem = DrawProblem.of(footprint, cave.settings, economics, given["settings"], basis)
 start = time.perf_counter()
-found = Solver(DrawModel(problem, AZIMUTH).programme, mip_rel_gap=0.01, time_limit=120.0).solve()
+found = Solver(
+    ExactModel(DrawLimits(problem), Advance(problem, AZIMUTH)).programme,
+    mip_rel_gap=0.01,
+    time_limit=120.0,
+).solve()
 row(
     "HiGHS, cold, on the same model",
     f"{found.objective:,.0f}",

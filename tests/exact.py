@@ -1,7 +1,7 @@
 """The exact programmes of small studies, written from their keys alone and solved by scipy."""
 
 from collections import defaultdict
-from itertools import pairwise, product
+from itertools import chain, pairwise, product
 
 import numpy as np
 from plain import Rules, at
@@ -247,39 +247,59 @@ def best_pit(study, scenarios, pushback, routing):
 
 
 def best_cave(study, scenarios, columns, stochastic):
-    """The best draw of a row of columns, each a list of the model's rows, from the first on."""
+    """The best draw of a row of columns from the first on, each a list of the model's rows from the
+    bottom up."""
     rules, model, cave = Rules(study), Model(), study["cave"]
     periods, tonnes = range(rules.periods), study["blocks"]["file"].tonnes * max(rules.swell, 1)
+    ramp, big = [*cave.get("ramp_up", []), *[1] * rules.periods], cave["draw"]["max"]
     for c, t in product(range(len(columns)), periods):
-        model.variable(("drawn", c, t), upper=1)
         model.variable(("starts", c, t), upper=1, whole=True)
         model.variable(("ends", c, t), upper=1, whole=True)
         model.earn([(("starts", c, t), -cave["development_cost"] * rules.discount(t))])
+        for b in columns[c]:
+            model.variable(("drawn", b, t), upper=1)
+            model.variable(("reached", b, t), upper=1, whole=True)
 
     def by(kind, c, t, factor=1):
         return [((kind, c, s), factor) for s in range(t + 1)]
 
+    def draw(c, t, factor=1):
+        return [(("drawn", b, t), factor * tonnes[b]) for b in columns[c]]
+
     for c, rows in enumerate(columns):
+        needed = rows[max(round(cave.get("min_height", 0) / 10), 1) - 1]
         model.hold(by("starts", c, periods[-1]), upper=1)
-        model.hold(by("drawn", c, periods[-1]), cave["extract_all"], 1)
+        for b in rows:
+            model.hold(by("drawn", b, periods[-1]), cave["extract_all"] and b <= needed, 1)
         for t in periods:
-            least, most = (cave["draw"][side] / tonnes[rows].sum() for side in ("min", "max"))
-            drawn = [(("drawn", c, t), 1)]
-            model.hold(drawn + by("starts", c, t, -most), upper=0)
-            model.hold(drawn + by("starts", c, t, -least) + by("ends", c, t, least), 0)
-            model.hold(by("drawn", c, t) + by("ends", c, t, -1), 0)
+            most = [(("starts", c, s), -big * ramp[t - s]) for s in range(t + 1)]
+            least = [(start, max(rate, -cave["draw"]["min"])) for start, rate in most]
+            model.hold(draw(c, t) + most, upper=0)
+            model.hold(draw(c, t) + by("ends", c, t - 1, big), upper=big)
+            model.hold(draw(c, t) + least + by("ends", c, t, big), 0)
+            model.hold(by("drawn", needed, t) + by("ends", c, t, -1), 0)
+            for low, high in pairwise(rows):
+                if cave.get("column_grade") == "mean":
+                    model.hold([(("drawn", low, t), 1), (("drawn", high, t), -1)], 0, 0)
+                    continue
+                model.hold([*by("drawn", high, t), (("reached", high, t), -1)], upper=0)
+                model.hold([*by("drawn", low, t), (("reached", high, t), -1)], 0)
     for t in periods:
         starts = [(("starts", c, t), 1) for c in range(len(columns))]
         model.hold(starts, upper=at(cave["new_columns"]["max"], t))
-        for behind, c in pairwise(range(len(columns))):
-            model.hold(by("starts", c, t) + by("starts", behind, t, -1), upper=0)
+        active = [by("starts", c, t) + by("ends", c, t - 1, -1) for c in range(len(columns))]
+        model.hold(list(chain(*active)), upper=cave.get("max_active_area", np.inf) / 100)
+        for pair in pairwise(range(len(columns))):
+            model.hold(by("starts", pair[1], t) + by("starts", pair[0], t, -1), upper=0)
+            for c, other in (pair, pair[::-1]) if "max_draw_difference" in cave else ():
+                goes_on = by("starts", other, t, big) + by("ends", other, t, -big)
+                allowed = cave["max_draw_difference"] + big
+                model.hold(draw(c, t) + draw(other, t, -1) + goes_on, upper=allowed)
 
     def parcels(own, _):
         blocks = list(own.itertuples())
         return [
-            (("drawn", c, t), blocks[b], 1, t, "mill")
-            for (c, rows), t in product(enumerate(columns), periods)
-            for b in rows
+            (("drawn", b, t), blocks[b], 1, t, "mill") for b in chain(*columns) for t in periods
         ]
 
     add_money(model, rules, scenarios, parcels, stochastic)

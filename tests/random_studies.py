@@ -117,6 +117,13 @@ def cave_study(seed):
         "draw": {"min": random.choice([0, 500]), "max": random.choice([1100, 2500])},
         "new_columns": {"max": [2, random.choice([1, 2])]},
     }
+    study["cave"] |= _some(
+        random,
+        ramp_up=(0.5 * bool(study["cave"]["draw"]["min"]), [0.4, 0.8]),
+        max_draw_difference=(0.3, 300),
+        max_active_area=(0.3, 250),
+        column_grade=(0.2, "mean"),
+    )
     study["schedule"]["effort"] = 5
     return study
 

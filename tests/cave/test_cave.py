@@ -9,8 +9,8 @@ from studies import section_study
 
 import orecast
 from orecast.cave.columns import Cave, mixing_matrix, predecessors
-from orecast.cave.problem import DrawProblem, column_contents
-from orecast.cave.scheduling import direction_bounds, plan_cave
+from orecast.cave.problem import DrawProblem
+from orecast.cave.scheduling import COMPASS, plan_cave
 from orecast.cave.settings import CaveSettings, Mixing
 from orecast.cave.verify import cave_faults
 from orecast.core.grid import Grid
@@ -18,6 +18,8 @@ from orecast.core.model import BlockModel
 from orecast.core.settings import Range
 from orecast.economics.settings import Economics
 from orecast.optimize.solve import Effort
+from orecast.risk.plan_kinds import Basis
+from orecast.risk.settings import LongTermSettings
 
 PLANT = {"cost": 10, "recovery": {"cu": 1}}
 
@@ -52,7 +54,7 @@ def test_a_level_scan_worked_out_by_hand():
         [1, 2, 3, 1],
     ]
     profit[2, 0, 0] = 24
-    assert cave.footprint(profit, 0).height.tolist() == [30]
+    assert cave.footprint(profit, 0).thickness.tolist() == [[10, 10, 10]]
 
 
 def test_mixing_conserves_tonnes_and_metal_and_lets_waste_in_early():
@@ -89,13 +91,8 @@ def five_columns(**settings):
         | settings
     )
     footprint = Cave(grid, rules, 1.0).footprint(np.ones(grid.shape), 0)
-    return DrawProblem(
-        footprint,
-        rules,
-        economics,
-        Range(max=300),
-        *column_contents(footprint, economics, [model], economics.prices(4)[None], np.ones(1)),
-    )
+    schedule = LongTermSettings(periods=4, mining_capacity=300)
+    return DrawProblem.of(footprint, rules, economics, schedule, Basis("estimate", model))
 
 
 @pytest.mark.parametrize("extract_all", [True, False])
@@ -118,14 +115,14 @@ def test_the_schedule_against_every_choice_of_start_and_finish(extract_all):
         rows = np.vstack(
             [
                 by_period,
-                by_period * np.repeat(problem.blend[0, 0] / tonnes, 4),
+                by_period * np.repeat(np.array([1.2, 3, 1.1, 2.5, 4]) - 3.2, 4),
                 by_column,
                 -by_column,
             ]
         )
         limits = np.concatenate([[300] * 4, [0] * 4, tonnes, -tonnes * (end < 4)])
         found = linprog(
-            -(problem.worth[0] / tonnes[:, None]).ravel(),
+            -(problem.worth[:, 0] / tonnes[:, None]).ravel(),
             rows,
             limits,
             bounds=np.column_stack([least.ravel(), most.ravel()]),
@@ -135,7 +132,7 @@ def test_the_schedule_against_every_choice_of_start_and_finish(extract_all):
             if found.success
             else best
         )
-    made = plan_cave(problem, 90, Effort())
+    made = plan_cave(problem, [90], Effort())
     assert made.plan.objective == pytest.approx(best, rel=1e-4) and not list(
         cave_faults(problem, made)
     )
@@ -143,12 +140,10 @@ def test_the_schedule_against_every_choice_of_start_and_finish(extract_all):
 
 def test_the_bound_of_the_best_advance_covers_every_advance():
     problem = five_columns(extract_all=False, connected=False)
-    best = plan_cave(problem, direction_bounds(problem), Effort()).plan
-    each = [plan_cave(problem, azimuth, Effort()).plan.objective for azimuth in (0, 90, 270)]
+    best = plan_cave(problem, COMPASS, Effort()).plan
+    each = [plan_cave(problem, [azimuth], Effort()).plan.objective for azimuth in (0, 90, 270)]
     assert best.objective == pytest.approx(max(each)) == best.bound
-    assert plan_cave(problem, {90: 1e9, 0: 2e9}, Effort()).plan.bound == pytest.approx(
-        max(each[:2])
-    )
+    assert plan_cave(problem, [90, 0], Effort()).plan.bound == pytest.approx(max(each[:2]))
 
 
 def test_an_empty_footprint_cannot_meet_a_lower_limit(tmp_path):
@@ -159,7 +154,7 @@ def test_an_empty_footprint_cannot_meet_a_lower_limit(tmp_path):
 
 def test_the_verifier_catches_each_broken_rule():
     problem = five_columns()
-    made = plan_cave(problem, 90, Effort())
+    made = plan_cave(problem, [90], Effort())
 
     def faults(found=made, **settings):
         return " ".join(
@@ -168,11 +163,13 @@ def test_the_verifier_catches_each_broken_rule():
             )
         )
 
-    assert "too fast" in faults(draw=Range(max=90)) and "too slowly" in faults(draw=Range(min=200))
+    assert "faster than" in faults(draw=Range(max=90)) and "more slowly" in faults(
+        draw=Range(min=200)
+    )
     assert "new columns" in faults(new_columns=Range(max=1)) and "new columns" in faults(
         new_columns=Range(min=2)
     )
-    assert "behind it" in faults(replace(made, azimuth=270)) and "before its start" in faults(
+    assert "behind it" in faults(replace(made, azimuth=270)) and "before their start" in faults(
         replace(made, start=made.start + 1)
     )
     assert "wholly" in faults(replace(made, drawn=made.drawn / 2)) and "more than once" in faults(
@@ -192,7 +189,7 @@ def test_the_verifier_catches_each_broken_rule():
 )
 def test_impossible_limits_name_the_conflict(settings, words):
     with pytest.raises(orecast.InfeasibleError, match=rf"(?s)proven impossible.*({words})"):
-        plan_cave(five_columns(**settings), 90, Effort())
+        plan_cave(five_columns(**settings), [90], Effort())
 
 
 def test_a_whole_study_with_a_realization_that_allows_no_plan(tmp_path):
@@ -215,6 +212,7 @@ def test_a_whole_study_with_a_realization_that_allows_no_plan(tmp_path):
         "cave": {
             "footprint": 20,
             "min_blocks": 2,
+            "column_grade": "mean",
             "draw": {"min": 5e3, "max": 2e4},
             "new_columns": {"max": 4},
             "development_cost": 1000,

@@ -265,3 +265,21 @@ def test_ground_past_the_ends_of_the_holes_can_be_made_barren(tmp_path):
     holes["collars"]["z"] = 60.0
     blocks = modelled(tmp_path, holes, formation__max_past_ends=6).blocks
     assert blocks.zn_kriged.tolist() == pytest.approx(1.0 * (blocks.z > 24))
+
+
+def test_the_indicator_variogram_of_layers_is_measured_and_checked(tmp_path):
+    """Layers 12 thick, and as far apart, are left with a chance of h / 12 over a height h."""
+
+    def columns(x, y, z):
+        is_ore = (z // 12) % 2 == 0
+        return {"zn": 1.0 + is_ore + noise(z) / 10, "rock": np.where(is_ore, "ore", "host")}
+
+    rocks = {"column": "rock", "groups": {"ore": ["ore"], "host": "rest"}}
+    results = modelled(tmp_path, drill(columns), rock_types=rocks, simulation=FEW)
+    rows = results.table("rock_variogram_check").groupby("axis").first()
+    share = results.blocks.share_ore.mean()
+    assert rows["mean"]["z"] * share * (1 - share) == pytest.approx(
+        rows.distance["z"] / 12 / 2, rel=0.25
+    )
+    assert (rows["mean"] / rows.distance).idxmax() == "z"
+    assert results.table("checks").check.str.contains("Variogram of the rock type").sum() == 1

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from drilling import drill, drilled_study
 from studies import GRID, copper_blocks, cube, run_copper
 
+import orecast
 from orecast.core.grid import Grid
 from orecast.pit.settings import PushbackSettings
 from orecast.pit.shells import indicator
@@ -143,3 +145,34 @@ def test_an_empty_pit_is_a_result_and_is_explained(tmp_path):
         results
     )
     assert results.summary["plans"]["estimate"]["promised_npv"] == 0
+
+
+@pytest.mark.parametrize("simulation", [None, {"realizations": 3}])
+def test_risk_shells_and_their_indicator_from_kriging_alone(simulation, tmp_path):
+    holes = drill(lambda x, y, z: {"zn": np.exp(np.sin(x / 17) + np.cos(y / 13 + z / 9))})
+    mine = {
+        "economics": {"mining_cost": 1},
+        "products": {"zn": {"price": 1000, "per": "t"}},
+        "destinations": {"mill": {"cost": 12, "recovery": {"zn": 1}}},
+        "pit": {"slope": 45, "risk_factors": [0, 2]}
+        | ({"risk_sd": "kriging"} if simulation else {}),
+        "pushbacks": {"basis": "risk", "count": 2},
+    }
+    study = (
+        drilled_study(holes, kriging={}) | mine | ({"simulation": simulation} if simulation else {})
+    )
+    results = orecast.run(study, tmp_path)
+    blocks = results.blocks
+    assert results.table("pushbacks").query("basis == 'risk'").risk.tolist() == pytest.approx(
+        blocks.groupby("pushback").zn_kriging_variance.sum().tolist(), rel=1e-5
+    )
+    lowered = blocks[[*"xyz", "tonnes"]].assign(
+        zn=(blocks.zn_kriged - 2 * np.sqrt(blocks.zn_kriging_variance)).clip(0)
+    )
+    plain = {"blocks": {"file": lowered, "tonnes": "tonnes"}, "grades": {"zn": {"unit": "%"}}}
+    pit = orecast.run(
+        mine | plain | {"pit": {"slope": 45}, "pushbacks": {}}, tmp_path / "low"
+    ).blocks
+    assert ((blocks.shell_risk == 1) == (pit.in_pit == 1)).all()
+    assert 0 < pit.in_pit.sum() < blocks.in_pit.sum()
+    assert any("rich ground varies more" in each for each in results.summary["assumptions"])

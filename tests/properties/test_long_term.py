@@ -137,9 +137,12 @@ def test_a_pit(seed, name, tmp_path):
 
 @pytest.mark.parametrize("name", PLANS)
 @pytest.mark.parametrize("seed", seeds(8))
-def test_a_cave(seed, name, tmp_path):
+def test_a_cave(seed, name, tmp_path, monkeypatch):
     study = only(with_real_money(cave_study(seed), seed) if seed % 2 else cave_study(seed), name)
-    study["cave"]["min_height"] = 20
+    is_whole = study["cave"]["extract_all"] or "column_grade" in study["cave"]
+    study["cave"]["min_height"] = 20 if is_whole or seed % 4 == 1 else 0
+    if is_large := seed % 3 == 2:  # as for a large cave, without the exact programme
+        monkeypatch.setattr("orecast.cave.search.steps.SMALL", 0)
     every = scenarios(study, PLANNING if name == "stochastic" else None)
     columns, advance = [[c, c + 4] for c in range(4)], study["cave"]["advance"]
     orders = {90: [columns], 270: [columns[::-1]], "best": [columns, columns[::-1]]}[advance]
@@ -149,5 +152,6 @@ def test_a_cave(seed, name, tmp_path):
     # Across its row, an advance puts no column behind another, which allows still more plans.
     check_against(best, found, is_among_them=advance != "best")
     if isinstance(found, orecast.Results):
+        assert is_large or found.summary["plans"][name]["gap"] < 1e-5
         check_the_money(study, found, name)
         check_the_mass(study, found, name)

@@ -1,10 +1,10 @@
-"""Columns of blocks above an extraction level, each drawn to its best height."""
+"""Columns of blocks above an extraction level, and the slices in which they are drawn."""
 
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import ndimage
 
 from orecast.cave.settings import CaveSettings, Mixing
 from orecast.core.arrays import Floats, Ints, Mask
@@ -20,18 +20,7 @@ def block_profits(economics: Economics, model: BlockModel) -> Floats:
     behind."""
     valuation = Valuation(economics, model)
     revenue = economics.net_prices(economics.long_term_prices) @ valuation.product[0]
-    return (revenue - drawing_cost(valuation)).reshape(model.grid.shape)
-
-
-def drawn_tonnes(blocks: Valuation) -> Floats:
-    """What drawing each block moves. A cave has no waste, so all diluting rock is overbreak."""
-    return np.maximum(blocks.model.tonnes, blocks.feed)
-
-
-def drawing_cost(blocks: Valuation) -> Floats:
-    """The cost of drawing and feeding each block."""
-    overbreak = blocks.economics.overbreak_cost * (drawn_tonnes(blocks) - blocks.model.tonnes)
-    return blocks.mining_cost + overbreak + blocks.processing_cost[0]
+    return (revenue - valuation.drawing_cost).reshape(model.grid.shape)
 
 
 @lru_cache(maxsize=512)
@@ -67,11 +56,21 @@ class Footprint:
     place: Ints
     """The (x, y) index of each column among the squares of the level."""
     centre: Floats
-    height: Floats
-    drawn: sparse.csr_array
-    """By (column, cell), the share of the block that the column yields."""
+    cells: Ints
+    """By (column, floor from the level up, block of its square)."""
+    mix: Floats
+    """By (column, slice, floor), the share of a floor's rock that comes out in a slice."""
+    thickness: Floats
+    """By (column, slice). It is zero above the column's top."""
+    least_slices: Ints
+    """How many a column must yield before it is shut."""
     left_out: int
     """The columns that would qualify, but do not join the others."""
+
+    def by_slice(self, values: Floats) -> Floats:
+        """From values by (..., block) of `cells.ravel()` to sums by (..., column, slice)."""
+        floors = values.reshape(*values.shape[:-1], *self.cells.shape).sum(axis=-1)
+        return np.einsum("...cf,csf->...cs", floors, self.mix, optimize=True)
 
 
 @dataclass(frozen=True)
@@ -110,6 +109,16 @@ class Cave:
             else max(int(height / self.grid.block_size[2] + 1e-9), 1)
         )
 
+    @property
+    def least_slices(self) -> int:
+        """The blocks in the least height of draw."""
+        return max(int(np.ceil(self.settings.min_height / self.grid.block_size[2] - 1e-9)), 1)
+
+    def turns(self, level: int) -> Floats:
+        """The `mixing_matrix` of a column on this level, up to the greatest height."""
+        floors, step = self.grid.count[2] - level, self.grid.block_size[2]
+        return mixing_matrix(floors, step, self.settings.mixing)[: self.most_slices]
+
     def by_square(self, values: Floats) -> Floats:
         """Sums over each column's square. Blocks past the last whole square are left out."""
         (x, y), (levels, rows, columns) = self.side, values.shape
@@ -137,26 +146,21 @@ class Cave:
 
     def _best_draw(
         self, squares: Floats, ore_blocks: Ints, level: int
-    ) -> tuple[Mask, Floats, Floats]:
-        """For each square: whether it qualifies, its net profit, and the share drawn of each
-        slice."""
-        settings, step = self.settings, self.grid.block_size[2]
-        turns = mixing_matrix(len(squares) - level, step, settings.mixing)[: self.most_slices]
+    ) -> tuple[Mask, Floats, Ints]:
+        """For each square: whether it qualifies, its net profit, and the last slice drawn."""
+        settings, turns = self.settings, self.turns(level)
         profits = np.tensordot(
             turns * self.slice_discount ** np.arange(len(turns))[:, None], squares[level:], 1
         ).cumsum(axis=0)
-        profits[: max(int(np.ceil(settings.min_height / step - 1e-9)) - 1, 0)] = -np.inf
+        profits[: self.least_slices - 1] = -np.inf
         net = profits.max(axis=0) - settings.development_cost
         least = (
             np.ceil(np.prod(self.side) * 7 / 9 - 1e-9)
             if settings.min_blocks is None
             else settings.min_blocks
         )
-        return (
-            (ore_blocks[level] >= least) & np.isfinite(net),
-            net,
-            turns.cumsum(axis=0)[profits.argmax(axis=0)],
-        )
+        qualifies = (ore_blocks[level] >= least) & np.isfinite(net)
+        return wide_enough(qualifies, settings.span), net, profits.argmax(axis=0)
 
     def _kept(self, qualifies: Mask, net: Floats) -> Mask:
         """All that qualify, or the connected group of them that is worth most."""
@@ -179,7 +183,8 @@ class Cave:
         ore_blocks = self.by_square(profit > 0)
         found = []
         for level in range(len(profit)):
-            qualifies, net, shares = self._best_draw(squares, ore_blocks, level)
+            qualifies, net, last = self._best_draw(squares, ore_blocks, level)
+            shares = self.turns(level).cumsum(axis=0)[last]
             kept = self._kept(qualifies, net) & (self._counted(net) == net)
             found.append(
                 (net[kept].sum(), np.einsum("cs,sc->", shares[kept], masses[level:, kept]))
@@ -189,32 +194,37 @@ class Cave:
     def footprint(self, profit: Floats, level: int) -> Footprint:
         """The columns of one level."""
         grid, (across, along) = self.grid, self.side
-        qualifies, net, shares = self._best_draw(
+        qualifies, net, last = self._best_draw(
             self.by_square(profit), self.by_square(profit > 0), level
         )
         y, x = np.nonzero(self._kept(qualifies, net))
-        column, above = np.nonzero(shares[y, x] > 1e-12)
+        turns, step, place = self.turns(level), grid.block_size[2], np.column_stack([x, y])
+        least = slices = last[y, x] + 1
+        if self.settings.schedules_heights:
+            least, slices = np.full(len(x), self.least_slices), np.full(len(x), len(turns))
+        holds = np.arange(slices.max(initial=1)) < slices[:, None]
+        mix, thickness = turns[: holds.shape[1]] * holds[..., None], step * holds
+        if self.settings.column_grade == "mean":
+            mix, thickness = (each.sum(axis=1, keepdims=True) for each in (mix, thickness))
+            least = np.ones_like(least)
+        floors = np.arange(np.flatnonzero(mix.any(axis=(0, 1))).max(initial=0) + 1)
         square = (np.arange(along)[:, None] * grid.count[0] + np.arange(across)).ravel()
-        first = x[column] * across + grid.count[0] * (
-            y[column] * along + grid.count[1] * (level + above)
+        first = (x * across)[:, None] + grid.count[0] * (
+            (y * along)[:, None] + grid.count[1] * (level + floors)
         )
-        entries = (
-            np.repeat(shares[y, x][column, above], len(square)),
-            (np.repeat(column, len(square)), (first[:, None] + square).ravel()),
-        )
-        place = np.column_stack([x, y])
         centre = grid.to_world(
             np.pad((place + 0.5) * self.settings.footprint, ((0, 0), (0, 1))) + grid.corner
         )[:, :2]
-        height = (shares[y, x].sum(axis=1) * grid.block_size[2]).round(4)
-        return Footprint(
-            level,
-            place,
-            centre,
-            height,
-            sparse.csr_array(entries, (len(x), grid.size)),
-            int(qualifies.sum()) - len(x),
-        )
+        shape = first[..., None] + square, mix[..., floors], thickness, least
+        return Footprint(level, place, centre, *shape, int(qualifies.sum()) - len(x))
+
+
+def wide_enough(columns: Mask, span: int) -> Mask:
+    """Those on a map of columns whose group holds a square of them, this many across."""
+    if span == 1:
+        return columns
+    squares = ndimage.binary_opening(columns, np.ones((span, span)))
+    return ndimage.binary_propagation(squares, mask=columns)
 
 
 def how_far_ahead(places: Floats, azimuth: float) -> Floats:
@@ -240,6 +250,8 @@ def require_fit(cave: CaveSettings, grid: Grid) -> None:
         raise InputError(f"cave.min_blocks is more than the {across} blocks across a column.")
     if (cave.max_height or np.inf) < grid.block_size[2] * (1 - 1e-9):
         raise InputError(f"cave.max_height must be at least one block, {grid.block_size[2]:g}.")
+    if cave.span > min(np.floor_divide(grid.count[:2], Cave(grid, cave, 1.0).side)):
+        raise InputError(f"cave.min_span is {cave.span} columns, and wider than the grid.")
     bottom, top = grid.corner[2], grid.far_corner[2]
     if cave.level is not None and not bottom <= cave.level < top:
         raise InputError(f"cave.level must be an elevation from {bottom:g} to below {top:g}.")

@@ -1,28 +1,23 @@
 """From a footprint to a cave plan."""
 
-import time
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from orecast.cave.problem import DrawProblem
-from orecast.cave.programme import DrawModel
-from orecast.cave.rounding import rounded
+from orecast.cave.search.limits import DrawLimits
+from orecast.cave.search.polish import Solution
+from orecast.cave.search.steps import SMALL, DrawSearch
 from orecast.core.arrays import Floats, Ints
 from orecast.core.errors import InfeasibleError, Interrupted, Miss
 from orecast.core.plan import Plan
-from orecast.core.proof import checked_bound, relative_gap
-from orecast.core.stop import Stop
-from orecast.core.threads import thread_map
-from orecast.optimize.lp.diving import Root
-from orecast.optimize.lp.highs import LpResult
+from orecast.core.proof import checked_bound
 from orecast.optimize.solve import Effort
 from orecast.risk.targets import limit_rows
 
-NODES = 100
-LARGE = 2000
-"""Past this many columns times periods, a rounded plan is kept unless the effort is raised."""
+COMPASS = [45.0 * point for point in range(8)]
+"""Between two of these a column has the predecessors of both, so no azimuth there does better."""
 
 
 @dataclass(frozen=True)
@@ -32,113 +27,69 @@ class CavePlan:
     plan: Plan
     azimuth: float
     drawn: Floats
-    """By (column, period), the share drawn."""
+    """By (column, slice, period), the share drawn."""
     start: Ints
     """The period in which each column starts, from 1, or 0 for never."""
     open: int = 0
     """The periods for which the programme kept the mine open."""
+    bounds: dict[float, float] = field(default_factory=dict)
+    """By azimuth; -inf where the limits cannot be met."""
+    prices: Floats | None = None
+    """A `DrawProblem.hint`."""
+
+    def tonnes(self, problem: DrawProblem) -> Floats:
+        """By (column, period)."""
+        return np.einsum("cst,cs->ct", self.drawn, np.diff(problem.marks))
 
 
-def direction_bounds(problem: DrawProblem) -> dict[float, float]:
-    """For each azimuth, the value of the relaxation; -inf where the limits cannot be met.
+def plan_cave(problem: DrawProblem, azimuths: Sequence[float], effort: Effort) -> CavePlan:
+    """The best draw found, towards the best of the azimuths. The bound covers them all.
 
-    Between two points of the compass a column has the predecessors of both, so no azimuth
-    there can do better than they.
+    Raises `InfeasibleError`, naming the conflict, if there is no plan.
     """
-    azimuths = (np.arange(8) * 45.0).tolist()
-    bounds = thread_map(
-        lambda azimuth: Root(DrawModel(problem, azimuth).programme, Stop()).relaxed.bound, azimuths
-    )
-    return dict(zip(azimuths, bounds, strict=True))
-
-
-def _solve(problem: DrawProblem, model: DrawModel, azimuth: float, effort: Effort) -> LpResult:
-    """Ever slower methods, until one proves the gap that is asked for."""
-    began, root, gap = time.perf_counter(), Root(model.programme, effort.stop), problem.settings.gap
-    best, is_large = rounded(problem, model, root, azimuth), model.drawn.size > LARGE * effort.work
-    is_settled = root.relaxed.values is None or relative_gap(best.objective, best.bound) <= gap
-    if is_settled or (is_large and best.values is not None):
-        return best
-    best = max(best, root.dive(model.decisions), key=lambda each: each.objective)
-    seconds = effort.seconds and effort.seconds - (time.perf_counter() - began)
-    found = root.finish(best, gap, int(np.ceil(NODES * effort.work)), seconds)
-    if found.values is None or found.values is best.values:
-        return found
-    # Branch and bound may leave its flags a little off, and its draws short of their best.
-    flags = np.concatenate(model.decisions)
-    exact = root.with_fixed(flags, np.rint(found.values[flags]))
-    return found if exact.values is None else replace(exact, bound=found.bound)
-
-
-def plan_cave(
-    problem: DrawProblem, advance: float | Mapping[float, float], effort: Effort
-) -> CavePlan:
-    """The best draw found, towards one azimuth or the best of several with their bounds.
-
-    The bound covers them all. Raises `InfeasibleError`, naming the conflict, if there is no plan.
-    """
-    made, costs = _plan_within_life(problem, advance, effort), problem.life_costs
+    made, costs = _plan_within_life(problem, azimuths, effort), problem.life_costs
     # A mine does not stand idle to put off its closure cost, so it is planned again without that.
     while (costs[made.plan.life : made.open + 1] < costs[made.plan.life] * (1 - 1e-12)).any():
-        problem = replace(problem, longest=made.plan.life)
-        advance = direction_bounds(problem) if isinstance(advance, Mapping) else advance
-        made = _plan_within_life(problem, advance, effort)
+        made = _plan_within_life(replace(problem, longest=made.plan.life), azimuths, effort)
     return made
 
 
-def _plan_within_life(
-    problem: DrawProblem, advance: float | Mapping[float, float], effort: Effort
-) -> CavePlan:
-    bounds = dict(advance) if isinstance(advance, Mapping) else {advance: np.inf}
-    ranked = sorted(bounds, key=lambda azimuth: -round(bounds[azimuth] / problem.stake, 7))
-    if not len(problem.tonnes):
-        return _nothing_drawn(problem, ranked[0])
-    best, gap = None, problem.settings.gap + 1e-6
+def _plan_within_life(problem: DrawProblem, azimuths: Sequence[float], effort: Effort) -> CavePlan:
+    if not problem.columns:
+        return _nothing_drawn(problem, azimuths[0])
+    search = DrawSearch(problem, azimuths, effort)
     with effort.stop.at_ctrl_c():
-        for azimuth in ranked:
-            if bounds[azimuth] == -np.inf or effort.stop.is_set():
-                break
-            if best and relative_gap(best.plan.objective, bounds[azimuth]) <= gap:
-                break
-            model = DrawModel(problem, azimuth)
-            found = _solve(problem, model, azimuth, effort)
-            bounds[azimuth] = min(bounds[azimuth], found.bound)
-            if found.values is not None:
-                checked_bound(found.objective, bounds[azimuth], problem.stake)
-                if best is None or found.objective > best.plan.objective:
-                    best = _as_plan(problem, model, found.values, found.objective, azimuth)
-            if best and relative_gap(best.plan.objective, bounds[azimuth]) > gap:
-                break  # no other advance could close a gap that this one leaves open
+        search.run()
         stopped = effort.stop.is_set()
-    bound = max(bounds.values())
-    if best is None:
-        raise KeyboardInterrupt if stopped else _conflict(problem, ranked[0], bound == -np.inf)
-    bound = checked_bound(best.plan.objective, bound, problem.stake + problem.life_costs.max())
-    best = replace(best, plan=replace(best.plan, bound=bound))
+    if search.best is None:
+        raise KeyboardInterrupt if stopped else _conflict(problem, search, effort)
+    made = _as_plan(search.limits, *search.best)
+    stake = problem.stake + problem.life_costs.max()
+    bound = checked_bound(made.plan.objective, max(search.bounds.values()), stake)
+    plan, prices = replace(made.plan, bound=bound), search.prices(made.azimuth)
+    made = replace(made, plan=plan, bounds=search.bounds, prices=prices)
     if stopped:
-        raise Interrupted(best)
-    return best
+        raise Interrupted(made)
+    return made
 
 
-def _as_plan(
-    problem: DrawProblem, model: DrawModel, values: Floats, objective: float, azimuth: float
-) -> CavePlan:
-    started = values[model.started] > 0.5
-    drawn = np.where(started & (values[model.drawn] > 1e-9), values[model.drawn], 0)
-    start = np.where(started[:, -1], started.argmax(axis=1) + 1, 0)
-    column, period = np.nonzero(drawn)
-    parcels = problem.footprint.drawn[column].tocoo()
-    of_parcel, cell = parcels.coords
+def _as_plan(limits: DrawLimits, found: Solution, azimuth: float) -> CavePlan:
+    problem, draws, footprint = limits.problem, found.draws, limits.problem.footprint
+    drawn = np.diff(problem.slices_drawn(draws.column, draws.drawn), prepend=0)
+    drawn[drawn < 1e-9] = 0
+    start = (draws.start + 1) % (problem.periods + 1)
+    shares = footprint.mix.transpose(0, 2, 1) @ drawn
+    column, floor, period = where = np.nonzero(shares > 1e-12)
+    cell, across = footprint.cells[column, floor].ravel(), footprint.cells.shape[2]
     starts = np.bincount(start, minlength=problem.periods + 1)[1:]
     plan = Plan(
-        *(problem.periods, cell, period[of_parcel] + 1, np.ones(parcels.nnz, np.int8)),
-        share=parcels.data * drawn[column, period][of_parcel],
+        *(problem.periods, cell, np.repeat(period + 1, across), np.ones(len(cell), np.int8)),
+        share=np.repeat(shares[where], across),
         development=problem.settings.development_cost * starts,
-        objective=objective,
-        penalty=model.penalty(values),
+        penalty=limits.penalty(found.values),
     )
-    paid_for, costs = round(values[model.open].sum()), problem.life_costs
-    plan = replace(plan, objective=objective + costs[paid_for] - costs[plan.life])
+    paid_for, costs = round(found.values[limits.open].sum()), problem.life_costs
+    plan = replace(plan, objective=found.objective + costs[paid_for] - costs[plan.life])
     return CavePlan(plan, azimuth, drawn, start, paid_for)
 
 
@@ -155,7 +106,7 @@ def _nothing_drawn(problem: DrawProblem, azimuth: float) -> CavePlan:
         )
     value = 0 - penalty - problem.life_costs[0]
     plan = Plan(problem.periods, none, none, none, objective=value, bound=value, penalty=penalty)
-    return CavePlan(plan, azimuth, np.zeros((0, problem.periods)), none)
+    return CavePlan(plan, azimuth, np.zeros(problem.worth.shape), none)
 
 
 def _lower_limits(problem: DrawProblem) -> Iterator[Miss]:
@@ -174,12 +125,18 @@ def _lower_limits(problem: DrawProblem) -> Iterator[Miss]:
             yield Miss(f"{name}, with no column to draw", at + 1, -least[at], least[at])
 
 
-def _conflict(problem: DrawProblem, azimuth: float, proven: bool) -> InfeasibleError:
-    model = DrawModel(problem, azimuth, elastic=True)
-    root = Root(model.programme, Stop())
-    nearest = root.relaxed
-    if nearest.objective > -1e-6:  # only whole columns are in conflict
-        nearest = root.finish(root.dive(model.decisions), 0.5, 20, None)
-    return InfeasibleError(
-        [] if nearest.values is None else list(model.misses(nearest.values)), proven
+def _conflict(problem: DrawProblem, failed: DrawSearch, effort: Effort) -> InfeasibleError:
+    """It is proven if even a mixture of draws must pass some limit, whatever the advance."""
+    search = DrawSearch(problem, list(failed.bounds), effort, elastic=True)
+    search.relax()
+    proven = all(
+        search.bounds[each] < -1e-5 or own == -np.inf for each, own in failed.bounds.items()
     )
+    limits, nearest = search.limits, search.nearest
+    if nearest is None or limits.holds(nearest):  # only whole columns are in conflict
+        if problem.worth.size <= 4 * SMALL:
+            search.solve_exactly(max(search.bounds, key=search.bounds.__getitem__))
+            nearest = search.nearest
+        else:
+            limits, nearest = failed.limits, failed.nearest
+    return InfeasibleError([] if nearest is None else list(limits.misses(nearest)), proven)

@@ -1,10 +1,11 @@
 """How a block cave is laid out and drawn."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, model_validator
 
-from orecast.core.settings import NonNegative, Positive, Range, Settings
+from orecast.core.settings import NonNegative, PerPeriod, Positive, Range, Settings
 
 
 class Mixing(Settings):
@@ -33,6 +34,12 @@ class CaveSettings(Settings):
     """The greatest height of draw. By default the top of the grid."""
     min_height: NonNegative = 0
     """The least height of draw."""
+    height: Literal["scheduled", "best"] | None = None
+    """Whether the schedule chooses each column's height of draw, or each has its best height as if
+    it stood alone. By default "best" with `extract_all` or a mean grade, and else "scheduled"."""
+    column_grade: Literal["slices", "mean"] = "slices"
+    """A column yields its slices from the bottom up, or its mean grade throughout, as in Malaki and
+    Pourrahimian."""
     rise_rate: Positive | None = None
     """The height drawn in a period, for discounting the level scan. By default it follows from
     `draw.max`."""
@@ -44,12 +51,65 @@ class CaveSettings(Settings):
     """The azimuth towards which the cave advances, or the best of the eight
     points of the compass."""
     draw: Range = Range()
-    """The tonnes a period from one column, from its start until it is empty."""
+    """The tonnes a period from one column, from its start until it is empty or shut. Its last draw
+    may be less."""
+    ramp_up: list[Annotated[float, Field(gt=0, le=1)]] = []
+    """The fraction of `draw.max` that a column may yield in its first period, its second, and so
+    on; with `schedule.period_lengths`, in its first year and so on. `draw.min` gives way to it."""
+    max_draw_difference: PerPeriod | None = None
+    """The most tonnes a period by which a column's draw may exceed that of one beside it, unless
+    that one is not yet open, or is at its last draw or past it."""
+    max_active_area: PerPeriod | None = None
+    """By period, the most area of the columns that have started and were not shut before."""
+    min_span: Positive | None = None
+    """The least span that will cave. In every period, each group of started columns that join along
+    their sides holds a square at least this wide."""
+    shut_off_grade: dict[str, Positive] = {}
+    """In each realization, a column past `min_height` is shut for good after a period in which its
+    draw falls below all of these grades, unless the plan expected that of the period."""
+    shut_off_margin: float | None = None
+    """Or the same for its margin a tonne drawn, at the long-term prices and after all the costs of
+    drawing and feeding it."""
     new_columns: Range = Range()
     """How many columns start, by period."""
     extract_all: bool = True
-    """Draw every column of the footprint wholly. Otherwise columns are optional."""
+    """Draw every column of the footprint, to its height. Otherwise columns are optional."""
     connected: bool = True
     """Keep to one footprint whose columns join along their sides."""
     gap: Annotated[float, Field(ge=0, lt=1)] = 0.01
     """The search stops once the plan is proven within this fraction of the best."""
+
+    @model_validator(mode="after")
+    def _rules_fit(self) -> Self:
+        if self.height == "scheduled" and self.column_grade == "mean":
+            raise ValueError('A mean grade is that of one height. Remove height = "scheduled".')
+        if self.ramp_up and (self.draw.max is None or not np.all(self.draw.min or 0)):
+            raise ValueError(
+                "ramp_up needs draw.max, and a draw.min above zero so that no column comes of age "
+                "undrawn."
+            )
+        if self.shut_off_grade and self.shut_off_margin is not None:
+            raise ValueError("Give shut_off_grade or shut_off_margin, not both.")
+        if self.shuts_off and self.column_grade == "mean":
+            raise ValueError('A shut-off needs column_grade = "slices".')
+        if self.max_active_area is not None and np.max(self.max_active_area) < self.footprint**2:
+            raise ValueError(
+                f"max_active_area is an area, and one column has {self.footprint**2:g}. Raise it."
+            )
+        return self
+
+    @property
+    def schedules_heights(self) -> bool:
+        """Whether the heights of draw are the schedule's to choose."""
+        usual = "best" if self.extract_all or self.column_grade == "mean" else "scheduled"
+        return (self.height or usual) == "scheduled"
+
+    @property
+    def shuts_off(self) -> bool:
+        """Whether columns may be shut on what they show."""
+        return bool(self.shut_off_grade) or self.shut_off_margin is not None
+
+    @property
+    def span(self) -> int:
+        """The columns across the least span."""
+        return max(int(np.ceil((self.min_span or 0) / self.footprint - 1e-9)), 1)

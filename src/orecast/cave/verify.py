@@ -7,39 +7,33 @@ import numpy as np
 from scipy import ndimage
 
 from orecast.cave.problem import DrawProblem
+from orecast.cave.rules import draw_breaches
 from orecast.cave.scheduling import CavePlan
-from orecast.risk.verify import outside
 
 
 def cave_faults(problem: DrawProblem, found: CavePlan) -> Iterator[str]:
     """A sentence for each rule that the plan breaks."""
     settings, footprint, periods, slack = problem.settings, problem.footprint, problem.periods, 1e-5
-    so_far, start = found.drawn.cumsum(axis=1), np.where(found.start > 0, found.start, periods + 1)
-    begun = np.arange(1, periods + 1) >= start[:, None]
-    tonnes = found.drawn * problem.tonnes[:, None]
-    least, most = settings.draw.by_period(periods)
-    listed = np.bincount(found.plan.cell, found.plan.share, footprint.drawn.shape[1])
+    start, tonnes = np.where(found.start > 0, found.start, periods + 1), found.tonnes(problem)
+    so_far, is_rock = found.drawn.cumsum(axis=2), np.diff(problem.marks)[..., None] > 0
+    below = np.minimum.accumulate(np.where(is_rock, so_far, 1), axis=1)[:, :-1]
+    listed = np.bincount(found.plan.cell, found.plan.share, footprint.cells.max(initial=0) + 1)
+    by_floor = np.einsum("cs,csf->cf", so_far[..., -1], footprint.mix)[..., None]
+    lowest = footprint.thickness.cumsum(axis=1)[np.arange(len(start)), footprint.least_slices - 1]
+    is_shut = tonnes.sum(axis=1) >= problem.least_tonnes * (1 - slack)
     rules = {
-        "the blocks drawn are not those of the columns": np.abs(
-            listed - so_far[:, -1] @ footprint.drawn
-        )
-        > slack,
-        "a column is too high or too low": (footprint.height < settings.min_height * (1 - slack))
-        | (footprint.height > (settings.max_height or np.inf) * (1 + slack)),
+        "the blocks drawn are not those of the columns": (
+            np.abs(listed[footprint.cells] - by_floor) > slack
+        ),
+        "a column is too high or too low": (lowest < settings.min_height * (1 - slack))
+        | (footprint.thickness.sum(axis=1) > (settings.max_height or np.inf) * (1 + slack)),
         "a column is drawn more than once": so_far > 1 + slack,
-        "a column is not drawn wholly": (so_far[:, -1] < 1 - slack) & settings.extract_all,
-        "a column is drawn before its start": (found.drawn > 0) & ~begun,
-        "a column is drawn too fast": tonnes > most + slack * problem.tonnes[:, None],
-        "a column pauses, or is drawn too slowly": begun
-        & (so_far < 1 - slack)
-        & (tonnes < least - slack * problem.tonnes[:, None]),
+        "a slice is drawn before one below it": (so_far[:, 1:] > slack) & (below < 1 - slack),
+        "a column is not drawn wholly": ~is_shut & settings.extract_all,
     }
     yield from (rule for rule, broken in rules.items() if broken.any())
-    yield from outside(
-        "the number of new columns",
-        np.bincount(found.start, minlength=periods + 1)[1:],
-        *settings.new_columns.by_period(periods),
-    )
+    lengths = problem.economics.lengths(periods)
+    yield from draw_breaches(settings, lengths, footprint.place, tonnes, found.start, is_shut)
     ahead = footprint.centre @ (
         np.sin(np.radians(found.azimuth)),
         np.cos(np.radians(found.azimuth)),

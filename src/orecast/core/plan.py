@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orecast.core.arrays import Floats, Ints
+from orecast.core.arrays import Floats, Ints, Mask
 from orecast.core.proof import relative_gap
 
 
@@ -25,6 +25,19 @@ class Stocking:
     """By (stockpile, period), at its end."""
     life: int
     """Nothing is reclaimed after this many periods."""
+
+
+@dataclass(frozen=True)
+class ShutOff:
+    """A column of a cave yields nothing more after a period whose draw is below all of the
+    `grades`, or below the `margin` a tonne."""
+
+    column: Ints
+    """Of each parcel."""
+    watched: Mask
+    """By (column, period), whether the rule holds."""
+    grades: dict[str, float]
+    margin: float | None
 
 
 @dataclass(frozen=True)
@@ -50,6 +63,7 @@ class Plan:
     """No plan under the same rules has a higher objective."""
     penalty: float = 0.0
     stocking: Stocking | None = None
+    shut_off: ShutOff | None = None
 
     @property
     def shares(self) -> Floats:

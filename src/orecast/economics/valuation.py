@@ -143,6 +143,17 @@ class Valuation:
         best = self.margin(factor * self.economics.long_term_prices, blocks).max(axis=0, initial=0)
         return best * (factor if self.economics.value_column else 1) - self.mining_cost[blocks]
 
+    @property
+    def drawn_tonnes(self) -> Floats:
+        """What drawing each block moves. A cave has no waste, so all diluting rock is overbreak."""
+        return np.maximum(self.model.tonnes, self.feed)
+
+    @property
+    def drawing_cost(self) -> Floats:
+        """The cost of drawing each block from a cave, and feeding it."""
+        overbreak = self.economics.overbreak_cost * (self.drawn_tonnes - self.model.tonnes)
+        return self.mining_cost + overbreak + self.processing_cost[0]
+
     def dilution_lacking(self, blocks: Ints | slice = slice(None)) -> Floats:
         """Each block's feed, if it pays at the long-term prices, less its tonnes. A sum above zero
         is overbreak."""

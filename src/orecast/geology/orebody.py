@@ -31,6 +31,8 @@ class Orebody:
     """Those for planning."""
     sd: dict[str, Floats] = field(default_factory=dict)
     """Of each grade that has one: from the block model's column, or else the realizations."""
+    kriging_sd: dict[str, Floats] = field(default_factory=dict)
+    """The root of each grade's kriging variance."""
 
     def with_columns(self, columns: dict[str, Any]) -> "Orebody":
         """With further columns, on the estimate and on every realization."""

@@ -83,6 +83,9 @@ class PitSettings(Settings):
     """The multiples of the price at which shells are made: a list, or `{first, last, count}`."""
     risk_factors: Series = Steps(first=0, last=1.96, count=15)
     """The n of the shells on grade - n x sd. They are made when the grades have an sd."""
+    risk_sd: Literal["kriging"] | None = None
+    """With "kriging", the sd of those shells and of the pushbacks' risk indicator is the root of
+    the kriging variance. By default that is so only without realizations or an sd column."""
     each_realization: bool = True
     """Also find the pit of every realization, and the shells on expected value."""
     probabilities: list[Annotated[float, Field(gt=0, le=1)]] = [0.1, 0.5, 0.9]

@@ -101,9 +101,7 @@ def _dxf(results: Results, folder: Path) -> list[Path]:
     """One file for the pit, one for its pushbacks and one for each plan, with a layer for each
     stage."""
     if "pit" not in results.summary and "short_term" not in results.summary:
-        raise InputError(
-            "DXF surfaces are of an open pit, and these results have none. Use another format."
-        )
+        raise InputError("DXF is of a mine, and these results have none. Use another format.")
     model, paths = model_of(results), []
     for column in (
         name

@@ -18,6 +18,7 @@ from orecast.economics.valuation import Valuation
 from orecast.risk.accounts import accounts
 from orecast.risk.feeding import Capacities, Destinations, Flows, Policy, feed_plants
 from orecast.risk.outcome import Outcome
+from orecast.risk.shutting import shut_before
 from orecast.risk.stockyard import Lots, Stockyard, pile_for
 
 
@@ -42,6 +43,9 @@ class Parcels:
         long_term = Valuation(economics, model.take(plan.cell[self._order]))
         self.blocks = long_term.at(self.period)
         self.share = plan.shares[self._order]
+        if plan.shut_off:
+            is_shut = shut_before(plan, long_term, self._order)
+            self.share = self.share * ~is_shut[plan.shut_off.column[self._order], self.period]
         self.contents = contents = Contents(economics, grades_of(economics, model))
         self.held, counted = contents.of(long_term)
         """The contents of each parcel's whole block, if it is fed."""

@@ -116,6 +116,8 @@ class Evaluator:
         limit on tonnes or grades where it was made, or if it has other `faults`.
         """
         economics, faults = self.economics, list(faults)
+        shut = {"columns left open": self.promise(plan, basis)} if plan.shut_off else {}
+        plan = replace(plan, shut_off=None)
         if basis.scenarios:
             counted = replace(self.policy, surplus="dump" if plan.stocking else "process")
             trials = [(plan, self.policy), (plan, counted)]
@@ -135,7 +137,8 @@ class Evaluator:
         npv = optimised_value(promise)
         fed, averse = (optimised_value(all_fed, each) for each in (0, aversion))
         terms = {
-            "promised NPV": npv,
+            "promised NPV": optimised_value(next(iter(shut.values()), promise)),
+            **{term: npv - optimised_value(each) for term, each in shut.items()},
             "surplus ore counted as " + ("dumped" if plan.stocking else "fed"): fed - npv,
             "risk aversion": averse - fed,
             "penalties": 0 - plan.penalty,

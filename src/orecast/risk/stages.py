@@ -22,6 +22,7 @@ from orecast.economics.settings import Economics
 from orecast.geology.orebody import Orebody
 from orecast.pipeline.stage import Shown, Staged, stage
 from orecast.report.words import ranges
+from orecast.risk.early_shutting import early_shutting
 from orecast.risk.evaluate_plans import Evaluator
 from orecast.risk.feed_by_class import feed_by_class
 from orecast.risk.given.plans import GivenPlans
@@ -155,6 +156,10 @@ def score_plans(
         for name, outcomes in scored[where].items():
             rows = misrouting(plans[name], outcomes, sets[where], evaluator)
             shown.append("ore_control", rows, plan=name, realizations=where)
+    for name, outcomes in scored[where].items():
+        if plans[name].shut_off:
+            rows = early_shutting(plans[name], outcomes, sets[where], evaluator)
+            shown.append("shut_off", rows, plan=name, realizations=where)
     judged = {
         name: uncertainty.applied(each) if uncertainty else each
         for name, each in scored[where].items()

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from orecast.cave.export import write_cave
 from orecast.core.errors import InputError, suggest
 from orecast.core.model import BlockModel
 from orecast.core.validation_errors import validated
@@ -53,7 +54,9 @@ def _minelib(results: Results, folder: Path) -> list[Path]:
 
 
 def _dxf(results: Results, folder: Path) -> list[Path]:
-    """The surfaces of the blocks, and the pushbacks with faces and berms."""
+    """A cave's columns, or the surfaces of the blocks and the pushbacks with faces and berms."""
+    if "cave" in results.summary:
+        return write_cave(results, folder)
     paths, (study, model, walls) = exports.FORMATS["dxf"](results, folder), _mine_of(results)
     own = [name for name in results.summary.get("plans", {}) if f"pushback_{name}" in model.columns]
     for plan in own or [""] * ("pushback" in model.columns) if walls else ():

@@ -41,6 +41,7 @@ def geology_stages(
     """From the data to the models."""
     data, made, simulation = inputs.geology, Geology(), study.simulation
     estimate, simulated = None if study.has_samples else data.blocks, None
+    kriging_sd = {}
     if "statistics" in wanted:
         deposit, flatten = data.deposit(study), study.formation.flatten if study.formation else None
         # The statistics do not depend on how many realizations there are, or how they are drawn.
@@ -54,7 +55,8 @@ def geology_stages(
         made.fitted, made.deposit = fitted, fitted.deposit
         simulation = simulation and simulation.model_copy(update={"variograms": fitted.scores})
     if "kriging" in wanted and made.deposit and study.kriging:
-        estimate = runner.run(krige_blocks, made.deposit, study.kriging).on(data.grid, data.blocks)
+        kriged = runner.run(krige_blocks, made.deposit, study.kriging)
+        estimate, kriging_sd = kriged.on(data.grid, data.blocks), kriged.sd
     if "simulation" in wanted and made.deposit and simulation:
         shares = {name: MASS_FRACTION[unit] for name, unit in study.full_economics.units.items()}
         simulated = runner.run(
@@ -80,10 +82,10 @@ def geology_stages(
             else etype
         )
         every, count = Realizations(etype, simulated.layers), simulated.planning
-        made.orebody = Orebody(estimate, every.part(0, count), simulated.sd | sd)
+        made.orebody = Orebody(estimate, every.part(0, count), simulated.sd | sd, kriging_sd)
         made.held_out, made.store = every.part(count), getattr(simulated.layers, "path", None)
     elif estimate:
-        made.orebody = Orebody(estimate, sd=sd)
+        made.orebody = Orebody(estimate, None, sd, kriging_sd)
     if "checks" in wanted and made.orebody:
         runner.run(check_models, made.orebody, list(study.grades), made.deposit, study.kriging)
     if inputs.left is not None and made.orebody:

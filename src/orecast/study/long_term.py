@@ -171,7 +171,7 @@ class LongTerm:
         )
         assert study.cave is not None
         rules, lengths = study.cave, evaluator.economics.period_lengths
-        rules = with_rates(rules, lengths, "draw") if lengths else rules
+        rules = with_rates(rules, lengths, "draw", "max_draw_difference") if lengths else rules
         levels = runner.run(scan_levels, orebody, rules, evaluator.economics, self._workers)
         if "schedule" not in wanted or study.schedule is None:
             return

@@ -235,6 +235,9 @@ class Study(GeologySections, _Heading):
                 and (self.schedule.fixed or self.schedule.plans == [])
             ),
             "[pushbacks] needs a [pit].": self.pit or not self.pushbacks,
+            "pit.risk_sd needs [kriging].": not (self.pit and self.pit.risk_sd)
+            or self.kriging
+            or (self.has_samples and not self.simulation),
             "[design] needs a [pit].": self.pit or not self.design,
             "schedule.vertical_advance, max_active and max_change are for a pit.": self.pit
             or not paced,
@@ -281,6 +284,10 @@ class Study(GeologySections, _Heading):
                         f"destinations.{name}.{key}.{grade} is not a grade with a unit. "
                         f"{suggest(grade, self.grades)}"
                     )
+        for grade in self.cave.shut_off_grade.keys() - self.grades.keys() if self.cave else ():
+            raise ValueError(
+                f"cave.shut_off_grade.{grade} is not a grade. {suggest(grade, self.grades)}"
+            )
         for key in ("cutoff", "grades") if self.short_term and self.grades else ():
             for grade in getattr(self.short_term, key).keys() - self.grades.keys():
                 raise ValueError(

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from orecast.cave.columns import Cave, Footprint
+from orecast.cave.rules import draw_breaches
+from orecast.cave.shut_off import with_shut_off
 from orecast.core.arrays import Floats, Ints
 from orecast.core.errors import InputError
 from orecast.core.model import BlockModel
@@ -19,7 +21,6 @@ from orecast.risk.given.plans import GivenPlans, in_rock, limit_breaches
 from orecast.risk.given.reading import Given
 from orecast.risk.parcels_shown import show_parcels
 from orecast.risk.settings import LongTermSettings
-from orecast.risk.verify import outside
 
 OUT_OF_TURN = 0.25
 """Mixing lets a block run ahead of those below by up to this share."""
@@ -48,9 +49,14 @@ class Draws:
         return cls(int(z.min(initial=cave.grid.count[2] - 1)), place, tonnes)
 
     @property
+    def start(self) -> Ints:
+        """The period of each column's first draw, from 1."""
+        return (self.tonnes > 0).argmax(axis=1) + 1
+
+    @property
     def starts(self) -> Ints:
         """By period, how many columns start."""
-        return np.bincount((self.tonnes > 0).argmax(axis=1), minlength=self.tonnes.shape[1])
+        return np.bincount(self.start - 1, minlength=self.tonnes.shape[1])
 
     def shares_of(self, footprint: Footprint, tonnes: Floats) -> Floats:
         """By (column, period), the same draws from a footprint whose columns hold these tonnes."""
@@ -83,12 +89,16 @@ def cave_given(
             development = per_period([*each.by_period[DEVELOPMENT], 0], periods)
         fed = np.ones(len(each.cell), np.int8) if each.destination is None else each.destination
         plan = Plan(periods, each.cell, each.period, fed, each.share, development=development)
+        lengths = economics.lengths(periods)
+        drawn = draws.tonnes * max(economics.mining_recovery * (1 + economics.dilution), 1)
         breaches = [
             *_order_breaches(plan, model, draws.level),
-            *_draw_breaches(draws, cave),
+            *draw_breaches(
+                cave.settings, lengths, draws.place, drawn, draws.start, draws.start > 0
+            ),
             *limit_breaches(plan, model, economics, settings.mining),
         ]
-        found.add(name, plan, breaches, shown)
+        found.add(name, with_shut_off(plan, cave, model, economics), breaches, shown)
         show_parcels(name, plan, cave.grid, economics, shown)
         counts = {"active": (draws.tonnes > 0).sum(axis=0), "new": draws.starts}
         shown.append(
@@ -112,19 +122,3 @@ def _order_breaches(plan: Plan, model: BlockModel, level: int) -> Iterator[str]:
                 f"{period}"
             )
         told |= ahead
-
-
-def _draw_breaches(draws: Draws, cave: Cave) -> Iterator[str]:
-    tonnes, periods = draws.tonnes, draws.tonnes.shape[1]
-    least, most = cave.settings.draw.by_period(periods)
-    so_far = tonnes.cumsum(axis=1)
-    goes_on = (so_far > 0) & (so_far < so_far[:, -1:] * (1 - 1e-9))
-    for wrong, what in (
-        (tonnes > most * (1 + 1e-5), "faster than cave.draw.max"),
-        (goes_on & (tonnes < least * (1 - 1e-5)), "more slowly than cave.draw.min"),
-    ):
-        for at in np.flatnonzero(wrong.any(axis=0)):
-            yield f"{wrong[:, at].sum()} of the columns are drawn {what} in period {at + 1}"
-    yield from outside(
-        "the number of new columns", draws.starts, *cave.settings.new_columns.by_period(periods)
-    )

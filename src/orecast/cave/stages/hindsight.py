@@ -1,12 +1,14 @@
 """A draw for each realization, on the footprint and with the advance of one plan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from orecast.cave.columns import Cave, Footprint
+from orecast.cave.problem import DrawProblem
 from orecast.cave.scheduling import plan_cave
 from orecast.cave.settings import CaveSettings
-from orecast.cave.stages.schedule import CaveSchedules, draw_problem, footprint_on
+from orecast.cave.stages.schedule import CaveSchedules, footprint_on
 from orecast.cave.verify import cave_faults
+from orecast.core.arrays import Floats
 from orecast.core.errors import VerificationError
 from orecast.core.messages import assume
 from orecast.core.model import BlockModel
@@ -27,12 +29,13 @@ class _CaveWithHindsight:
     cave: CaveSettings
     settings: LongTermSettings
     azimuth: float
+    prices: Floats | None
     effort: Effort
 
     def __call__(self, model: BlockModel, economics: Economics) -> Plan:
         basis = Basis("hindsight", model)
-        problem = draw_problem(self.footprint, self.cave, economics, self.settings, basis)
-        made = plan_cave(problem, self.azimuth, self.effort)
+        problem = DrawProblem.of(self.footprint, self.cave, economics, self.settings, basis)
+        made = plan_cave(replace(problem, hint=self.prices), [self.azimuth], self.effort)
         if faults := list(cave_faults(problem, made)):
             raise VerificationError(faults)
         return made.plan
@@ -55,11 +58,11 @@ def cave_hindsight(
         "With hindsight, each realization is scheduled on the footprint and with the advance of "
         f"the {last.name} cave."
     )
-    level, azimuth = schedules.layouts[last.name]
+    level, azimuth, prices = schedules.layouts[last.name]
     planner = _CaveWithHindsight(
         footprint_on(cave, level, last, evaluator.economics),
         cave.settings.model_copy(update={"gap": max(cave.settings.gap, 0.02)}),
-        *(settings, azimuth, settings.search(seed, evaluator.workers.stop).lesser(0.1)),
+        *(settings, azimuth, prices, settings.search(seed, evaluator.workers.stop).lesser(0.1)),
     )
     promise = evaluator.promise(schedules.plans[first.name], first)
     found, _ = plan_with_hindsight(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from orecast.report.card import Card
+from orecast.report.card import Card, Figure
 from orecast.report.charts import BLUE, GREEN, GREY, INK, band, dots, faint, figure, line
 from orecast.report.words import Columns, as_is, percent, shown
 from orecast.results.content import Content
@@ -79,20 +79,16 @@ def _reproduction(content: Content) -> Iterator[Card]:
         "The simulated nodes, beside the samples declustered over the same volume.",
         charts,
     )
-    charts = {
-        f"{name}, along {axis}": figure(
-            [
-                *band(own.distance, own, BLUE, "Realizations"),
-                line(own.distance, own.model, "Model", INK, "dash"),
-            ],
-            f"Distance ({content.length})",
-            "Variogram of normal scores",
-            yaxis={"rangemode": "tozero"},
-        )
-        for name, rows in content.each("variogram_check", "variable").items()
-        for axis, own in rows.groupby("axis")
-    }
-    yield Card("Variogram reproduction", "Before any calibration of the spread.", charts)
+    yield Card(
+        "Variogram reproduction",
+        "Before any calibration of the spread.",
+        _variograms(content, "variogram_check", "variable", "Variogram of normal scores"),
+    )
+    yield Card(
+        "Variogram reproduction of the rock types",
+        "Of each rock's indicator on the simulated nodes, as a share of its variance.",
+        _variograms(content, "rock_variogram_check", "rock", "Indicator variogram"),
+    )
     if len(rows := content.rows("correlation_check")):
         names = [
             f"{row.first} and {row.second} {row.rock}".replace("<", "&lt;")
@@ -114,6 +110,22 @@ def _reproduction(content: Content) -> Iterator[Card]:
                 )
             },
         )
+
+
+def _variograms(content: Content, table: str, key: str, title: str) -> dict[str, Figure]:
+    return {
+        f"{name}, along {axis}": figure(
+            [
+                *band(own.distance, own, BLUE, "Realizations"),
+                line(own.distance, own.model, "Model", INK, "dash"),
+            ],
+            f"Distance ({content.length})",
+            title,
+            yaxis={"rangemode": "tozero"},
+        )
+        for name, rows in content.each(table, key).items()
+        for axis, own in rows.groupby("axis")
+    }
 
 
 def _swaths(content: Content) -> Iterator[Card]:

@@ -38,6 +38,13 @@ class Probe:
         halves = [0.5 * ((values[a] - values[b]) ** 2).mean(axis=0) for a, b in self._pairs]
         return np.reshape(halves, (len(self._pairs), values.shape[1])).T
 
+    def indicator_variogram(self, within: Mask) -> Floats:
+        """By (realization, lag), that of (node, realization) flags over their variance."""
+        share = within[self._nodes].mean()
+        halves = [0.5 * (within[a] != within[b]).mean(axis=0) for a, b in self._pairs]
+        variance = share * (1 - share) or np.nan
+        return np.reshape(halves, (len(self._pairs), within.shape[1])).T / variance
+
     def grades(
         self, rock: str | None, grades: dict[str, Floats], within: Mask | None
     ) -> dict[str, Floats]:

@@ -78,6 +78,8 @@ class Simulator:
         self._weighs_more = len(set(map(deposit.ground.tonnes_of, deposit.rock_names))) > 1
         used = [self.nodes.used_by(each > 0) for each in self._volumes]
         self.probes = [Probe(self.nodes.grid, each) for each in used]
+        self.rock_probe = Probe(self.nodes.grid, np.any(used, axis=0)) if deposit.logged else None
+        self._logged = deposit.logged
         self._fields = list(map(self._fields_of, self.models, used))
         # Grades that never sum to more than the whole rock in the samples must not in a node.
         total = sum(
@@ -122,6 +124,8 @@ class Simulator:
         most, rock = np.zeros(shape, np.float32), np.zeros(shape, np.int8)
         for code, model in enumerate(self.models):
             within = None if node_rock is None else node_rock == code
+            if within is not None and self.rock_probe and code in self._logged:
+                probes[f"indicator {code}"] = self.rock_probe.indicator_variogram(within)
             volume, grades = self._blocks(code, within, batch.count, random, probes)
             mass = volume * np.asarray(self._ground.tonnes_at(model.rock, grades), np.float32)
             tonnes = tonnes + mass

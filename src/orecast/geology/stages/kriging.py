@@ -1,7 +1,10 @@
 """The kriged model."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from orecast.core.arrays import Floats
 from orecast.core.model import ROCK
 from orecast.geology.checks.metal import check_metal
 from orecast.geology.deposit import Deposit
@@ -11,8 +14,15 @@ from orecast.geology.settings import KrigingSettings
 from orecast.pipeline.stage import Shown, Staged, stage
 
 
+@dataclass(frozen=True)
+class Kriged(BlockColumns):
+    """With the root of each grade's kriging variance."""
+
+    sd: dict[str, Floats]
+
+
 @stage("kriging")
-def krige_blocks(deposit: Deposit, settings: KrigingSettings) -> Staged[BlockColumns]:
+def krige_blocks(deposit: Deposit, settings: KrigingSettings) -> Staged[Kriged]:
     """Krige every grade within each rock type."""
     model, shown = Estimator(deposit, settings).krige(), Shown()
     for name in model.grades:
@@ -26,4 +36,7 @@ def krige_blocks(deposit: Deposit, settings: KrigingSettings) -> Staged[BlockCol
         volume = deposit.ground.rock * deposit.ground.unit_tonnes
         shown.blocks["density_kriged"] = model.tonnes / np.where(volume > 0, volume, np.nan)
     check_metal(deposit, "Kriged", deposit.volumes.sum(axis=1, dtype=float), model.means, shown)
-    return Staged(BlockColumns(columns), shown)
+    sd = {
+        name: np.sqrt(np.fmax(each, 0), dtype=np.float32) for name, each in model.variances.items()
+    }
+    return Staged(Kriged(columns, sd), shown)

@@ -1,6 +1,6 @@
 """The ultimate pit, its shells, and the pit of every realization."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -51,6 +51,7 @@ def pit_shells(
 ) -> Staged[Pit]:
     """Make every kind of shell that the data allows, and the pushbacks from one of them."""
     model, shown = orebody.estimate, Shown()
+    orebody = _with_its_sd(orebody, settings)
     valuation = Valuation(economics, model)
     solid = model.tonnes > 0
     if np.ptp(economics.prices(999), axis=0).any():
@@ -76,7 +77,8 @@ def pit_shells(
     pit = shells["revenue"].pit()
     if pushbacks.basis not in (*shells, "npv"):
         raise InputError(
-            f'pushbacks.basis = "{pushbacks.basis}" needs realizations or an sd column.'
+            f'pushbacks.basis = "{pushbacks.basis}" needs realizations'
+            + (", kriging or an sd column." if pushbacks.basis == "risk" else ".")
         )
 
     shown.blocks["in_pit"] = (pit & solid).astype(np.int8)
@@ -110,6 +112,16 @@ def pit_shells(
         Pit(shells["revenue"], shown.blocks.get("pushback", np.zeros(len(model), np.int16)), run),
         shown,
     )
+
+
+def _with_its_sd(orebody: Orebody, settings: PitSettings) -> Orebody:
+    if not (orebody.kriging_sd and (settings.risk_sd or not orebody.sd)):
+        return orebody
+    assume(
+        "The risk shells and the pushbacks' risk indicator take their sd from the kriging "
+        "variance. It follows the spacing of the holes, and ignores that rich ground varies more."
+    )
+    return replace(orebody, sd=orebody.kriging_sd)
 
 
 def _shells(
