@@ -98,3 +98,11 @@ def call_of(stage: str, study: Any, out: Path, settings: dict | None = None) -> 
 def arguments_of(stage: str, study: Any, out: Path, settings: dict | None = None) -> dict:
     """Those alone, by name."""
     return call_of(stage, study, out, settings)[1]
+
+
+def short_term_problems(study: Any, out: Path) -> dict:
+    """What each short-term plan of a study is made on."""
+    from orecast.shortterm.stages.schedule import problems_of
+
+    *given, _ = arguments_of("short_term", study, out).values()
+    return problems_of(*given)[0]

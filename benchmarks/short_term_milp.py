@@ -10,8 +10,8 @@ from orecast.shortterm.problem import ShortTermProblem, sides
 def full_model(problem: ShortTermProblem, directions: list[str]) -> Programme:
     """It maximises minus the cost, without the mining cost when every block must be mined.
 
-    Ore and grades count as scheduled, since what the fleet delivers of them is not linear. So where
-    the fleet falls short, the optimum is a floor under the evaluator's.
+    Ore and grades count as scheduled, and a late tonne delays nothing, since neither is linear. So
+    where the fleet falls short, the optimum is a floor under the evaluator's.
     """
     face, settings, fleet, model = problem.face, problem.settings, problem.fleet, Programme()
     tonnes, periods, costs = face.blocks.tonnes, settings.periods, settings.fleet
@@ -79,15 +79,17 @@ def full_model(problem: ShortTermProblem, directions: list[str]) -> Programme:
     model.put(hauled[:, :, None, None], trips, payload)
     model.put(
         hauled,
-        model.variables(np.full(hauled.shape, -problem.unhauled_cost / scenarios), np.inf),
+        model.variables(
+            np.full(hauled.shape, (costs.idle_cost - problem.unhauled_cost) / scenarios), np.inf
+        ),
         1.0,
     )
     model.put(hauled[:, :, face.sector], x.T, -tonnes)
 
-    targets = [(settings.mined, tonnes[None], None), (settings.ore, problem.ore, None)]
+    ore = problem.routes.sent(1)[:, 0]
+    targets = [(settings.mined, tonnes[None], None), (settings.ore, ore, None)]
     targets += [
-        (target, problem.ore * problem.grades[name], problem.ore)
-        for name, target in settings.grades.items()
+        (target, ore * problem.grades[name], ore) for name, target in settings.grades.items()
     ]
     for target, amounts, per in targets:
         for side in sides(target, periods, per is not None):

@@ -4,13 +4,13 @@ from itertools import product
 
 import numpy as np
 import pytest
-from common import arguments_of
+from common import short_term_problems
 from random_studies import HELD_OUT, attempt, seeds, short_term_study
 
 import orecast
-from orecast.shortterm.evaluate import evaluate, schedule_faults
+from orecast.shortterm.evaluate import evaluate
 from orecast.shortterm.problem import Schedule
-from orecast.shortterm.stages.schedule import problems_of
+from orecast.shortterm.verify import schedule_faults
 
 
 def every_schedule(problem):
@@ -38,7 +38,7 @@ def every_schedule(problem):
 def test_a_short_term_schedule(seed, tmp_path):
     study = short_term_study(seed)
     found = attempt(study, tmp_path)
-    problem = problems_of(**arguments_of("short_term", study, tmp_path))[0]["deterministic"]
+    problem = short_term_problems(study, tmp_path)["deterministic"]
     best = min(
         (evaluate(problem, each).objective for each in every_schedule(problem)), default=None
     )
@@ -48,24 +48,20 @@ def test_a_short_term_schedule(seed, tmp_path):
     plan = found.summary["plans"]["deterministic"]
     assert plan["bound"] + plan["fixed_cost"] - 1e-3 <= best <= plan["promised_cost"] + 1e-3
 
-    # Each sector delivers the same share of its ore as of its rock.
     blocks = study["blocks"]["file"]
     grades = blocks[[f"cu_{number}" for number in HELD_OUT]]
     blocks = blocks.assign(ore=(grades >= 0.6).mean(axis=1) * blocks.tonnes)
     for name, dug in found.table("dig_list").groupby("plan"):
-        dug = (
-            dug.merge(blocks[["x", "z", "ore"]])
-            .groupby(["period", "sector"])[["tonnes", "ore"]]
-            .sum()
-        )
+        dug = dug.merge(blocks[["x", "z", "ore"]]).groupby("period")[["tonnes", "ore"]].sum()
+        due = dug.reindex([1, 2], fill_value=0).cumsum()
         roster = found.table("shovel_roster").query("plan == @name")
-        moved = roster.groupby(["period", "sector"]).tonnes.sum().reindex(dug.index)
-        assert (moved <= dug.tonnes + 1e-6).all()
-        ore = (dug.ore * moved / dug.tonnes).groupby("period").sum().reindex([1, 2], fill_value=0)
+        moved = (roster.tonnes + roster.tonnes_elsewhere).groupby(roster.period).sum()
         periods = found.table("short_term_periods").query("plan == @name").set_index("measure")
-        assert periods["mean"]["ore"].to_numpy() == pytest.approx(ore.to_numpy())
+        late, ore = periods["mean"]["late"].to_numpy(), periods["mean"]["ore"].cumsum().to_numpy()
+        assert moved.cumsum().to_numpy() + late == pytest.approx(due.tonnes.to_numpy(), abs=0.01)
+        assert (ore <= due.ore + 1e-3).all() and (ore >= due.ore - late - 1e-3).all()
         terms = found.table("cost_terms").query("plan == @name")
         held_out = found.summary["plans"][name]["held_out"]
         assert terms.cost.sum() == pytest.approx(held_out["cost"]["mean"])
         assert terms.cost[terms.is_cash].sum() == pytest.approx(held_out["cash_cost"]["mean"])
-        assert moved.sum() == pytest.approx(held_out["moved"])
+        assert moved.sum() == pytest.approx(held_out["moved"], abs=0.01)

@@ -11,14 +11,16 @@ from orecast.core.grid import Grid
 from orecast.core.model import BlockModel
 from orecast.core.samples import Samples
 from orecast.optimize.lp.highs import Solver
-from orecast.shortterm.bound import fixed_cost, lower_bound
-from orecast.shortterm.evaluate import evaluate, schedule_faults
+from orecast.shortterm.bound.floor import floor_of
+from orecast.shortterm.evaluate import evaluate
+from orecast.shortterm.face import DIRECTIONS
 from orecast.shortterm.fleet import draw_scenarios
 from orecast.shortterm.ore_control import control_errors
-from orecast.shortterm.problem import DIRECTIONS, Schedule, ShortTermProblem
+from orecast.shortterm.problem import Schedule, ShortTermProblem
 from orecast.shortterm.reading import face_of
-from orecast.shortterm.search import search
+from orecast.shortterm.search.tournament import search
 from orecast.shortterm.settings import ShortTermSettings
+from orecast.shortterm.verify import schedule_faults
 from orecast.study.demo.deposits import random_field
 
 FLEET = {
@@ -78,9 +80,9 @@ def test_the_search_and_the_bound_against_the_exact_milp(seed, changes):
     schedule, best = search(problem, 0), -solver.optimum()[1]
     assert not list(schedule_faults(problem, schedule))
     assert (
-        lower_bound(problem)
+        floor_of(problem).total
         <= best + 1e-3
-        <= evaluate(problem, schedule).objective - fixed_cost(problem) + 2e-3
+        <= evaluate(problem, schedule).objective - problem.fixed_cost + 2e-3
         <= 1.03 * best
     )
 
@@ -106,7 +108,7 @@ def test_each_cost_term_as_worked_by_hand():
         ["E", "E"],
     )
     costs = {name: each.sum() for name, each in evaluate(problem, schedule).costs.items()}
-    hauled = 750 + 400 + 400  # the truck makes 37.5 trips a period
+    hauled = 750 + 450 + 400  # the truck makes 37.5 trips a period, so 50 t are a period late
     wanted = {
         "mining": 2 * hauled,
         "hauling": hauled / 75 * 50,
@@ -117,7 +119,7 @@ def test_each_cost_term_as_worked_by_hand():
     wanted |= {
         "grades": 800 + 300 + 400,
         "ore tonnes": 3 * 280 + 2 * 100,
-        "total tonnes": 12 * (200 + 50 + 50 + 50) + 2 * 50,
+        "total tonnes": 12 * (200 + 50 + 50 + 50),
         "tolerances": 9 * (3 * 176 + 2 * 20),
     }
     assert costs == pytest.approx(wanted)

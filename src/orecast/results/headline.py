@@ -1,5 +1,6 @@
 """A summary of any format in a few sentences: which plan, what it is worth, and how surely."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -235,6 +236,14 @@ def short_term_headline(summary: Mapping[str, Any]) -> list[str]:
         f"{amount(cash['p50'], money)} in cash (P50). Missed targets, idle shovels and narrow "
         f"faces add {amount(judged['cost']['mean'] - cash['mean'], money)} in penalties, which "
         "are not cash.",
+        *(
+            [
+                "Of the tonnes that the last plan had due by now, "
+                f"{percent(size['compliance'])} are dug."
+            ]
+            if size.get("compliance") is not None and math.isfinite(size["compliance"])
+            else []
+        ),
     ]
 
 

@@ -18,6 +18,7 @@ from orecast.core.units import MASS_FRACTION
 from orecast.economics.settings import WASTE
 from orecast.geology.reading.block_ground import share_below
 from orecast.geology.reading.reconciliation import Account
+from orecast.results.plan_files import CUTOFF, WIDEST
 from orecast.results.store import open_layers
 from orecast.results.stored import (
     model_of,
@@ -36,7 +37,7 @@ class LongTermSource:
     """One period of one plan. It can stand in for a block model file."""
 
     def __init__(self, spec: LongTerm) -> None:
-        self.results, self._period = open_results(spec.results), spec.period
+        self.results, self.period = open_results(spec.results), spec.period
         summary, plans = self.results.summary, list(self.results.summary.get("plans", {}))
         self._plan = (
             spec.plan or summary.get("recommendation", {}).get("plan") or next(iter(plans), "")
@@ -96,10 +97,54 @@ class LongTermSource:
         planned = float(self._blocks.tonnes.sum())
         if abs(tonnes - planned) > 0.01 * planned:
             warn(
-                f"Period {self._period} of the long-term plan digs {planned:,.0f} "
+                f"Period {self.period} of the long-term plan digs {planned:,.0f} "
                 f"{self.units.get('mass', 't')}, and this "
                 f"study has {tonnes:,.0f} there. Check its grid, density and short_term.blocks."
             )
+
+    def money_sections(self) -> Iterator[tuple[str, Any]]:
+        """The earlier study's economics, with each stockpile as it stands when the period
+        begins."""
+        keys = "economics", "products", "destinations", "formulas"
+        yield from ((key, self._study[key]) for key in keys if key in self._study)
+        if limits := self._study.get("limits"):
+            warn(f"The long-term limits on {', '.join(limits)} do not hold in a short-term plan.")
+        piles = {name: dict(pile) for name, pile in self._study.get("stockpiles", {}).items()}
+        for name, pile in piles.items() if self.period > 1 else ():
+            opening = pile.pop("opening", {})
+            for _, row in self._flows(self.period - 1, name).query("kind == 'balance'").iterrows():
+                grades = {
+                    each: row[f"{each}_grade"]
+                    for each in self.units["grades"]
+                    if f"{each}_grade" in row
+                }
+                tonnes = min(row.tonnes, pile.get("capacity", np.inf))
+                pile["opening"] = opening | {
+                    "tonnes": tonnes,
+                    "grades": opening.get("grades", {}) | grades,
+                }
+        yield "stockpiles", piles
+
+    def _flows(self, period: int, place: str) -> pd.DataFrame:
+        if "flows" not in self.results.table_names:
+            raise InputError(
+                "[short_term.destinations] needs a long-term plan of this release. Run that study "
+                "again."
+            )
+        rows = self.results.table("flows").astype({"destination": str})
+        own = (rows.plan == self._plan) & (rows.realizations == "promise") & (rows.period == period)
+        return rows[own & (rows.destination == place)]
+
+    def feed(self, plant: str) -> float | None:
+        """The tonnes that the plan feeds a plant in the period, if it has that plant."""
+        tonnes = float(self._flows(self.period, plant).query("kind == 'flow'").tonnes.sum())
+        return tonnes if plant in self._study.get("destinations", {}) else None
+
+    def margin_cutoff(self, place: str) -> float | None:
+        """That which most of the period's blocks have, if the plan has any."""
+        if (column := f"{CUTOFF}_{self._plan}_{place}") not in self._blocks:
+            return None
+        return float(self._blocks[column].fillna(WIDEST).quantile(0.5, "lower"))
 
     def targets(self, periods: int, units: Mapping[str, str | None]) -> Iterator[tuple[str, Any]]:
         """The short-term keys that the plan supplies: ore tonnes, the cut-off and the blending
@@ -108,7 +153,7 @@ class LongTermSource:
         is_stocked = destination.isin(self._study.get("stockpiles", {}))
         if is_stocked.any():
             assume(
-                f"Period {self._period} of the long-term plan stockpiles "
+                f"Period {self.period} of the long-term plan stockpiles "
                 f"{self._blocks.tonnes[is_stocked].sum():,.0f} "
                 f"{self.units.get('mass', 't')}. Here, ore is only what goes straight to a plant."
             )
@@ -125,7 +170,7 @@ class LongTermSource:
         # With several products the plan's cut-off is an equivalent grade, which no one grade has.
         elif "cutoffs" in self.results.table_names and len(self.units["products"]) == 1:
             rows, (product,) = self.results.table("cutoffs"), self.units["products"]
-            rows = rows[(rows.plan == self._plan) & (rows.period == self._period)]
+            rows = rows[(rows.plan == self._plan) & (rows.period == self.period)]
             if len(rows):
                 yield "cutoff", {product: converted(product, float(rows.cutoff.min()))}
         for grade, side, level in self._blend_in_place(set(destination)):
@@ -156,13 +201,13 @@ class LongTermSource:
                 )
             if plant.get("blend") and len(plants) > 1:
                 warn(
-                    f"Period {self._period} feeds several plants, so the blending limits of {name} "
+                    f"Period {self.period} feeds several plants, so the blending limits of {name} "
                     "are not handed on. Give limits for all the ore in short_term.grades."
                 )
                 continue
             for grade, limits in plant.get("blend", {}).items():
                 for side, levels in limits.items():
-                    yield grade, side, float(np.ravel(levels)[: self._period][-1]) * (1 + dilution)
+                    yield grade, side, float(np.ravel(levels)[: self.period][-1]) * (1 + dilution)
 
 
 def _as_name(value: object) -> str:

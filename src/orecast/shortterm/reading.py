@@ -7,8 +7,8 @@ from orecast.core.arrays import Ints
 from orecast.core.errors import InputError, suggest
 from orecast.core.model import BlockModel
 from orecast.io.study_files import StudyFiles
+from orecast.shortterm.face import Face
 from orecast.shortterm.fleet import Records, truck_names
-from orecast.shortterm.problem import Face
 from orecast.shortterm.settings import Fleet, ShortTermSettings
 
 
@@ -36,15 +36,21 @@ def face_of(model: BlockModel, settings: ShortTermSettings, cells: Ints | None) 
         named = pd.Categorical(
             np.unique(-model.grid.indices(blocks.cells)[2], return_inverse=True)[1] + 1
         )
-    face = Face(blocks, np.asarray(named.codes, np.int64), [str(each) for each in named.categories])
+    face = Face.of(
+        blocks, np.asarray(named.codes, np.int64), [str(each) for each in named.categories]
+    )
     for name, shovel in settings.fleet.shovels.items():
         if shovel.start is not None:
             face.number_of(shovel.start, f"short_term.fleet.shovels.{name}.start")
-    if isinstance(settings.direction, dict):
-        for name in settings.direction:
-            face.number_of(name, "short_term.direction")
-        for name in set(face.sectors) - settings.direction.keys():
-            raise InputError(f'short_term.direction has no entry for the sector "{name}". Add it.')
+    places = (settings.destinations or {}).items()
+    by_sector = {"direction": settings.direction} | {
+        f"destinations.{name}.haul": place.haul for name, place in places
+    }
+    for key, table in ((key, each) for key, each in by_sector.items() if isinstance(each, dict)):
+        for name in table:
+            face.number_of(name, f"short_term.{key}")
+        for name in sorted(set(face.sectors) - table.keys()):
+            raise InputError(f'short_term.{key} has no entry for the sector "{name}". Add it.')
     return face
 
 

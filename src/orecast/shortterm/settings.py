@@ -1,8 +1,8 @@
 """How a short-term schedule is made."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from orecast.core.limits import MAX_PERIODS
 from orecast.core.settings import Count, NonNegative, Positive, Range, Settings, Share
@@ -23,6 +23,9 @@ class Target(Range):
     tolerance: Share | None = None
     """The fraction of a limit by which it may be missed at most. Beyond that a miss costs ten
     times as much, and is named."""
+    hard: bool = False
+    """No plan may pass the tolerance, or without one the limit, in a realization that it is made
+    on."""
 
 
 class Availability(Settings):
@@ -51,8 +54,8 @@ class Shovel(Settings):
     availability: Availability = Availability()
     """Unless the fleet's records have it."""
     start: str | None = None
-    """The sector where it stands before the first period. By default it starts anywhere for
-    free."""
+    """The sector where it stands before the first period. By default where the last plan had it,
+    or else anywhere for free."""
 
 
 class Truck(Settings):
@@ -90,6 +93,9 @@ class Fleet(Settings):
     records: str | None = None
     """A table of past periods, with the columns unit, availability, and for trucks sector and
     cycle. Scenarios are drawn from it."""
+    hard: bool = False
+    """All that is scheduled must be dug and hauled on time, in every scenario that a plan is made
+    on. Otherwise a tonne may be late, at `mined.under_cost` for each period."""
 
 
 class MiningWidth(Settings):
@@ -125,6 +131,48 @@ class LongTerm(Settings):
     """By default the one that it recommends."""
 
 
+class Place(Settings):
+    """A plant or a stockpile of the study's economics, or "waste"."""
+
+    haul: NonNegative | dict[str, NonNegative] = 0
+    """The minutes that a round trip to it adds to the trucks' `cycle`, or a table by sector."""
+    margin_cutoff: float | None = None
+    """The least margin a tonne for which a block goes there. By default the long-term plan's, or
+    else zero for a plant, and for a stockpile its `rehandling_cost`."""
+    ore: Target = Target()
+    """A plant's tonnes of feed, in every realization. By default within 5% of an even share of the
+    long-term plan's, or else from its own `target` and `capacity`."""
+    grades: dict[str, Target] = {}
+    """The mean grades of that feed. By default its `blend`."""
+
+
+class Progress(Settings):
+    """Where the mine stands. The new plan's first period is the next one."""
+
+    results: str | None = None
+    """The folder of the last short-term plan, with which the digging is compared."""
+    plan: str | None = None
+    """By default the one that it recommends."""
+    periods: Count | None = None
+    """How many of that plan's periods have passed."""
+    dug: str | None = None
+    """A table of the blocks that are gone: x, y and z, and perhaps `fraction` and `period`. By
+    default those that the last plan had dug by now."""
+    as_mined: str | None = None
+    """Or a surveyed surface of the pit."""
+    blastholes: str | None = None
+    """A table of new samples, with x, y, z and the study's grades. They update the estimate and
+    every realization."""
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if (self.results is None) != (self.periods is None) or (self.plan and not self.results):
+            raise ValueError("Give results and periods together.")
+        if self.dug and self.as_mined:
+            raise ValueError("Give dug or as_mined, not both.")
+        return self
+
+
 class ShortTermSettings(Settings):
     """The schedule of the coming months or weeks."""
 
@@ -155,7 +203,21 @@ class ShortTermSettings(Settings):
     """Tonnes of ore, in every realization."""
     grades: dict[str, Target] = {}
     """The mean grades of the ore, in every realization."""
+    destinations: dict[str, Place] | None = None
+    """Route each block by the study's economics, or by the long-term plan's, in place of `cutoff`,
+    `ore` and `grades`. Places that are not listed have their defaults."""
+    progress: Progress | None = None
+    """Plan again from where the mine stands."""
     fleet: Fleet
     """The shovels and trucks."""
     effort: Annotated[float, Field(gt=0, le=1000)] = 1
     """The work of each search, as a multiple of the standard."""
+
+    @model_validator(mode="after")
+    def _routes_one_way(self) -> Self:
+        if self.destinations is not None and (self.cutoff or self.grades or self.ore != Target()):
+            raise ValueError(
+                "With destinations, each plant has its own ore and grades, and the economics take "
+                "the place of cutoff. Move them to [short_term.destinations.NAME]."
+            )
+        return self

@@ -18,6 +18,7 @@ from orecast.shortterm.ore_control import block_errors
 from orecast.study.file import as_raw, put
 from orecast.study.inputs import Inputs
 from orecast.study.schema import Study
+from orecast.study.short_term_defaults import short_term_defaults
 
 
 def with_settings(study: Study, settings: Iterable[tuple[Any, Any]]) -> Study:
@@ -78,25 +79,11 @@ def completed(study: Study, inputs: Inputs) -> Study:
             fill["schedule.unit"] = "benches"
         is_free = not study.schedule.fixed and study.schedule.plans != []
         fill["risk.hindsight"] = not study.pit and has_realizations(study, inputs) and is_free
-    if study.short_term and inputs.long_term:
-        units = {name: grade.unit for name, grade in study.grades.items()}
-        named = {key.rpartition(".")[0] for key in given}
-        supplied = [
-            (f"short_term.{key}", value)
-            for key, value in inputs.long_term.targets(study.short_term.periods, units)
-        ]
-        fill |= {
-            key: value
-            for key, value in supplied
-            if key not in named
-            and (not key.startswith("short_term.grades.") or key.split(".")[2] in study.grades)
-        }
-        if not (study.short_term.cutoff or "short_term.cutoff" in fill) and fill.get(
-            "short_term.ore.max", 1
-        ):
-            raise InputError(
-                "The long-term plan has no single cut-off grade to hand on. Give short_term.cutoff."
-            )
+    if study.short_term:
+        own = short_term_defaults(study, inputs)
+        study = with_settings(
+            study, ((key, each) for key, each in own if ".".join(key) not in given)
+        )
     if study.ore_control and not has_realizations(study, inputs):
         raise InputError(
             "[ore_control] adds errors to realizations. Add [simulation], or name a block "
@@ -235,7 +222,7 @@ def defaults_table(written: Study, used: Study) -> pd.DataFrame:
         "variogram",
         "uncertainty.",
         *([] if used.schedule else ["risk.", "sensitivity."]),
-        *([] if used.has_mine else ["economics."]),
+        *([] if used.has_mine or used.products else ["economics."]),
     )
     if not (used.schedule and "variance" in (used.schedule.plans or [])):
         idle += ("schedule.variance.",)

@@ -24,6 +24,7 @@ from orecast.pit.slopes.ramps import with_run
 from orecast.pit.slopes.walls import Walls
 from orecast.results import exports
 from orecast.results.stored import Results, model_of, open_results, stored_study
+from orecast.shortterm.export import write_dig_outlines
 from orecast.study.file import with_files
 from orecast.study.schema import Study
 
@@ -58,6 +59,8 @@ def _dxf(results: Results, folder: Path) -> list[Path]:
     if "cave" in results.summary:
         return write_cave(results, folder)
     paths, (study, model, walls) = exports.FORMATS["dxf"](results, folder), _mine_of(results)
+    if "short_term" in results.summary:
+        return [*paths, *write_dig_outlines(results, folder)]
     own = [name for name in results.summary.get("plans", {}) if f"pushback_{name}" in model.columns]
     for plan in own or [""] * ("pushback" in model.columns) if walls else ():
         assert walls is not None

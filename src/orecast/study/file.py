@@ -43,6 +43,7 @@ FILE_KEYS = (
     "ore_control.exploration",
     "short_term.fleet.records",
     "short_term.long_term.results",
+    *(f"short_term.progress.{key}" for key in ("results", "dug", "as_mined", "blastholes")),
 )
 """The keys whose text, or list of texts, names files."""
 

@@ -19,6 +19,7 @@ from orecast.risk.given.reading import Given, GivenReader
 from orecast.shortterm.long_term_source import LongTermSource
 from orecast.shortterm.ore_control import read_ore_control
 from orecast.shortterm.reading import read_records
+from orecast.shortterm.standing import read_standing
 from orecast.study.block_columns import block_columns
 from orecast.study.file import files_of
 from orecast.study.preflight import preflight
@@ -66,6 +67,8 @@ class Inputs:
         control = study.ore_control
         self.ore_control = read_ore_control(control, study.grades, data) if control else None
         self.records = read_records(study.short_term.fleet, data.files) if study.short_term else {}
+        progress = study.short_term and study.short_term.progress
+        self.standing = read_standing(progress, study.grades, data) if progress else None
         preflight(study, data, long_term, self.records, self.regions)
 
     def _geology(self, study: Study, table: Table | None, like: "Inputs | None") -> GeologyData:

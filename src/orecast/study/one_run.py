@@ -8,6 +8,7 @@ from pathlib import Path
 from orecast import __version__
 from orecast.core.errors import InputError
 from orecast.core.messages import Messages, listening, progress
+from orecast.core.validation_errors import validated
 from orecast.geology.reading.block_file import BlockInput
 from orecast.pipeline.runner import Runner
 from orecast.pipeline.stage import Shown
@@ -23,7 +24,7 @@ from orecast.results.publish import (
 )
 from orecast.shortterm.long_term_source import LongTermSource
 from orecast.study.defaults import completed, defaults_table, with_settings
-from orecast.study.file import files_of, study_text
+from orecast.study.file import as_raw, files_of, overridden, study_text
 from orecast.study.geology_stages import Geology
 from orecast.study.inputs import Inputs
 from orecast.study.long_term import LongTerm
@@ -93,6 +94,10 @@ def _in_the_units_of(long_term: LongTermSource, written: Study) -> Study:
         mass = written.grid.mass_unit or units.get("mass", "t")
         own = {"grades": grades, "grid.length_unit": units["length"], "grid.mass_unit": mass}
         written = with_settings(written, own.items())
+    if written.short_term and written.short_term.destinations is not None and not written.products:
+        own = as_raw(written, defaults=False)
+        sections = overridden(dict(long_term.money_sections()), own)
+        written = validated(Study, sections, "The study, with the long-term plan's economics")
     if (mass := long_term.units.get("mass", "t")) != written.grid.mass:
         raise InputError(f'The long-term plan is in {mass}. Set grid.mass_unit = "{mass}".')
     return written

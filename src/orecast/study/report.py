@@ -24,22 +24,26 @@ from orecast.risk.cards.life_of_mine import life_of_mine_cards
 from orecast.risk.cards.outcomes import period_cards, total_cards
 from orecast.risk.cards.proofs import proof_cards
 from orecast.risk.cards.sensitivity import sensitivity_cards
-from orecast.shortterm.cards import (
-    future_data_cards,
-    short_term_cards,
-    short_term_dangers,
-    short_term_decision,
-)
+from orecast.shortterm.cards.decision import progress_cards, short_term_decision
+from orecast.shortterm.cards.digging import digging_cards
+from orecast.shortterm.cards.future_data import future_data_cards
+from orecast.shortterm.cards.measures import measure_cards, short_term_dangers
 
 SECTIONS: dict[str, list[Callable[[Content], Iterable[Card]]]] = {
-    "Decision": [short_term_decision, decision_cards, given_cards, mineability_cards],
+    "Decision": [
+        short_term_decision,
+        progress_cards,
+        decision_cards,
+        given_cards,
+        mineability_cards,
+    ],
     "What if": [case_cards, sensitivity_cards],
     "Life of mine": [life_of_mine_cards, total_cards],
     "By period": [period_cards],
     "Comparison": [comparison_cards],
     "Schedule": [schedule_cards],
     "Cave": [cave_cards],
-    "Short term": [short_term_cards],
+    "Short term": [digging_cards, measure_cards],
     "Future data": [future_data_cards],
     "Pit": [pit_cards],
     "Resources": [resource_cards],

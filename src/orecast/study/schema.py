@@ -18,7 +18,7 @@ from orecast.pit.settings import DesignSettings, PitSettings, PushbackSettings, 
 from orecast.risk.revaluing import labels
 from orecast.risk.settings import RiskSettings, SensitivitySettings, require_plain_name
 from orecast.risk.uncertainty import UncertaintySettings
-from orecast.shortterm.settings import OreControl, ShortTermSettings
+from orecast.shortterm.settings import OreControl, ShortTermSettings, Target
 
 BASE = "base"
 """The name of a study among its cases."""
@@ -137,6 +137,7 @@ class Study(GeologySections, _Heading):
         shaped = self.pushbacks and self.pushbacks.has_new_shapes
         given = list(self.schedule.given.values()) if self.schedule else []
         routes = self.pit and self.schedule and self.products
+        places = self.short_term.destinations if self.short_term else None
         needs = {
             "The study has no data. Add [drillholes], [samples] or [blocks].": self.has_samples
             or self.blocks
@@ -207,8 +208,14 @@ class Study(GeologySections, _Heading):
                 classes and classes.ore
             )
             or (self.products and self.has_mine),
-            "[stockpiles] needs a [pit] with a [schedule] and products. A cave "
-            "feeds all its rock.": routes or not self.stockpiles,
+            "[stockpiles] needs products, and a [pit] with a [schedule] or else "
+            "[short_term.destinations]. A cave feeds all its rock.": routes
+            or places is not None
+            or not self.stockpiles,
+            "[short_term.destinations] needs [products.NAME] and [destinations.NAME], or "
+            "short_term.long_term.": places is None
+            or earlier
+            or (self.products and self.destinations),
             "[limits] and [tax] need a [schedule].": self.schedule or not (self.limits or self.tax),
             "A royalty needs [products.NAME]: blocks.value is final.": not (
                 valued and self.economics.royalty
@@ -294,4 +301,19 @@ class Study(GeologySections, _Heading):
                     f"short_term.{key}.{grade} is not a grade. {suggest(grade, self.grades)}"
                 )
         _ = self.full_economics
+        return self
+
+    @model_validator(mode="after")
+    def _short_term_places_exist(self) -> Self:
+        places = self.short_term.destinations if self.short_term and self.products else None
+        for name, place in (places or {}).items():
+            key, known = f"short_term.destinations.{name}", self.full_economics.places
+            if name not in known:
+                raise ValueError(f"{key} is no plant or stockpile. {suggest(name, known)}")
+            if name not in self.destinations and (place.grades or place.ore != Target()):
+                raise ValueError(f"{key} is no plant, so it has no ore or grades. Remove them.")
+            for grade in place.grades.keys() - self.grades.keys():
+                raise ValueError(
+                    f"{key}.grades.{grade} is not a grade. {suggest(grade, self.grades)}"
+                )
         return self

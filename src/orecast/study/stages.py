@@ -4,9 +4,11 @@ import numpy as np
 
 from orecast.pipeline.runner import Runner
 from orecast.pipeline.workers import Workers
-from orecast.shortterm.problem import FaceGrades
+from orecast.shortterm.face import FaceGrades
 from orecast.shortterm.reading import face_of
+from orecast.shortterm.routes import Money
 from orecast.shortterm.stages.future_data import add_future_data
+from orecast.shortterm.stages.progress import Remaining, mine_as_it_stands
 from orecast.shortterm.stages.schedule import short_term_schedule
 from orecast.study.defaults import has_realizations
 from orecast.study.geology_stages import Geology, geology_stages, resource_stages
@@ -32,6 +34,7 @@ def stage_names(study: Study, inputs: Inputs) -> list[str]:
         "hindsight": study.schedule and study.risk.hindsight,
         "risk": study.schedule,
         "future_data": study.ore_control and study.short_term,
+        "progress": study.short_term and study.short_term.progress,
         "short_term": study.short_term,
     }
     return [name for name, applies in called_for.items() if applies]
@@ -48,7 +51,7 @@ def run_stages(
     if made.orebody and {"pit", "levels"} & set(wanted):
         long_term = LongTerm(study, inputs, made, workers)
         long_term.run(wanted, runner)
-    if made.orebody and {"future_data", "short_term"} & set(wanted):
+    if made.orebody and {"future_data", "progress", "short_term"} & set(wanted):
         _short_term(study, inputs, made, wanted, runner, workers)
     return made, long_term
 
@@ -63,6 +66,7 @@ def _short_term(
 ) -> None:
     orebody, settings, control, future = geology.orebody, study.short_term, study.ore_control, None
     assert orebody is not None and settings is not None
+    units = {name: grade.unit for name, grade in study.grades.items()}
     cells = inputs.long_term.cells(orebody.estimate.grid) if inputs.long_term else None
     face = face_of(orebody.estimate, settings, cells)
     explored = FaceGrades(
@@ -71,10 +75,17 @@ def _short_term(
     if orebody.realizations and geology.held_out is not None:
         explored = FaceGrades.of(face, study.grades, orebody.realizations, geology.held_out)
         if control and inputs.ore_control:
-            units = {name: grade.unit for name, grade in study.grades.items()}
             where = inputs.ore_control, control.distance, control.nodes_per_block
             future = runner.run(add_future_data, face, explored, units, *where, study.seed, workers)
+    rest, standing, money = Remaining(face, explored, future), inputs.standing, None
+    if "progress" in wanted and standing:
+        tonnes = orebody.estimate.tonnes
+        rest = runner.run(mine_as_it_stands, rest, standing, tonnes, units, study.seed)
+    if settings.destinations is not None:
+        money = Money(study.full_economics, inputs.long_term.period - 1 if inputs.long_term else 0)
     if "short_term" in wanted:
-        runner.run(
-            short_term_schedule, face, settings, explored, future, inputs.records, study.seed
+        last, own = (
+            standing.last if standing else None,
+            settings.model_copy(update={"progress": None}),
         )
+        runner.run(short_term_schedule, rest, own, inputs.records, study.seed, money, last)

@@ -17,8 +17,8 @@ from orecast.geology.stages.statistics import show_fit
 from orecast.geology.variograms.of_scores import gaussian_fits
 from orecast.pipeline.stage import Shown, Staged, stage
 from orecast.pipeline.workers import Workers
+from orecast.shortterm.face import Face, FaceGrades
 from orecast.shortterm.ore_control import ControlData, control_errors
-from orecast.shortterm.problem import Face, FaceGrades
 
 
 @stage("future_data")

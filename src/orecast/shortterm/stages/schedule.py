@@ -5,42 +5,43 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from orecast.core.errors import InfeasibleError, Miss, VerificationError
+from orecast.core.errors import InfeasibleError, VerificationError
 from orecast.core.messages import assume, progress, warn
 from orecast.core.proof import checked_bound, relative_gap
 from orecast.core.statistics import crossed_difference, spread, verdict
-from orecast.core.threads import thread_map
 from orecast.pipeline.stage import Shown, Staged, stage
-from orecast.shortterm.bound import fixed_cost, lower_bound
-from orecast.shortterm.evaluate import CASH_TERMS, Breach, Delivery, evaluate, schedule_faults
+from orecast.results.labels import plan_name
+from orecast.shortterm.bound.floor import Floor, floor_of
+from orecast.shortterm.evaluate import CASH_TERMS, Breach, Delivery, evaluate
+from orecast.shortterm.face import Face
 from orecast.shortterm.fleet import Records, draw_scenarios
 from orecast.shortterm.long_term_source import LEEWAY
-from orecast.shortterm.problem import Face, FaceGrades, Schedule, ShortTermProblem
-from orecast.shortterm.search import search
+from orecast.shortterm.problem import Schedule, ShortTermProblem
+from orecast.shortterm.routes import Money
+from orecast.shortterm.search.tournament import search
 from orecast.shortterm.settings import ShortTermSettings
+from orecast.shortterm.stages.progress import Remaining
 from orecast.shortterm.stages.tables import tabulate
+from orecast.shortterm.standing import LastPlan
+from orecast.shortterm.verify import hard_misses, schedule_faults
 
 
 def problems_of(
-    face: Face,
-    settings: ShortTermSettings,
-    explored: FaceGrades,
-    future: FaceGrades | None,
-    records: Records,
-    seed: int,
+    rest: Remaining, settings: ShortTermSettings, records: Records, seed: int, money: Money | None
 ) -> tuple[dict[str, ShortTermProblem], ShortTermProblem]:
     """What each plan is made on, and what all are scored on."""
+    face, explored, future = rest.face, rest.explored, rest.future
     settings, last = _with_targets(face, settings), future or explored
     rngs = (np.random.default_rng((seed, 7, at)) for at in range(2))
     planned, unseen = (
         draw_scenarios(settings.fleet, face.sectors, records, settings.periods, rng) for rng in rngs
     )
     smooth = {name: np.nan_to_num(face.blocks[name])[None] for name in explored.grades}
-    problems = {"deterministic": ShortTermProblem(face, settings, smooth, planned.mean())}
+    problems = {"deterministic": ShortTermProblem(face, settings, smooth, planned.mean(), money)}
     for name, own in (("stochastic", explored), ("future_data", future)):
         if own:
             problems[name] = ShortTermProblem(
-                face, settings, own.part(slice(own.planning)), planned
+                face, settings, own.part(slice(own.planning)), planned, money
             )
     if future:
         assume(
@@ -54,7 +55,7 @@ def problems_of(
             "No realizations of the grades are held out. Only the fleet's scenarios are new to "
             "the schedules."
         )
-    return problems, ShortTermProblem(face, settings, held_out, unseen)
+    return problems, ShortTermProblem(face, settings, held_out, unseen, money)
 
 
 def _with_targets(face: Face, settings: ShortTermSettings) -> ShortTermSettings:
@@ -73,55 +74,40 @@ def _with_targets(face: Face, settings: ShortTermSettings) -> ShortTermSettings:
 
 @stage("short_term")
 def short_term_schedule(
-    face: Face,
+    rest: Remaining,
     settings: ShortTermSettings,
-    explored: FaceGrades,
-    future: FaceGrades | None,
     records: Records,
     seed: int,
+    money: Money | None,
+    last: LastPlan | None,
 ) -> Staged[None]:
     """Make each schedule, verify it, and compare them."""
-    problems, held_out = problems_of(face, settings, explored, future, records, seed)
+    (problems, held_out), face = problems_of(rest, settings, records, seed, money), rest.face
     size = {"blocks": len(face.blocks), "tonnes": face.blocks.tonnes.sum()}
-    shown, totals = Shown(summary={"plans": {}, "short_term": size}), {}
-    with progress("Bounding the cost"):
-        bounds = dict(zip(problems, thread_map(lower_bound, problems.values()), strict=True))
+    shown, totals, floors = Shown(summary={"plans": {}, "short_term": size}), {}, _floors(problems)
     for name, problem in problems.items():
-        with progress(f"Scheduling the {name} plan"):
-            schedule = search(problem, seed)
-        _verify(problem, schedule)
-        made, scored = evaluate(problem, schedule), evaluate(held_out, schedule)
-        objective, totals[name] = made.objective - fixed_cost(problem), scored.cost().sum(axis=2)
-        bound = 0 - checked_bound(-objective, -bounds[name], made.objective + problem.unit)
-        shown.summary["plans"][name] = {
+        schedule = search(problem, seed, f"Scheduling the {plan_name(name)} plan")
+        made = _verified(name, problem, schedule, floors[name])
+        scored, objective = evaluate(held_out, schedule), made.objective - problem.fixed_cost
+        bound = 0 - checked_bound(-objective, -floors[name].total, made.objective + problem.unit)
+        totals[name] = scored.cost().sum(axis=2)
+        shown.summary["plans"][name] = own = {
             **{"objective": objective, "bound": bound, "gap": relative_gap(bound, objective)},
             "bound_covers": "every schedule, whatever its directions",
             "bound_leaves_out": [],
-            "fixed_cost": fixed_cost(problem),
-            "directions": dict(zip(problem.face.sectors, schedule.directions, strict=True)),
+            "fixed_cost": problem.fixed_cost,
+            "directions": dict(zip(face.sectors, schedule.directions, strict=True)),
             "promised_cost": made.objective,
             "held_out": _held_out(held_out, schedule, scored),
         }
-        tabulate(name, held_out, schedule, scored, shown)
+        if last:
+            is_same = last.period[face.blocks.cells] - last.passed == schedule.period + 1
+            own["as_in_last_plan"] = face.blocks.tonnes @ is_same / size["tonnes"]
+        tabulate(name, problem, held_out, schedule, scored, shown)
         for label, delivery in (("planning", made), ("held_out", scored)):
-            shown.append(
-                "tolerances",
-                pd.DataFrame(delivery.breaches, columns=Breach._fields),
-                plan=name,
-                realizations=label,
-            )
-        own = shown.summary["plans"][name]["held_out"]
-        if (left := 1 - own["moved"] / (own["scheduled"] or 1)) > 0.01 and own["scheduled"]:
-            warn(
-                f"The fleet cannot move {left:.0%} of the {name.replace('_', ' ')} plan's tonnes. "
-                "That rock is not delivered, and later periods are not delayed for it."
-            )
-        if made.breaches:
-            limits = ", ".join(dict.fromkeys(each.limit for each in made.breaches))
-            warn(
-                f"The {name.replace('_', ' ')} plan cannot keep within the tolerance of {limits} "
-                "in every period and realization."
-            )
+            rows = pd.DataFrame(delivery.breaches, columns=Breach._fields)
+            shown.append("tolerances", rows, plan=name, realizations=label)
+        _remark_on(plan_name(name), made, scored)
     best, second = sorted(totals, key=lambda name: totals[name].mean())[:2]
     shown.summary["recommendation"] = {
         "plan": best,
@@ -132,10 +118,45 @@ def short_term_schedule(
     return Staged(None, shown)
 
 
+def _floors(problems: dict[str, ShortTermProblem]) -> dict[str, Floor]:
+    """Plans on the same scenarios of the fleet, and with the same hauls, share that part."""
+    floors: dict[str, Floor] = {}
+    with progress("Bounding the cost", len(problems)) as step:
+        for name, own in problems.items():
+            alike = (
+                floor
+                for other, floor in zip(problems.values(), floors.values(), strict=False)
+                if other.fleet is own.fleet and np.array_equal(other.routes.haul, own.routes.haul)
+            )
+            floors[name] = floor_of(own, next(alike, None))
+            step()
+    return floors
+
+
+def _remark_on(name: str, made: Delivery, scored: Delivery) -> None:
+    late, moved = scored.late.mean(axis=(0, 1)), scored.moved.mean(axis=(0, 1))
+    if late.max() > 0.01 * moved.max():
+        warn(
+            f"The fleet falls behind the {name} plan, on average by up to {late.max():,.0f} tonnes "
+            f"in period {late.argmax() + 1}, and leaves "
+            f"{late[-1] / (late[-1] + moved.sum()):.1%} of "
+            "them in the ground. What lies behind that rock is late too."
+        )
+    if dumped := scored.feed.dumped.sum(axis=(2, 3)).mean().round():
+        warn(f"In the {name} plan, {dumped:,.0f} tonnes find their stockpile full, and are dumped.")
+    if made.breaches:
+        limits = ", ".join(dict.fromkeys(each.limit for each in made.breaches))
+        warn(
+            f"The {name} plan cannot keep within the tolerance of {limits} in every period and "
+            "realization."
+        )
+
+
 def _held_out(problem: ShortTermProblem, schedule: Schedule, scored: Delivery) -> dict[str, Any]:
-    settings = problem.settings
-    target = np.clip(scored.ore, *settings.ore.by_period(settings.periods))
-    deviation = np.abs(scored.ore - target)[target > 0] / target[target > 0]
+    settings, ore = problem.settings, scored.feed.fed[..., 0]
+    limits = [each.ore.by_period(settings.periods) for each in problem.routes.plants.values()]
+    target = np.clip(ore, *np.transpose(limits, (1, 2, 0)))
+    deviation = np.abs(ore - target)[target > 0] / target[target > 0]
     return {
         "cost": spread(scored.cost().sum(axis=2).ravel()),
         "cash_cost": spread(scored.cost(CASH_TERMS).sum(axis=2).ravel()),
@@ -145,29 +166,15 @@ def _held_out(problem: ShortTermProblem, schedule: Schedule, scored: Delivery) -
     }
 
 
-def _verify(problem: ShortTermProblem, schedule: Schedule) -> None:
+def _verified(name: str, problem: ShortTermProblem, schedule: Schedule, floor: Floor) -> Delivery:
     if faults := list(schedule_faults(problem, schedule)):
         raise VerificationError(faults)
-    face, dug = problem.face, np.flatnonzero(schedule.period < problem.settings.periods)
-    served = (
-        (schedule.place[schedule.period[dug]] == face.sector[dug, None])
-        * schedule.working[schedule.period[dug]]
-    ).any(axis=1)
-    left = (
-        pd.Series(face.blocks.tonnes[dug][~served])
-        .groupby([schedule.period[dug][~served], face.sector[dug][~served]])
-        .sum()
-    )
-    if len(left):
-        misses = [
-            Miss(
-                f"tonnes dug without a shovel in sector {face.sectors[sector]}",
-                period + 1,
-                tonnes,
-                0,
-            )
-            for (period, sector), tonnes in left.items()
-        ]
-        raise InfeasibleError(
-            misses, proven=problem.settings.mine_all and schedule.place.size < len(face.sectors)
+    made = evaluate(problem, schedule)
+    if misses := list(hard_misses(problem, schedule, made)):
+        is_short = problem.settings.mine_all and schedule.place.size < len(set(problem.face.sector))
+        proven = is_short or floor.total == np.inf
+        note = f"That is for the {plan_name(name)} plan." + " More effort may find it." * (
+            not proven
         )
+        raise InfeasibleError(misses, proven, note)
+    return made

@@ -1,5 +1,7 @@
 """The dig list, the rosters and the bands of a short-term schedule."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -13,17 +15,27 @@ from orecast.shortterm.settings import Target
 
 
 def tabulate(
-    name: str, problem: ShortTermProblem, schedule: Schedule, delivery: Delivery, shown: Shown
+    name: str,
+    made_on: ShortTermProblem,
+    problem: ShortTermProblem,
+    schedule: Schedule,
+    delivery: Delivery,
+    shown: Shown,
 ) -> None:
     """Add the tables of one schedule, as it was judged."""
     face, dug = problem.face, schedule.period < problem.settings.periods
     shown.blocks[f"period_{name}"] = np.zeros(face.blocks.grid.size, np.int16)
     shown.blocks[f"period_{name}"][face.blocks.cells[dug]] = schedule.period[dug] + 1
-    blocks = _blocks(problem, schedule)[dug].sort_values(["period", "sector"], kind="stable")
+    blocks = _blocks(made_on, problem, schedule)[dug].sort_values(
+        ["period", "sector"], kind="stable"
+    )
     shown.append("dig_list", blocks, plan=name)
     shovels, trucks = _rosters(problem, schedule, delivery)
     shown.append("shovel_roster", shovels, plan=name)
     shown.append("truck_roster", trucks, plan=name)
+    for place, measure, values, target in _of_the_places(problem, delivery):
+        labels = {"plan": name, "measure": measure} | ({"place": place} if place else {})
+        shown.append("short_term_periods", _by_period(values, target), **labels)
     for measure, (values, target) in _measures(problem, schedule, delivery).items():
         shown.append("short_term_periods", _by_period(values, target), plan=name, measure=measure)
     terms = [
@@ -32,16 +44,23 @@ def tabulate(
     shown.append("cost_terms", pd.DataFrame(terms, columns=["term", "is_cash", "cost"]), plan=name)
 
 
-def _blocks(problem: ShortTermProblem, schedule: Schedule) -> pd.DataFrame:
+def _blocks(
+    made_on: ShortTermProblem, problem: ShortTermProblem, schedule: Schedule
+) -> pd.DataFrame:
     face = problem.face
     sector = np.array(face.sectors)[face.sector]
     blocks = pd.DataFrame({"period": schedule.period + 1, "sector": sector})
     blocks[["x", "y", "z"]] = face.blocks.grid.centroids(face.blocks.cells)
-    return blocks.assign(
+    blocks = blocks.assign(
         tonnes=face.blocks.tonnes,
         **{grade: np.nan_to_num(face.blocks[grade]) for grade in problem.grades},
-        chance_of_ore=(problem.ore > 0).mean(axis=0),
+        chance_of_ore=(problem.routes.place > 0).mean(axis=0),
     )
+    if made_on.money:
+        places = np.array(made_on.routes.places)
+        counts = [(made_on.routes.place == at).sum(axis=0) for at in range(len(places))]
+        blocks["destination"] = places[np.argmax(counts, axis=0)]
+    return blocks
 
 
 def _digging_capacity(problem: ShortTermProblem, schedule: Schedule) -> Floats:
@@ -53,59 +72,75 @@ def _digging_capacity(problem: ShortTermProblem, schedule: Schedule) -> Floats:
 def _rosters(
     problem: ShortTermProblem, schedule: Schedule, delivery: Delivery
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Of the shovels and of the trucks. Shovels share a sector's tonnes by what they can dig."""
-    fleet, capacity = problem.settings.fleet, _digging_capacity(problem, schedule)
-    share = np.nan_to_num(ratio(capacity, capacity.sum(axis=2, keepdims=True)))
-    by_truck = np.einsum("rplj,rpij->rpil", delivery.hauled, share).mean(axis=0)
+    """Of the shovels and of the trucks. A shovel's `tonnes` are from its own sector, and its
+    `tonnes_elsewhere` from one that it stays to finish."""
+    fleet, loaded = problem.settings.fleet, delivery.loaded.mean(axis=(0, 1))
+    shovels, sectors = np.array(list(fleet.shovels)), np.array(problem.face.sectors)
     period, shovel = np.indices(schedule.place.shape).reshape(2, -1)
-    sector = np.array(problem.face.sectors)[schedule.place.ravel()]
-    names = np.array(list(fleet.shovels))
-    posts = pd.DataFrame({"period": period + 1, "shovel": names[shovel], "sector": sector})
-    trips = pd.DataFrame(
-        by_truck.reshape(len(posts), -1) / problem.fleet.payload,
-        pd.MultiIndex.from_frame(posts),
-        pd.Index([own for _, own in truck_names(fleet)], name="truck"),
+    own = loaded[period, shovel, schedule.place.ravel()]
+    posts = pd.DataFrame({"period": period + 1, "shovel": shovels[shovel]}).assign(
+        sector=sectors[schedule.place.ravel()],
+        working=schedule.working.ravel() > 0,
+        tonnes=own,
+        tonnes_elsewhere=(loaded.sum(axis=2).ravel() - own).round(3),
     )
-    trips = trips.stack().rename("trips").reset_index()
-    return (
-        posts.assign(working=schedule.working.ravel() > 0, tonnes=by_truck.sum(axis=2).ravel()),
-        trips[trips.trips >= 0.05].round({"trips": 1}),
+    share = np.nan_to_num(ratio(delivery.loaded, delivery.loaded.sum(axis=3, keepdims=True)))
+    trips = np.einsum("rfplj,rfpij->pijl", delivery.hauled, share) / np.prod(share.shape[:2])
+    trips /= problem.fleet.payload
+    period, shovel, sector, truck = made = np.nonzero(trips >= 0.05)
+    return posts, pd.DataFrame({"period": period + 1, "shovel": shovels[shovel]}).assign(
+        sector=sectors[sector],
+        truck=np.array([name for _, name in truck_names(fleet)])[truck],
+        trips=trips[made].round(1),
     )
 
 
 def _trucks_lacking(problem: ShortTermProblem, schedule: Schedule, delivery: Delivery) -> Floats:
-    """By (scenario, period), how many more average trucks would haul all that can be dug."""
+    """By (..., period), how many more average trucks would haul all of its own that can be dug."""
     face, fleet, periods = problem.face, problem.fleet, problem.settings.periods
-    scheduled = np.zeros((periods + 1, len(face.sectors)))
-    np.add.at(scheduled, (schedule.period, face.sector), face.blocks.tonnes)
-    dug = np.minimum(scheduled[:periods], _digging_capacity(problem, schedule).sum(axis=2))
-    by_one = (fleet.hours[..., None] * fleet.payload[:, None] / fleet.cycle).mean(axis=2)
-    return np.nan_to_num(ratio((dug - delivery.hauled.sum(axis=2)).clip(0), by_one)).sum(axis=2)
+    scheduled = face.by_sector(face.blocks.tonnes, schedule.period, periods)
+    added = face.by_sector(face.blocks.tonnes * problem.routes.haul, schedule.period, periods)
+    cycle = fleet.cycle + np.nan_to_num(ratio(added, scheduled))[:, None, :, None]
+    dug = np.minimum(scheduled, _digging_capacity(problem, schedule).sum(axis=2))
+    by_one = (fleet.hours[..., None] * fleet.payload[:, None] / cycle).mean(axis=3)
+    lacking = np.nan_to_num(ratio(dug - delivery.hauled.sum(axis=3), by_one))
+    return lacking.sum(axis=3).clip(0)
+
+
+def _of_the_places(
+    problem: ShortTermProblem, delivery: Delivery
+) -> Iterator[tuple[str, str, Floats, Target]]:
+    """Each place and measure, its (..., period) values and their target."""
+    routes, feed = problem.routes, delivery.feed
+    for at, (name, plant) in enumerate(routes.plants.items()):
+        ore, *metals = np.moveaxis(feed.fed[..., at, :], -1, 0)
+        for grade, metal in zip(problem.grades, metals, strict=False):
+            yield name, f"{grade} grade", ratio(metal, ore), plant.grades.get(grade, Target())
+        yield name, "ore", ore, plant.ore
+        if routes.earns is not None:
+            yield name, "margin", feed.fed[..., at, :] @ routes.earns[at], Target()
+    for at, name in enumerate(routes.piles):
+        yield name, "stock", feed.stock[..., at, 0], Target()
+        yield name, "reclaimed", feed.reclaimed[..., at, :].sum(axis=-1), Target()
 
 
 def _measures(
     problem: ShortTermProblem, schedule: Schedule, delivery: Delivery
 ) -> dict[str, tuple[Floats, Target]]:
     """By name, (..., period) values and their target."""
-    settings, fleet, mined = problem.settings, problem.fleet, delivery.moved[0]
-    hours = (delivery.hauled * fleet.cycle / fleet.payload[:, None]).sum(axis=3)
+    fleet, hours, mined = problem.fleet, delivery.hours, delivery.moved
+    needed = (hours / fleet.hours).sum(axis=3) + _trucks_lacking(problem, schedule, delivery)
+    able = np.maximum(_digging_capacity(problem, schedule).sum(axis=(2, 3)), mined)
     free = {
-        "shovel utilisation": ratio(mined, _digging_capacity(problem, schedule).sum(axis=(2, 3))),
-        "truck utilisation": hours.sum(axis=2) / fleet.hours.sum(axis=2),
-        "trucks needed": np.ceil(
-            (hours / fleet.hours).sum(axis=2) + _trucks_lacking(problem, schedule, delivery) - 1e-6
-        ),
+        "late": delivery.late,
+        "shovel utilisation": ratio(mined, able),
+        "truck utilisation": hours.sum(axis=3) / fleet.hours.sum(axis=2),
+        "trucks needed": np.ceil(needed - 1e-6),
         "cumulative cash cost": delivery.cost(CASH_TERMS).cumsum(axis=2),
         "cumulative cost with penalties": delivery.cost().cumsum(axis=2),
     }
-    return {
-        **{
-            f"{grade} grade": (values, settings.grades.get(grade, Target()))
-            for grade, values in delivery.grades.items()
-        },
-        "ore": (delivery.ore, settings.ore),
-        "mined": (mined, settings.mined),
-        **{name: (values, Target()) for name, values in free.items()},
+    return {"mined": (mined, problem.settings.mined)} | {
+        name: (values, Target()) for name, values in free.items()
     }
 
 

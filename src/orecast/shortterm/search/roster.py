@@ -5,8 +5,8 @@ from itertools import combinations, product
 import numpy as np
 
 from orecast.core.arrays import Floats, Ints
-from orecast.shortterm.moves import UNSERVED
 from orecast.shortterm.problem import ShortTermProblem
+from orecast.shortterm.search.moves import UNSERVED
 
 
 def digging_by_sector(problem: ShortTermProblem, place: Ints, working: Ints) -> Floats:
@@ -43,8 +43,14 @@ class Rosters:
             * (self._problem.fleet.digging.mean(axis=0) * working).sum()
         )
 
-    def improve(self, tonnes: Floats, place: Ints, working: Ints, unhauled: float) -> None:
-        """Change the (period, shovel) arrays in place, for (period, sector) tonnes."""
+    def improve(
+        self, tonnes: Floats, place: Ints, working: Ints, unhauled: float, urgency: Floats
+    ) -> None:
+        """Change the (period, shovel) arrays in place, for (period, sector) tonnes.
+
+        Rock that is left without a shovel becomes more urgent, since it may be the very rock that
+        cannot move to another period.
+        """
         digging, sectors = self._problem.fleet.digging, np.arange(tonnes.shape[1])
         there = (self._places[:, :, None] == sectors) * self._works[:, :, None]
         for chosen in map(list, combinations(range(place.shape[1]), self._together)):
@@ -52,9 +58,8 @@ class Rosters:
             room = digging_by_sector(self._problem, place, working)[:, None] + np.einsum(
                 "rpi,sij->psjr", digging[:, :, chosen], there
             )
-            short = np.maximum(tonnes[:, None, :, None] - room, 0).mean(axis=3) + UNSERVED * tonnes[
-                :, None
-            ] * (room[..., 0] == 0)
+            short = np.maximum(tonnes[:, None, :, None] - room, 0).mean(axis=3)
+            short += UNSERVED * (tonnes * urgency)[:, None] * (room[..., 0] == 0)
             cost = (
                 unhauled * short.sum(axis=2)
                 + self._problem.settings.fleet.idle_cost
@@ -76,3 +81,4 @@ class Rosters:
             for before in came_from[::-1]:
                 path.insert(0, before[path[0]])
             place[:, chosen], working[:, chosen] = self._places[path], self._works[path]
+        urgency[(digging_by_sector(self._problem, place, working)[..., 0] == 0) & (tonnes > 0)] *= 3

@@ -1,0 +1,1 @@
+"""A proven floor under the cost of any short-term schedule."""

@@ -1,0 +1,1 @@
+"""The report cards of a short-term study."""
