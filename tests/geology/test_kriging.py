@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from orecast.geology.checks.measures import cross_validate
+from orecast.geology.kriging.nearest import nearest
 from orecast.geology.kriging.points import Kriging
 from orecast.geology.kriging.search import Neighbourhood, Search
 from orecast.geology.variograms.model import Variogram, covariance
@@ -105,3 +107,14 @@ def test_cross_validation_leaves_out_whole_holes():
         POINTS[holes == 2]
     )
     assert found.value[holes == 2] == pytest.approx(wanted.value)
+
+
+@pytest.mark.parametrize("is_regular", [False, True])
+def test_shared_searches_find_the_same_samples_as_the_tree(is_regular):
+    random = np.random.default_rng(0)
+    points = random.uniform(0, 40, (600, 3)) ** (1, 1.2, 0.8)
+    points = np.unique((points / 4).round() * 4, axis=0) if is_regular else points
+    tree, targets = KDTree(points), np.indices((40, 30, 12)).reshape(3, -1).T * 1.0
+    for radius in (6.5, np.inf):
+        wanted = tree.query(targets, 16, distance_upper_bound=radius)[1]
+        assert (np.sort(nearest(tree, targets, 16, radius)) == np.sort(wanted)).all()

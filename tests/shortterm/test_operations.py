@@ -106,18 +106,31 @@ def test_two_plants_and_a_stockpile_with_their_hauls(tmp_path):
 
 def test_the_long_term_plan_hands_on_its_plants_and_its_stock(tmp_path):
     plants = {
-        "mill": {"cost": 15, "recovery": {"cu": 0.9}, "capacity": 90e3},
+        "mill": {
+            "cost": "14 + hard",
+            "recovery": {"cu": {"oxide": 0.8, "fresh": 0.9}},
+            "capacity": 90e3,
+        },
         "leach": {"cost": 6, "recovery": {"cu": 0.45}, "capacity": 40e3},
     }
     piles = {"low": {"rehandling_cost": 0.5, "plants": ["mill"]}}
     long_term = run_copper(
-        tmp_path, blocks=copper_blocks(realizations=0), destinations=plants, stockpiles=piles
+        tmp_path,
+        blocks=copper_blocks(realizations=0).eval("hard = ars / 70"),
+        destinations=plants,
+        stockpiles=piles,
     )
     fleet = {"shovels": {"a": {"rate": 500}, "b": {"rate": 500}, "c": {"rate": 500}}}
     fleet["trucks"] = {"t": {"count": 9, "payload": 100, "cycle": {"mean": 20}}}
     source = {"results": str(long_term.folder), "period": 2}
     study = {"periods": 3, "long_term": source, "destinations": {}, "fleet": fleet, "effort": 0.05}
     results = orecast.run({"short_term": study}, tmp_path / "short")
+    both = (
+        results.table("dig_list")
+        .query("plan == 'deterministic'")
+        .merge(long_term.blocks, on=[*"xyz"])
+    )
+    assert (both.destination == both.destination_estimate).mean() > 0.97
     flows = long_term.table("flows").query("realizations == 'promise' and period == 2")
     wanted = flows.groupby("destination").tonnes.sum()
     stock = flows.query("kind == 'balance'").tonnes.sum()
@@ -234,3 +247,29 @@ def test_dig_outlines_and_the_floor_of_the_width(tmp_path):
         assert corners.min(axis=0).tolist() == [own.x.min() - 5, own.y.min() - 5, 0]
         assert corners.max(axis=0).tolist() == [own.x.max() + 5, own.y.max() + 5, 0]
         assert line.is_closed and len(corners) == 4
+
+
+@pytest.mark.parametrize("rotation", [0, 180])
+def test_a_face_advances_by_the_compass_on_a_rotated_grid(rotation, tmp_path):
+    study, grid = short_term([[1, 1, 1]], 3), Grid((0, 0, 0), (10, 10, 10), (3, 1, 1), rotation)
+    study["blocks"]["file"][["x", "y", "z"]] = grid.centroids()
+    results = orecast.run(changed(study, {"grid.rotation": rotation}), tmp_path)
+    assert results.blocks.sort_values("x").period_deterministic.tolist() == [1, 2, 3]
+    assert results.summary["plans"]["deterministic"]["directions"] == {"1": "E"}
+
+
+def test_slivers_other_names_and_fractions_that_fall(tmp_path):
+    dug = pd.DataFrame({"x": [5, 15], "y": 5, "z": 5, "part": [0.95, 0.4]})
+    study = short_term([[1, 1, 1]], 2, short_term__progress={"dug": dug})
+    with pytest.warns(UserWarning, match="name it in short_term.progress.fraction"):
+        orecast.check(study)
+    first = orecast.run(changed(study, {"short_term.progress.fraction": "part"}), tmp_path / "a")
+    assert first.summary["short_term"]["tonnes"] == pytest.approx(1600)
+    progress = {
+        "results": str(first.folder),
+        "periods": 1,
+        "fraction": "part",
+        "dug": dug[1:].assign(part=0.3),
+    }
+    with pytest.raises(orecast.InputError, match=r"0\.4 of that block was gone"):
+        orecast.check(changed(study, {"short_term.progress": progress}))

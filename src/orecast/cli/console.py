@@ -1,13 +1,13 @@
 """Progress and messages on stderr."""
 
 import sys
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from orecast.core.errors import OrecastError
 from orecast.core.messages import Level, Listener, listening
+from orecast.core.tasks import SlowLines, Task, Ticker, status
 
 
 class Console(Listener):
@@ -15,7 +15,8 @@ class Console(Listener):
 
     def __init__(self) -> None:
         self._said: set[str] = set()
-        self._bars: Any = None
+        self._depth, self._live = 0, _LiveLine() if sys.stderr.isatty() else None
+        self._ticker = Ticker(self._live or SlowLines())
 
     def say(self, text: str) -> None:
         """Print a line, unless it has been printed before."""
@@ -28,40 +29,45 @@ class Console(Listener):
         self.say(f"{'Warning' if level == 'warning' else 'Note'}: {text}")
 
     @contextmanager
-    def task(self, label: str, total: int | None) -> Iterator[Callable[[], None]]:
-        """Show a bar while the task runs, and its time when it is done."""
-        start = time.perf_counter()
-        if sys.stderr.isatty():
-            with self._showing() as bars:
-                bar = bars.add_task(label, total=total)
-                yield lambda: bars.advance(bar)
-                bars.remove_task(bar)
-        else:
-            yield lambda: None
-        if self._bars is None:
-            print(f"{label}: {time.perf_counter() - start:.1f} s", file=sys.stderr, flush=True)
+    def task(self, task: Task) -> Iterator[None]:
+        """Show its progress while it runs, and its time when it is done, unless it is a stage."""
+        is_listed = task.expected is None
+        self._depth += is_listed
+        try:
+            with self._ticker.following(task):
+                yield
+        finally:
+            self._depth -= is_listed
+        if is_listed and not (self._depth and self._live):
+            print(f"{task.label}: {task.seconds:.1f} s", file=sys.stderr, flush=True)
 
-    @contextmanager
-    def _showing(self) -> Iterator[Any]:
-        if self._bars is not None:
-            yield self._bars
-            return
+
+class _LiveLine:
+    """A tick for terminals: a bar and a line that are redrawn below all that is printed."""
+
+    def __init__(self) -> None:
+        self._bars: Any = None
+
+    def __call__(self, tasks: list[Task]) -> None:
         from rich import progress
         from rich.console import Console as Terminal
 
-        columns = (
-            progress.TextColumn("{task.description}", markup=False),
-            progress.BarColumn(),
-            progress.TaskProgressColumn(),
-        )
-        terminal = Terminal(stderr=True, markup=False)
-        try:
-            with progress.Progress(
-                *columns, progress.TimeElapsedColumn(), console=terminal, transient=True
-            ) as self._bars:
-                yield self._bars
-        finally:
-            self._bars = None
+        if not tasks:
+            self._bars = self._bars and self._bars.stop()
+            return
+        if self._bars is None:
+            columns = (
+                progress.BarColumn(20),
+                progress.TextColumn("{task.description}", markup=False),
+            )
+            terminal = Terminal(stderr=True, markup=False)
+            self._bars = progress.Progress(
+                *columns, console=terminal, transient=True, auto_refresh=False
+            )
+            self._bars.add_task("", total=1)
+            self._bars.start()
+        share, text = tasks[-1].share or 0, status(tasks)
+        self._bars.update(self._bars.task_ids[0], completed=share, description=text, refresh=True)
 
 
 @contextmanager

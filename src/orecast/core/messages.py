@@ -2,15 +2,19 @@
 
 The code that computes calls `assume`, `warn` and `progress`. Whoever runs it, a command
 or a study, decides what becomes of them by `listening`. Unless one listens alone, warnings
-also go to Python's `warnings`.
+also go to Python's `warnings`, and slow work shows its progress on stderr or in the notebook.
 """
 
+import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Literal
+
+from orecast.core.proof import relative_gap
+from orecast.core.tasks import Task, Ticker, usual_tick
 
 Level = Literal["assumption", "warning"]
 
@@ -24,10 +28,9 @@ class Listener:
     def file_read(self, path: Path, content: bytes) -> None:
         """Take note of a user's file, as it was read."""
 
-    @contextmanager
-    def task(self, label: str, total: int | None) -> Iterator[Callable[[], None]]:
-        """Follow a task of `total` steps; the function yielded is called after each."""
-        yield lambda: None
+    def task(self, task: Task) -> AbstractContextManager[object]:
+        """Follow a task while the block lasts."""
+        return nullcontext()
 
 
 class Messages(Listener):
@@ -41,22 +44,38 @@ class Messages(Listener):
         self.heard[level, text] = None
 
 
-class _PythonWarnings(Listener):
+class _Python(Listener):
+    def __init__(self) -> None:
+        self._ticker: ContextVar[Ticker | None] = ContextVar("ticker", default=None)
+
     def message(self, level: Level, text: str) -> None:
         if level == "warning":
             warnings.warn(text, stacklevel=3)
 
+    @contextmanager
+    def task(self, task: Task) -> Iterator[None]:
+        ticker = self._ticker.get() or Ticker(usual_tick())  # each run has its own
+        token = self._ticker.set(ticker)
+        try:
+            with ticker.following(task):
+                yield
+        finally:
+            self._ticker.reset(token)
 
-_listeners: ContextVar[tuple[Listener, ...]] = ContextVar("listeners", default=(_PythonWarnings(),))
+
+_listeners: ContextVar[tuple[Listener, ...]] = ContextVar("listeners", default=(_Python(),))
+_task: ContextVar[Task | None] = ContextVar("task", default=None)
 
 
 @contextmanager
 def listening(listener: Listener, alone: bool = False) -> Iterator[None]:
     """Send messages to `listener` too, or to it `alone`, within the block."""
     token = _listeners.set((listener,) if alone else (*_listeners.get(), listener))
+    outer = _task.set(None if alone else _task.get())
     try:
         yield
     finally:
+        _task.reset(outer)
         _listeners.reset(token)
 
 
@@ -86,13 +105,25 @@ def note_file(path: Path, content: bytes) -> bytes:
 
 
 @contextmanager
-def progress(label: str, total: int | None = None) -> Iterator[Callable[[], None]]:
-    """Show a task. Call the function yielded after each of its `total` steps."""
+def progress(label: str, total: int | None = None, expected: float | None = None) -> Iterator[Task]:
+    """Show a task. Call what is yielded after each of its `total` steps."""
+    task = Task(label, total, expected)
     with ExitStack() as stack:
-        steps = [stack.enter_context(each.task(label, total)) for each in _listeners.get()]
+        for each in _listeners.get():
+            stack.enter_context(each.task(task))
+        stack.callback(_task.reset, _task.set(task))
+        yield task
 
-        def step() -> None:
-            for each in steps:
-                each()
 
-        yield step
+def searched(share: float | None, value: float | None = None, bound: float = math.nan) -> None:
+    """Tell the task in hand how far its search has come, with its best value and any bound."""
+    if (task := _task.get()) is None:
+        return
+    if share is not None:
+        task.reached(share)
+    parts = [f"value {value:,.0f}"] if value is not None and math.isfinite(value) else []
+    if parts and value is not None and math.isfinite(bound):
+        parts.append(f"gap {abs(relative_gap(value, bound)):.2%}")
+    elif math.isfinite(bound):
+        parts.append(f"bound {bound:,.0f}")
+    task.note = ", ".join(parts) or task.note

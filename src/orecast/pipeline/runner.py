@@ -58,6 +58,8 @@ class Runner:
         self.shown: dict[str, Shown] = {}
         self.seconds: dict[str, float] = {}
         """By stage; zero for one that was reused."""
+        self.expected: Mapping[str, float] = {}
+        """The seconds that each stage is thought to take."""
 
     def run(
         self, stage: Stage[Arguments, Value], *args: Arguments.args, **kwargs: Arguments.kwargs
@@ -87,7 +89,8 @@ class Runner:
         if (folder / SEAL).exists():
             discard(folder)
         folder.mkdir(parents=True, exist_ok=True)
-        with listening(heard := Messages()):
+        expected = self.expected.get(stage.name, 0.0)
+        with listening(heard := Messages()), progress(f"The stage {stage.name}", None, expected):
             if workers := self._remote.get(stage.name):
                 place = stage.compute.__module__, stage.compute.__name__
                 (made,) = workers.map(stage.name, partial(_computed, *place, args, kwargs), [None])

@@ -82,6 +82,12 @@ class Face:
             )
         return Precedence.from_arcs(len(self.blocks), *map(np.concatenate, zip(*arcs, strict=True)))
 
+    def turned(self, direction: Direction, sign: int) -> Direction:
+        """From the compass to the nearest direction of the grid with a sign of -1, and back with 1.
+        All other directions here are the grid's."""
+        steps = sign * round(self.blocks.grid.rotation / 45)
+        return DIRECTIONS[(DIRECTIONS.index(direction) + steps) % 8]
+
     def along(self, directions: Sequence[Direction]) -> Floats:
         """How far each block lies along its sector's advance, in blocks."""
         x, y, _ = self.blocks.grid.indices(self.blocks.cells)

@@ -1,5 +1,6 @@
 """An earlier run's long-term plan, as the source of a short-term study."""
 
+import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -13,11 +14,13 @@ from orecast.core.errors import InputError, suggest
 from orecast.core.geometry.surface import Surface
 from orecast.core.grid import Grid
 from orecast.core.messages import assume, warn
-from orecast.core.model import BlockModel
+from orecast.core.model import ROCK, BlockModel
+from orecast.core.settings import flattened, per_period
 from orecast.core.units import MASS_FRACTION
 from orecast.economics.settings import WASTE
 from orecast.geology.reading.block_ground import share_below
 from orecast.geology.reading.reconciliation import Account
+from orecast.report.words import listed
 from orecast.results.plan_files import CUTOFF, WIDEST
 from orecast.results.store import open_layers
 from orecast.results.stored import (
@@ -29,6 +32,7 @@ from orecast.results.stored import (
 )
 from orecast.shortterm.settings import LongTerm
 
+MONEY = "economics", "products", "destinations", "formulas"
 LEEWAY = 0.05
 """Targets from a long-term plan are its even share, give or take this much."""
 
@@ -66,6 +70,7 @@ class LongTermSource:
             for name, layer in layers.items()
             if name in self.units["grades"]
         }
+        self.names = list(self.results.blocks.columns)
         self.held_out = summary.get("realizations", {}).get("held_out", 0)
 
     def cells(self, grid: Grid) -> Ints:
@@ -88,7 +93,7 @@ class LongTermSource:
         columns = {name: np.nan_to_num(model[name]) for name in [*numbers, *self.units["grades"]]}
         columns |= {
             name: pd.Series(model[name]).map(_as_name, "ignore").astype("category").array
-            for name in texts
+            for name in {*texts, *({ROCK} & model.columns.keys())}
         }
         return BlockModel(self.grid, model.tonnes * share_below(self.grid, ground), columns)
 
@@ -105,8 +110,7 @@ class LongTermSource:
     def money_sections(self) -> Iterator[tuple[str, Any]]:
         """The earlier study's economics, with each stockpile as it stands when the period
         begins."""
-        keys = "economics", "products", "destinations", "formulas"
-        yield from ((key, self._study[key]) for key in keys if key in self._study)
+        yield from ((key, self._study[key]) for key in MONEY if key in self._study)
         if limits := self._study.get("limits"):
             warn(f"The long-term limits on {', '.join(limits)} do not hold in a short-term plan.")
         piles = {name: dict(pile) for name, pile in self._study.get("stockpiles", {}).items()}
@@ -123,7 +127,32 @@ class LongTermSource:
                     "tonnes": tonnes,
                     "grades": opening.get("grades", {}) | grades,
                 }
+                self._describe_stock(name, pile["opening"])
         yield "stockpiles", piles
+
+    def _describe_stock(self, pile: str, opening: dict[str, Any]) -> None:
+        """Add what costs and recoveries read, from the blocks that the plan has sent there, or else
+        from all that it has fed."""
+        blocks, plan = self.results.blocks, self._plan
+        earlier, place = blocks[f"period_{plan}"] < self.period, blocks[f"destination_{plan}"]
+        blocks = blocks[
+            earlier & (place == pile if (earlier & (place == pile)).any() else place != WASTE)
+        ]
+        terms = flattened({key: self._study.get(key, {}) for key in MONEY})
+        texts = [each for each in terms.values() if isinstance(each, str)]
+        words = {*texts, *re.findall(r"\w+", " ".join(texts))} - {"tonnes", *self.units["grades"]}
+        read = [name for name in blocks.select_dtypes("number") if name in words] * bool(
+            len(blocks)
+        )
+        for name in read:
+            opening["grades"][name] = float(
+                np.average(blocks[name].fillna(0), weights=blocks.tonnes)
+            )
+        if ROCK in blocks and len(rocks := blocks.groupby(ROCK, observed=True).tonnes.sum()):
+            opening["rock_type"] = _as_name(rocks.idxmax())
+            read += ["rock type"] * (len(rocks) > 1)
+        if read:
+            assume(f"The opening stock of {pile} has the usual {listed(read)} of its blocks.")
 
     def _flows(self, period: int, place: str) -> pd.DataFrame:
         if "flows" not in self.results.table_names:
@@ -140,11 +169,24 @@ class LongTermSource:
         tonnes = float(self._flows(self.period, plant).query("kind == 'flow'").tonnes.sum())
         return tonnes if plant in self._study.get("destinations", {}) else None
 
-    def margin_cutoff(self, place: str) -> float | None:
-        """That which most of the period's blocks have, if the plan has any."""
-        if (column := f"{CUTOFF}_{self._plan}_{place}") not in self._blocks:
-            return None
-        return float(self._blocks[column].fillna(WIDEST).quantile(0.5, "lower"))
+    @property
+    def length(self) -> float:
+        """Of the period, in the units of the plants' capacities."""
+        lengths = self._study.get("schedule", {}).get("period_lengths")
+        return float(per_period(lengths, self.period, 1)[-1])
+
+    def margin_cutoffs(self, grid: Grid) -> dict[str, Floats]:
+        """By place, the plan's own for each cell of a grid that lies in the period's blocks."""
+        own, cells = (
+            self.grid.locate(self._blocks[["x", "y", "z"]].to_numpy(float)),
+            self.cells(grid),
+        )
+        at = pd.Index(own).get_indexer(pd.Index(self.grid.locate(grid.centroids(cells))))
+        found, prefix = {}, f"{CUTOFF}_{self._plan}_"
+        for column in (each for each in self._blocks if each.startswith(prefix)):
+            found[column.removeprefix(prefix)] = levels = np.zeros(grid.size)
+            levels[cells] = self._blocks[column].fillna(WIDEST).to_numpy()[at]
+        return found
 
     def targets(self, periods: int, units: Mapping[str, str | None]) -> Iterator[tuple[str, Any]]:
         """The short-term keys that the plan supplies: ore tonnes, the cut-off and the blending

@@ -22,6 +22,8 @@ class Money:
 
     economics: Economics
     period: int = 0
+    margin_cutoffs: Mapping[str, Floats] = field(default_factory=dict)
+    """By place, a long-term plan's for each cell."""
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,14 @@ def _by_economics(
     economics, at = money.economics, money.period
     places = {name: (settings.destinations or {}).get(name, Place()) for name in economics.places}
     plants, contents = len(economics.plants), Contents(economics, list(grades))
-    cutoffs = np.array([[each.margin_cutoff or 0] for each in places.values()])
+    cutoffs = np.zeros((len(places), len(face.blocks)))
+    for row, (name, each) in zip(cutoffs, places.items(), strict=True):
+        if each.margin_cutoff is not None:
+            row[:] = each.margin_cutoff
+        elif name in money.margin_cutoffs:
+            row[:] = money.margin_cutoffs[name][face.blocks.cells]
+        elif name in economics.stockpiles:
+            row[:] = economics.stockpiles[name].rehandling_cost
     is_open = economics.is_open(at + 1)[:, at:]
     if not settings.long_term:
         is_open = np.c_[economics.is_open(settings.periods).any(axis=1)]

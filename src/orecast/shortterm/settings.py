@@ -137,8 +137,8 @@ class Place(Settings):
     haul: NonNegative | dict[str, NonNegative] = 0
     """The minutes that a round trip to it adds to the trucks' `cycle`, or a table by sector."""
     margin_cutoff: float | None = None
-    """The least margin a tonne for which a block goes there. By default the long-term plan's, or
-    else zero for a plant, and for a stockpile its `rehandling_cost`."""
+    """The least margin a tonne for which a block goes there. By default each block's own in the
+    long-term plan, or else zero for a plant, and for a stockpile its `rehandling_cost`."""
     ore: Target = Target()
     """A plant's tonnes of feed, in every realization. By default within 5% of an even share of the
     long-term plan's, or else from its own `target` and `capacity`."""
@@ -158,6 +158,8 @@ class Progress(Settings):
     dug: str | None = None
     """A table of the blocks that are gone: x, y and z, and perhaps `fraction` and `period`. By
     default those that the last plan had dug by now."""
+    fraction: str | None = None
+    """That table's column of the share of the whole block, if it has another name."""
     as_mined: str | None = None
     """Or a surveyed surface of the pit."""
     blastholes: str | None = None
@@ -188,7 +190,7 @@ class ShortTermSettings(Settings):
     """The block column of sectors. By default each bench is one, named "1" from the top."""
     direction: Direction | Literal["best"] | dict[str, Direction] = "best"
     """The compass point towards which the faces advance, one for each sector, or the best for
-    all."""
+    all. On a rotated grid, it is the nearest of the grid's axes and diagonals."""
     blocks_above: Literal[1, 5, 9] = 5
     """How many blocks of the bench above must go first."""
     width: MiningWidth = MiningWidth()

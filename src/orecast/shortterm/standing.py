@@ -1,5 +1,6 @@
 """Where the mine stands: what is dug, the last plan, and new blastholes."""
 
+import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -8,14 +9,14 @@ import numpy as np
 from orecast.core.arrays import Floats, Ints
 from orecast.core.errors import InputError, suggest
 from orecast.core.grid import Grid
-from orecast.core.messages import assume
+from orecast.core.messages import assume, warn
 from orecast.core.samples import Samples
 from orecast.geology.reading.data import GeologyData
 from orecast.geology.reading.samples import read_samples
 from orecast.geology.sections import Grade, SamplesFile
 from orecast.io.designs import PitSurfaces, cells_of, whole_numbers
 from orecast.io.table import Table
-from orecast.results.stored import model_of, open_results
+from orecast.results.stored import model_of, open_results, stored_study
 from orecast.shortterm.settings import Progress
 
 KEY, DUG = "short_term.progress", "dug"
@@ -35,6 +36,10 @@ class LastPlan:
     """With those that had passed when it was made."""
     places: dict[str, str]
     """The sector in which it leaves each shovel."""
+    sectors: str | None
+    """Its `short_term.sectors`."""
+    stock: dict[str, float]
+    """The tonnes that it expected on each stockpile by now."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,7 @@ def read_standing(spec: Progress, grades: Mapping[str, Grade], data: GeologyData
     grid, last = data.grid, _last_plan(spec, data.grid)
     passed, before = (last.passed, last.dug_before) if last else (1, np.zeros(grid.size))
     if spec.dug:
-        found = _dug(data.files.table(spec.dug), grid, last)
+        found = _dug(data.files.table(spec.dug), spec.fraction, grid, last)
     elif spec.as_mined:
         ground = (
             np.full(grid.shape[1:], np.inf)
@@ -91,16 +96,27 @@ def _last_plan(spec: Progress, grid: Grid) -> LastPlan | None:
     if spec.periods > roster.period.max():
         raise InputError(f"{KEY}.periods is more than the {roster.period.max()} of the last plan.")
     model, roster = model_of(results), roster[roster.period == spec.periods]
+    if "blastholes" in results.table_names and not spec.blastholes:
+        warn(
+            "The last plan had new blastholes, and this one has none. Give them in "
+            f"{KEY}.blastholes."
+        )
+    stock = results.table("short_term_periods").query("plan == @name and measure == 'stock'")
+    stock = stock[stock.period == spec.periods]
     return LastPlan(
         np.nan_to_num(model[f"period_{name}"]).astype(int),
         np.nan_to_num(model.columns.get(DUG, np.zeros(grid.size))).astype(float),
         spec.periods,
         spec.periods + summary["short_term"].get("periods_passed", 0),
         dict(zip(roster.shovel.astype(str), roster.sector.astype(str), strict=True)),
+        tomllib.loads(stored_study(results))["short_term"].get("sectors"),
+        dict(zip(stock.get("place", []), stock["mean"], strict=True)),
     )
 
 
-def _dug(table: Table, grid: Grid, last: LastPlan | None) -> dict[int, Floats]:
+def _dug(
+    table: Table, fraction: str | None, grid: Grid, last: LastPlan | None
+) -> dict[int, Floats]:
     """The share of each cell that is gone by the end of each period, or else by now."""
     cells, share, passed = (
         cells_of(table, grid, f"{KEY}.dug"),
@@ -108,7 +124,14 @@ def _dug(table: Table, grid: Grid, last: LastPlan | None) -> dict[int, Floats]:
         last.passed if last else 1,
     )
     names = {name.casefold(): name for name in table.names}
-    if column := names.get("fraction"):
+    column = table.column(fraction, f"{KEY}.fraction") if fraction else names.get("fraction")
+    if not column and len(names) > 3 + ("period" in names):
+        warn(
+            f"{table.name} has no column of fractions, so each of its blocks is wholly dug. If "
+            "one of "
+            f"its columns is the share that is dug, name it in {KEY}.fraction."
+        )
+    if column:
         share = table.numbers(column, complete=True)
         why = "but a fraction is from 0 to 1. Divide per cents by 100."
         table.refuse((share < 0) | (share > 1), column, why)
@@ -116,6 +139,12 @@ def _dug(table: Table, grid: Grid, last: LastPlan | None) -> dict[int, Floats]:
         raise table.error(
             int(np.flatnonzero(twice)[-1]),
             "that block is dug more than once. Give it one row, or fractions that add up to 1.",
+        )
+    if last and (less := np.bincount(cells, share)[cells] < last.dug_before[cells] - 1e-3).any():
+        raise table.error(
+            row := int(less.argmax()),
+            f"{last.dug_before[cells[row]]:.3g} of that block was gone before the last plan. Its "
+            "fractions must add up to all that is gone by now.",
         )
     period = np.full(len(table), passed)
     if last and (column := names.get("period")):

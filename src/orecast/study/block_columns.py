@@ -37,7 +37,10 @@ def block_columns(study: Study, in_file: Collection[str]) -> tuple[dict[str, str
         else:
             formulas.append(formula)
     has_rock = bool(
-        study.rock_types or (study.blocks and study.blocks.rock_type) or study.has_samples
+        study.rock_types
+        or (study.blocks and study.blocks.rock_type)
+        or study.has_samples
+        or (ROCK in in_file and not study.blocks)
     )
     for formula in formulas:
         given = {*study.grades, *ALWAYS_KNOWN, *[ROCK] * has_rock}

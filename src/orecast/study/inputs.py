@@ -84,9 +84,10 @@ class Inputs:
                 repeat(like._heard.heard)
                 return like.geology
         with listening(self._heard):
+            earlier = self.long_term.names if self.long_term and not study.has_samples else []
             source = BlockInput(study, bool(study.products), table) if study.blocks else None
             self._columns: tuple[dict[str, str], dict[str, str]] = block_columns(
-                study, source.names if source else ()
+                study, source.names if source else earlier
             )
             blocks = source or (None if study.has_samples else self.long_term)
             return GeologyData(study, blocks, *self._columns, table)

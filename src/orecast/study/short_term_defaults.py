@@ -19,8 +19,10 @@ def short_term_defaults(study: Study, inputs: Inputs) -> Iterator[tuple[Key, Any
     """Keys that hold unless the study gives them."""
     settings, last = study.short_term, inputs.standing and inputs.standing.last
     assert settings is not None
+    if last and last.sectors != settings.sectors:
+        warn("The last plan had other sectors, so a shovel without a start begins anywhere.")
     for name, sector in last.places.items() if last else ():
-        if name in settings.fleet.shovels:
+        if name in settings.fleet.shovels and last and last.sectors == settings.sectors:
             yield ("short_term", "fleet", "shovels", name, "start"), sector
     periods = settings.periods + (last.passed_in_all if last else 0)
     if settings.destinations is not None:
@@ -30,9 +32,8 @@ def short_term_defaults(study: Study, inputs: Inputs) -> Iterator[tuple[Key, Any
         supplied = dict(inputs.long_term.targets(periods, units))
         if not (settings.cutoff or "cutoff" in supplied) and supplied["ore.max"]:
             raise InputError(
-                "The long-term plan has no single cut-off grade to hand on. Give "
-                "short_term.cutoff, "
-                "or add [short_term.destinations] to route blocks as that plan does."
+                "The long-term plan has no single cut-off grade to hand on. Give short_term.cutoff"
+                ", or add [short_term.destinations] to route blocks as that plan does."
             )
         for key, value in supplied.items():
             if not (key == "cutoff" and settings.cutoff) and (
@@ -49,13 +50,19 @@ def _of_the_places(study: Study, inputs: Inputs, periods: int) -> Iterator[tuple
         assume("Blocks are routed and valued at the prices, costs and recoveries of period 1.")
     if study.limits or any(each.recovery_loss for each in study.stockpiles.values()):
         warn("A short-term plan counts no [limits], and no stockpile's recovery_loss.")
-    for name, own in {**economics.plants, **economics.stockpiles}.items():
-        cutoff = source.margin_cutoff(name) if source else None
-        usual = getattr(own, "rehandling_cost", 0.0)
-        yield (
-            ("short_term", "destinations", name, "margin_cutoff"),
-            usual if cutoff is None else cutoff,
+    last = inputs.standing.last if inputs.standing else None
+    for name, pile in economics.stockpiles.items() if last else ():
+        opening, expected = (
+            pile.opening.tonnes if pile.opening else 0,
+            last.stock.get(name) if last else None,
         )
+        if expected is not None and abs(opening - expected) > 0.01 * expected:
+            warn(
+                f"The stockpile {name} starts with {opening:,.0f} {study.grid.mass}, where the "
+                "last plan "
+                f"expected {expected:,.0f} by now. If that is not so, set "
+                f"stockpiles.{name}.opening."
+            )
     for name, plant in economics.plants.items():
         key, given = ("short_term", "destinations", name), settings.destinations.get(name)
         limits: dict[str, Any] = {
@@ -63,7 +70,11 @@ def _of_the_places(study: Study, inputs: Inputs, periods: int) -> Iterator[tuple
             "max": plant.target.max or plant.capacity,
         }
         if source and (feed := source.feed(name)) is not None:
-            limits = {"min": feed / periods * (1 - LEEWAY), "max": feed / periods * (1 + LEEWAY)}
+            capacity = (
+                economics.by_period(name, "capacity", source.period, np.inf)[-1] * source.length
+            )
+            most = float(np.clip(capacity, feed, feed * (1 + LEEWAY)))
+            limits = {"min": feed * (1 - LEEWAY) / periods, "max": most / periods}
         elif source:
             raise InputError(f"The long-term plan has no plant {name}. Remove destinations.{name}.")
         elif limits["min"] is None and limits["max"] is not None:

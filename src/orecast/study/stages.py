@@ -82,7 +82,11 @@ def _short_term(
         tonnes = orebody.estimate.tonnes
         rest = runner.run(mine_as_it_stands, rest, standing, tonnes, units, study.seed)
     if settings.destinations is not None:
-        money = Money(study.full_economics, inputs.long_term.period - 1 if inputs.long_term else 0)
+        money = Money(study.full_economics)
+        if source := inputs.long_term:
+            money = Money(
+                money.economics, source.period - 1, source.margin_cutoffs(face.blocks.grid)
+            )
     if "short_term" in wanted:
         last, own = (
             standing.last if standing else None,

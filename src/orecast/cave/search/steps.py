@@ -14,6 +14,7 @@ from orecast.cave.search.polish import Solution, polished
 from orecast.cave.search.pricing import Ceiling, Pricing
 from orecast.cave.search.rounding import rounded_starts
 from orecast.core.arrays import Floats, Ints
+from orecast.core.messages import searched
 from orecast.core.proof import relative_gap
 from orecast.optimize.budget import Budget
 from orecast.optimize.lp.highs import Solver
@@ -71,7 +72,7 @@ class DrawSearch:
             azimuth = max(
                 steps, key=lambda each: np.round(self.bounds[each] / self._problem.stake, 7)
             )
-            bound = self.bounds[azimuth]
+            searched(None, self.value, bound := self.bounds[azimuth])
             if bound == -np.inf or relative_gap(self.value, bound) <= gap + 1e-7:
                 return
             if next(steps[azimuth], True):

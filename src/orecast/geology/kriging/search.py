@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from orecast.core.arrays import Floats, Ints
 from orecast.core.compiled import kernel
 from orecast.core.settings import Count, Positive, Settings
+from orecast.geology.kriging.nearest import nearest
 from orecast.geology.variograms.model import Angles, Lengths, Variogram, axes, unit_sphere
 
 NONE = -1
@@ -95,9 +96,7 @@ class Neighbourhood:
         waiting, fetch = np.arange(len(targets)), min(most * (3 if limited else 1), tree.n)
         while len(waiting):
             batch = waiting[: max(2_000_000 // fetch, 1)]
-            near = tree.query(targets[batch], fetch, distance_upper_bound=radius)[1].reshape(
-                -1, fetch
-            )
+            near = nearest(tree, targets[batch], fetch, radius)
             if limited:
                 chosen[batch] = _spread(tree.data, self._holes, targets[batch], near, most, limits)
             else:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from orecast.core.arrays import Floats
+from orecast.core.messages import searched
 from orecast.core.threads import thread_map
 from orecast.optimize.anneal.chain import Chain
 from orecast.optimize.anneal.cooling import cool, settle
@@ -36,11 +37,13 @@ class Search:
         self._problem, self._relaxation, self._chains = problem, relaxation, chains
         self._scaled = ScaledProblem(problem, relaxation)
         self._gain = gains_and_rents(problem, relaxation.prices)[0]
-        self._random = np.random.default_rng(seed)
+        self._random, self._best = np.random.default_rng(seed), -np.inf
 
     def improve(self, start: Solution, budget: Budget) -> Solution:
         """The best schedule found within the budget, which is never worse than `start`."""
         first = Chain(self._scaled, Position(start, self._relaxation.prices), (0,)).position()
+        self._best = max(self._best, start.value if start.feasible else -np.inf)
+        searched(budget.progress, self._best, self._relaxation.bound)
         temperatures = np.geomspace(*FIRST_TEMPERATURES, self._chains)
         found = self._race(
             first, budget, WHOLE, lambda chain, k, part: cool(chain, temperatures[k], part)
@@ -121,6 +124,9 @@ class Search:
 
         positions, spent = zip(*thread_map(run, range(self._chains)), strict=True)
         budget.spent += max(spent)
+        held = (each.solution.value for each in positions if each.solution.feasible)
+        self._best = max([self._best, *held])
+        searched(budget.progress, self._best, self._relaxation.bound)
         return list(positions)
 
     def _reanneal(

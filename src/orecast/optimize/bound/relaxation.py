@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orecast.core.arrays import Floats, Ints
+from orecast.core.messages import searched
 from orecast.optimize.bound.master import Master
 from orecast.optimize.closure.closures import Closures, Graph
 from orecast.optimize.lp.highs import Solver
@@ -72,6 +73,7 @@ def relax(
         prices = solver.duals[model.rows] / problem.scale
         taken = share[partition]
         chosen_layer, bound = pricer.choose(prices, damped=is_hard), pricer.bound
+        searched(None, None, bound)
         effort += solver.nonzeros / EASY * is_hard
         gap = min(CONVERGED * max(effort, 1) ** 5, NEAR_ENOUGH * max(effort / 10, 1) ** 2)
         margin = gap * max(abs(bound), 1e-3 * problem.stake)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orecast.core.arrays import Floats, Ints
+from orecast.core.messages import searched
 from orecast.core.threads import thread_map
 from orecast.optimize.budget import Budget
 from orecast.optimize.solve import Effort
@@ -221,14 +222,23 @@ def _searched(
         number = connected(site, number, count) if is_connected else number
         chain = _Chain(frame, worth, number, is_connected, (effort.seed, at), benches_in_one)
         chain.cool(budget.share(0.002), 4, COLD, None)
-        return chain.run(budget, FIRST)
+        return run(chain, FIRST)
 
+    def run(chain: _Chain, course: Course) -> _Chain:
+        chain.run(budget, course)
+        done.append(course.share)
+        searched(sum(done) / whole, chain.value)
+        return chain
+
+    done: list[float] = []
+    whole = STARTS * FIRST.share + sum(max(kept, 2) * each.share for kept, each in COURSES)
+    searched(0)
     chains = thread_map(start, range(STARTS))
     for stage, (kept, each) in enumerate(COURSES):
         weights = np.array([1, -np.mean([each.narrow_cost for each in chains])])
         chains.sort(key=lambda chain: -chain.lately @ weights)
         chains = chains[:kept] if kept > 1 else [chains[0], chains[0].fork((effort.seed, stage, 1))]
-        chains = thread_map(partial(_Chain.run, budget=budget, course=each), chains)
+        chains = thread_map(partial(run, course=each), chains)
     return frame.number(max(chains, key=lambda each: each.merit).shape)
 
 

@@ -113,7 +113,9 @@ class Annealing:
                 )
             prices = prices._replace(digging=digging_by_sector(problem, place, working))
             temperature = self._temperature * heat * (COLD / heat) ** progress * (progress < 1)
-            prices = pricer.with_piles(prices, period)
+            # Rock that stays without a shovel grows dearer than any target that keeps it there.
+            unserved = prices.unhauled * (urgency - 1) * (prices.digging[..., 0] == 0)
+            prices = pricer.with_piles(prices._replace(tonne=prices.tonne + unserved), period)
             moves.sweep(blocks, prices, state, temperature, int(sweeps / stages) + 1)
         return self._finished(Schedule(period, place, working, start.directions))
 
@@ -152,4 +154,5 @@ class Annealing:
         points = near.lag[period[near.unit] < period[near.needed]].sum(dtype=float)
         cost = sum(moves.period_cost(prices, row, at, row.copy()) for at, row in enumerate(load))
         cost += points * problem.settings.width.cost + self._rosters.fixed_cost(place, working)
+        cost += 1e4 * prices.unhauled * tonnes[prices.digging[..., 0] == 0].sum()
         return Run(cost, schedule)

@@ -82,3 +82,4 @@ class Rosters:
                 path.insert(0, before[path[0]])
             place[:, chosen], working[:, chosen] = self._places[path], self._works[path]
         urgency[(digging_by_sector(self._problem, place, working)[..., 0] == 0) & (tonnes > 0)] *= 3
+        urgency.clip(max=1e4, out=urgency)

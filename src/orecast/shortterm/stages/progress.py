@@ -17,7 +17,7 @@ from orecast.shortterm.face import Face, FaceGrades
 from orecast.shortterm.standing import DUG, KEY, LastPlan, Standing
 from orecast.shortterm.updating import Sampled, Update
 
-ALL = "all"
+ALL, SLIVER = "all", 0.1
 MOST_SAMPLED = 6000
 """Of more blocks with blastholes than this, those nearest to standing rock are used."""
 
@@ -43,11 +43,18 @@ def mine_as_it_stands(
     neighbours."""
     face, shown = whole.face, Shown()
     left = 1 - standing.gone[face.blocks.cells]
+    if (is_sliver := (left > 0) & (left < SLIVER)).any():
+        assume(
+            f"{is_sliver.sum():,} blocks have under {SLIVER:.0%} left, "
+            f"{face.blocks.tonnes @ (left * is_sliver):,.0f} "
+            "tonnes in all. Those slivers are not scheduled."
+        )
+    dug, left = float(face.blocks.tonnes @ (1 - left)), left * ~is_sliver
     if not left.any():
         raise InputError(f"{KEY} leaves no block to mine. Add the next ones to the study.")
     _remark_on(face, left, standing)
     shown.blocks[DUG] = standing.gone.astype(np.float32)
-    shown.summary["short_term"] = {"dug": float(face.blocks.tonnes @ (1 - left))}
+    shown.summary["short_term"] = {"dug": dug}
     if last := standing.last:
         shown.summary["short_term"]["periods_passed"] = last.passed_in_all
         for period, gone in standing.by_period.items():

@@ -85,8 +85,12 @@ def short_term_schedule(
     (problems, held_out), face = problems_of(rest, settings, records, seed, money), rest.face
     size = {"blocks": len(face.blocks), "tonnes": face.blocks.tonnes.sum()}
     shown, totals, floors = Shown(summary={"plans": {}, "short_term": size}), {}, _floors(problems)
+    if face.blocks.grid.rotation % 45:
+        assume("The grid is rotated, so faces advance along its nearest axis or diagonal.")
     for name, problem in problems.items():
-        schedule = search(problem, seed, f"Scheduling the {plan_name(name)} plan")
+        schedule = search(
+            problem, seed, f"Scheduling the {plan_name(name)} plan", floors[name].total
+        )
         made = _verified(name, problem, schedule, floors[name])
         scored, objective = evaluate(held_out, schedule), made.objective - problem.fixed_cost
         bound = 0 - checked_bound(-objective, -floors[name].total, made.objective + problem.unit)
@@ -96,7 +100,10 @@ def short_term_schedule(
             "bound_covers": "every schedule, whatever its directions",
             "bound_leaves_out": [],
             "fixed_cost": problem.fixed_cost,
-            "directions": dict(zip(face.sectors, schedule.directions, strict=True)),
+            "directions": {
+                sector: face.turned(each, 1)
+                for sector, each in zip(face.sectors, schedule.directions, strict=True)
+            },
             "promised_cost": made.objective,
             "held_out": _held_out(held_out, schedule, scored),
         }
@@ -176,5 +183,10 @@ def _verified(name: str, problem: ShortTermProblem, schedule: Schedule, floor: F
         note = f"That is for the {plan_name(name)} plan." + " More effort may find it." * (
             not proven
         )
+        if "without a shovel" in misses[0].name:
+            note += (
+                " A shovel works in one sector in a period: add shovels or periods, or group the "
+                "benches with short_term.sectors."
+            )
         raise InfeasibleError(misses, proven, note)
     return made
