@@ -269,6 +269,9 @@ def best_cave(study, scenarios, columns, stochastic):
     for c, rows in enumerate(columns):
         needed = rows[max(round(cave.get("min_height", 0) / 10), 1) - 1]
         model.hold(by("starts", c, periods[-1]), upper=1)
+        is_scheduled = not cave["extract_all"] and cave.get("column_grade") != "mean"
+        if is_scheduled and cave.get("min_height") and not cave["draw"]["min"]:
+            model.hold(by("drawn", needed, periods[-1]) + by("starts", c, periods[-1], -1), 0)
         for b in rows:
             model.hold(by("drawn", b, periods[-1]), cave["extract_all"] and b <= needed, 1)
         for t in periods:

@@ -85,7 +85,12 @@ def test_the_ramp_up_follows_the_years(tmp_path):
 
 @pytest.mark.parametrize(("span", "first"), [(10, 1), (20, 2), (30, 3)])
 def test_nothing_is_drawn_before_the_least_span_is_open(span, first, tmp_path):
-    study = cave(np.full((2, 3, 4), 2), cave__min_span=span, cave__new_columns={"max": [3, 8, 12]})
+    study = cave(
+        np.full((2, 3, 4), 2),
+        cave__min_span=span,
+        cave__draw={"min": 1},
+        cave__new_columns={"max": [3, 8, 12]},
+    )
     assert orecast.run(study, tmp_path).table("columns").start.min() == first
 
 
@@ -198,3 +203,32 @@ def test_the_best_draw_of_one_column_against_its_exact_programme(seed):
             for t in range(start, periods)
         ]
         assert np.sum(path) + finishing[end] == pytest.approx(value, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("grades", "key", "height", "cash"),
+    [((2, 0, 0), "min_height", 15, [12_500]), ((2, 2, 2), "max_height", 25, [22_500, 15_000])],
+)
+def test_a_limit_on_height_may_lie_within_a_block(grades, key, height, cash, tmp_path):
+    study = cave(column(*grades), cave__draw={"min": 1500, "max": 1500})
+    results = orecast.run(changed(study, {f"cave.{key}": height}), tmp_path)
+    assert results.table("columns").height.tolist() == [height]
+    assert results.summary["plans"]["estimate"]["bound"] == pytest.approx(npv(*cash))
+
+
+@pytest.mark.parametrize(
+    ("fractions", "rules", "words"),
+    [
+        ([0.7, 0.7], {}, "ahead of rock below"),
+        ([1], {"min_height": 30}, "below cave.min_height"),
+        ([1, 1, 1], {"max_height": 20}, "above cave.max_height"),
+    ],
+)
+def test_a_given_plan_out_of_order_or_of_the_wrong_height(fractions, rules, words, tmp_path):
+    plan = pd.DataFrame({"x": 5, "y": 5, "z": [5, 15, 25][: len(fractions)], "period": 1})
+    study = cave(
+        column(1, 3, 1), schedule__given={"theirs": {"file": plan.assign(fraction=fractions)}}
+    )
+    study["cave"] |= rules
+    (breach,) = orecast.run(study, tmp_path).table("breaches").breach
+    assert words in breach

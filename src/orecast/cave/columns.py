@@ -110,9 +110,21 @@ class Cave:
         )
 
     @property
+    def heights(self) -> tuple[float, float]:
+        """The least and the greatest height of draw, in blocks."""
+        step = self.grid.block_size[2]
+        return max(self.settings.min_height / step, 1), (self.settings.max_height or np.inf) / step
+
+    @property
     def least_slices(self) -> int:
         """The blocks in the least height of draw."""
-        return max(int(np.ceil(self.settings.min_height / self.grid.block_size[2] - 1e-9)), 1)
+        least, most = self.heights
+        whole = int(np.ceil(least - 1e-9))
+        return (
+            min(whole, self.most_slices)
+            if self.settings.schedules_heights and least <= most
+            else whole
+        )
 
     def turns(self, level: int) -> Floats:
         """The `mixing_matrix` of a column on this level, up to the greatest height."""
@@ -191,6 +203,22 @@ class Cave:
             )
         return np.array(found).T
 
+    def _slices(self, level: int, best: Ints) -> tuple[Floats, Floats, Ints]:
+        """As in a `Footprint`, for columns whose best heights are so many blocks. Scheduled heights
+        have a slice's edge at the least height, and at the greatest."""
+        settings, step, floors = self.settings, self.grid.block_size[2], self.grid.count[2] - level
+        edges, tops, least = np.arange(best.max(initial=1) + 1.0), best, best
+        if settings.schedules_heights:
+            limits = np.clip(self.heights, 1, floors).round(9)
+            edges = np.union1d(np.arange(limits[1]), limits)
+            tops, least = 0 * best + limits[1], 0 * best + np.searchsorted(edges, limits[0])
+        sizes = np.diff(edges) * (edges[1:] <= tops[:, None])
+        turns = mixing_matrix(floors, step, settings.mixing)[edges[:-1].astype(int)]
+        mix, thickness = turns * sizes[..., None], step * sizes
+        if settings.column_grade == "mean":
+            return mix.sum(axis=1)[:, None], thickness.sum(axis=1)[:, None], np.ones_like(least)
+        return mix, thickness, least
+
     def footprint(self, profit: Floats, level: int) -> Footprint:
         """The columns of one level."""
         grid, (across, along) = self.grid, self.side
@@ -198,15 +226,8 @@ class Cave:
             self.by_square(profit), self.by_square(profit > 0), level
         )
         y, x = np.nonzero(self._kept(qualifies, net))
-        turns, step, place = self.turns(level), grid.block_size[2], np.column_stack([x, y])
-        least = slices = last[y, x] + 1
-        if self.settings.schedules_heights:
-            least, slices = np.full(len(x), self.least_slices), np.full(len(x), len(turns))
-        holds = np.arange(slices.max(initial=1)) < slices[:, None]
-        mix, thickness = turns[: holds.shape[1]] * holds[..., None], step * holds
-        if self.settings.column_grade == "mean":
-            mix, thickness = (each.sum(axis=1, keepdims=True) for each in (mix, thickness))
-            least = np.ones_like(least)
+        place = np.column_stack([x, y])
+        mix, thickness, least = self._slices(level, last[y, x] + 1)
         floors = np.arange(np.flatnonzero(mix.any(axis=(0, 1))).max(initial=0) + 1)
         square = (np.arange(along)[:, None] * grid.count[0] + np.arange(across)).ravel()
         first = (x * across)[:, None] + grid.count[0] * (

@@ -127,6 +127,8 @@ def _lower_limits(problem: DrawProblem) -> Iterator[Miss]:
 
 def _conflict(problem: DrawProblem, failed: DrawSearch, effort: Effort) -> InfeasibleError:
     """It is proven if even a mixture of draws must pass some limit, whatever the advance."""
+    if failed.is_out_of_time:
+        return InfeasibleError([], False, "schedule.time_limit ended the search.")
     search = DrawSearch(problem, list(failed.bounds), effort, elastic=True)
     search.relax()
     proven = all(
@@ -134,7 +136,7 @@ def _conflict(problem: DrawProblem, failed: DrawSearch, effort: Effort) -> Infea
     )
     limits, nearest = search.limits, search.nearest
     if nearest is None or limits.holds(nearest):  # only whole columns are in conflict
-        if problem.worth.size <= 4 * SMALL:
+        if problem.worth.size <= SMALL:
             search.solve_exactly(max(search.bounds, key=search.bounds.__getitem__))
             nearest = search.nearest
         else:

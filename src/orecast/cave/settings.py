@@ -36,7 +36,8 @@ class CaveSettings(Settings):
     """The least height of draw."""
     height: Literal["scheduled", "best"] | None = None
     """Whether the schedule chooses each column's height of draw, or each has its best height as if
-    it stood alone. By default "best" with `extract_all` or a mean grade, and else "scheduled"."""
+    it stood alone, in whole blocks. By default "best" with `extract_all` or a mean grade, and else
+    "scheduled"."""
     column_grade: Literal["slices", "mean"] = "slices"
     """A column yields its slices from the bottom up, or its mean grade throughout, as in Malaki and
     Pourrahimian."""
@@ -55,7 +56,8 @@ class CaveSettings(Settings):
     may be less."""
     ramp_up: list[Annotated[float, Field(gt=0, le=1)]] = []
     """The fraction of `draw.max` that a column may yield in its first period, its second, and so
-    on; with `schedule.period_lengths`, in its first year and so on. `draw.min` gives way to it."""
+    on; with `schedule.period_lengths`, in its first year and so on. It needs a `draw.min`, which
+    gives way to it."""
     max_draw_difference: PerPeriod | None = None
     """The most tonnes a period by which a column's draw may exceed that of one beside it, unless
     that one is not yet open, or is at its last draw or past it."""
@@ -63,7 +65,7 @@ class CaveSettings(Settings):
     """By period, the most area of the columns that have started and were not shut before."""
     min_span: Positive | None = None
     """The least span that will cave. In every period, each group of started columns that join along
-    their sides holds a square at least this wide."""
+    their sides holds a square at least this wide. It needs a `draw.min`."""
     shut_off_grade: dict[str, Positive] = {}
     """In each realization, a column past `min_height` is shut for good after a period in which its
     draw falls below all of these grades, unless the plan expected that of the period."""
@@ -83,10 +85,12 @@ class CaveSettings(Settings):
     def _rules_fit(self) -> Self:
         if self.height == "scheduled" and self.column_grade == "mean":
             raise ValueError('A mean grade is that of one height. Remove height = "scheduled".')
-        if self.ramp_up and (self.draw.max is None or not np.all(self.draw.min or 0)):
+        if self.ramp_up and self.draw.max is None:
+            raise ValueError("ramp_up is a fraction of draw.max. Give that.")
+        if (self.ramp_up or self.span > 1) and self.may_pause:
             raise ValueError(
-                "ramp_up needs draw.max, and a draw.min above zero so that no column comes of age "
-                "undrawn."
+                "ramp_up and min_span need a draw.min above zero, so that no column counts as "
+                "started while it stands undrawn."
             )
         if self.shut_off_grade and self.shut_off_margin is not None:
             raise ValueError("Give shut_off_grade or shut_off_margin, not both.")
@@ -103,6 +107,19 @@ class CaveSettings(Settings):
         """Whether the heights of draw are the schedule's to choose."""
         usual = "best" if self.extract_all or self.column_grade == "mean" else "scheduled"
         return (self.height or usual) == "scheduled"
+
+    @property
+    def may_pause(self) -> bool:
+        """Whether a column may yield nothing in some period of its life."""
+        return not np.all(self.draw.min or 0)
+
+    @property
+    def must_reach_its_height(self) -> bool:
+        """Whether a column that starts must have its least height when the schedule ends. One that
+        may pause could otherwise stop for good below it."""
+        return self.extract_all or (
+            self.schedules_heights and self.may_pause and self.min_height > 0
+        )
 
     @property
     def shuts_off(self) -> bool:

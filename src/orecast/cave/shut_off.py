@@ -22,7 +22,7 @@ def with_shut_off(plan: Plan, cave: Cave, expected: BlockModel, economics: Econo
     column = np.unique(np.column_stack([x, y]) // cave.side, axis=0, return_inverse=True)[1].ravel()
     blocks = np.zeros((column.max() + 1, plan.periods))
     np.add.at(blocks, (column, plan.period - 1), plan.shares)
-    is_high = blocks.cumsum(axis=1) / np.prod(cave.side) >= cave.least_slices - 1e-6
+    is_high = blocks.cumsum(axis=1) / np.prod(cave.side) >= cave.heights[0] - 1e-6
     rule = ShutOff(column, is_high, settings.shut_off_grade, settings.shut_off_margin)
     plan = replace(plan, shut_off=rule)
     is_poor = falls_short(plan, Valuation(economics, expected.take(plan.cell)), slice(None))

@@ -30,6 +30,7 @@ def cave_faults(problem: DrawProblem, found: CavePlan) -> Iterator[str]:
         "a column is drawn more than once": so_far > 1 + slack,
         "a slice is drawn before one below it": (so_far[:, 1:] > slack) & (below < 1 - slack),
         "a column is not drawn wholly": ~is_shut & settings.extract_all,
+        "a column stops too low": ~is_shut & (found.start > 0) & settings.must_reach_its_height,
     }
     yield from (rule for rule, broken in rules.items() if broken.any())
     lengths = problem.economics.lengths(periods)

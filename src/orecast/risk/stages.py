@@ -92,8 +92,8 @@ def score_plans(
         _warn_of_starving(name, promise, economics)
         if overbreak := float(promise.mean(promise.overbreak.sum(axis=1))):
             assume(
-                f"The {name} plan digs too little waste for its dilution. The other "
-                f"{overbreak:,.0f} {economics.mass_unit} are overbreak, mined at "
+                f"The {name} plan has no waste to supply {overbreak:,.0f} {economics.mass_unit} of "
+                f"its dilution. They are overbreak, mined at "
                 f"{economics.overbreak_cost:,.6g} a "
                 "tonne."
             )

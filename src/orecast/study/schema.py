@@ -242,7 +242,8 @@ class Study(GeologySections, _Heading):
                 and (self.schedule.fixed or self.schedule.plans == [])
             ),
             "[pushbacks] needs a [pit].": self.pit or not self.pushbacks,
-            "pit.risk_sd needs [kriging].": not (self.pit and self.pit.risk_sd)
+            "pit.risk_sd needs samples and [kriging]. For a block model, "
+            "name grades.NAME.sd instead.": not (self.pit and self.pit.risk_sd)
             or self.kriging
             or (self.has_samples and not self.simulation),
             "[design] needs a [pit].": self.pit or not self.design,

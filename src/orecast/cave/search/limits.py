@@ -185,10 +185,22 @@ class DrawLimits:
             dearness = unit / unit.sum() * (1e3 if self.elastic else 1) * periods
             rows = self._limit("", (least, least + np.inf), unit, dearness=dearness)
             put(rows[:, None], self.draw, 1 / unit[:, None])
+        elif settings.must_reach_its_height:
+            unit = np.maximum(problem.least_tonnes, 1e-9)[:, None] + np.zeros(periods)
+            limits = np.append(np.full(periods - 1, -np.inf), 0), np.full(periods, np.inf)
+            rows = self._limit(
+                "tonnes from a column (cave.min_height)", limits, unit, dearness=1 / usual
+            )
+            put(rows[:, -1:], self.draw, 1 / unit)
+            put(rows[:, -1], self.started[:, -1], -1.0 * (problem.least_tonnes > 0))
         if (fixed := problem.fixed) is not None:
             unit = np.maximum(problem.tonnes, 1e-9)[:, None]
             limits = fixed * (1 - 1e-7), fixed * (1 + 1e-7)
-            rows = self._limit("tonnes from a column (fixed_periods)", limits, unit)
+            rows = self._limit(
+                "tonnes from a column (fixed_periods, within cave.draw and any ramp_up)",
+                limits,
+                unit,
+            )
             put(rows, self.draw[:, : fixed.shape[1]], 1 / unit)
         if settings.max_active_area is not None:
             area = settings.footprint**2
@@ -307,7 +319,9 @@ class DrawLimits:
         for name, slack, units, limit in self._slacks:
             if not name and values[slack].max() > 1e-6:
                 left, periods = float(values[slack] @ units), self.problem.periods
-                yield Miss("tonnes drawn in all (cave.extract_all)", periods, left, limit.sum())
+                yield Miss(
+                    "tonnes drawn in all (cave.extract_all, min_height)", periods, left, limit.sum()
+                )
             if not name or not slack.size:
                 continue
             beyond, units, limit = (np.atleast_2d(each) for each in (values[slack], units, limit))

@@ -17,7 +17,7 @@ class Mixture:
     """Each column is a mixture of its draws, in shares that keep the limits and the advance."""
 
     def __init__(self, limits: DrawLimits, advance: Advance, first: Draws, rows: Mask) -> None:
-        self._limits, self._advance, self.rows = limits, advance, rows.copy()
+        self.limits, self._advance, self.rows = limits, advance, rows.copy()
         self.draws, self._effect = first, self._effect_of(first)
         self._idle = np.zeros(len(first.column), int)
         self.shares, self.values = np.ones(len(first.column)), np.zeros(len(limits.upper))
@@ -26,13 +26,13 @@ class Mixture:
         """Hard limits are cheap to pass at first, which keeps the prices near their true size."""
 
     def _effect_of(self, draws: Draws) -> Effect:
-        lives = self._limits.of_lives(draws.column, draws.start, draws.end)
-        return self._limits.of_draws(draws.column, draws.drawn) + lives
+        lives = self.limits.of_lives(draws.column, draws.start, draws.end)
+        return self.limits.of_draws(draws.column, draws.drawn) + lives
 
     def add(self, draws: Draws) -> None:
         """Take those that are new."""
         both = self.draws.joined(draws)
-        scaled = both.drawn / np.maximum(self._limits.problem.tonnes, 1e-9)[both.column, None]
+        scaled = both.drawn / np.maximum(self.limits.problem.tonnes, 1e-9)[both.column, None]
         keys = np.column_stack([both.column, both.start, both.end, (scaled * 1e7).round()])
         first = np.unique(keys, axis=0, return_index=True)[1]
         draws = both.take(np.sort(first[first >= len(self._idle)]))
@@ -52,7 +52,7 @@ class Mixture:
         self.keep(self._idle < PATIENCE)
         while True:
             model = Restricted(
-                self._limits, self.rows, self._effect, np.inf, None, None, self.firmness
+                self.limits, self.rows, self._effect, np.inf, None, None, self.firmness
             )
             self._add_order(model)
             found, self.prices, passed = model.relaxed(life)
@@ -69,7 +69,7 @@ class Mixture:
         """Whether it is this near a bound. If only by passing a limit, that is made dearer."""
         if bound - self.value > tolerance:
             return False
-        if self.firmness == 1 or self._limits.holds(self.values):
+        if self.firmness == 1 or self.limits.holds(self.values):
             return True
         self.firmness = min(10 * self.firmness, 1)
         return False

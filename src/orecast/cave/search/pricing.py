@@ -45,10 +45,15 @@ class Ceiling:
 
 class Pricing:
     """For a mine that is open for at most `life` periods, and columns that start as is `wanted` by
-    (column, period)."""
+    (column, period), and end as they `may_end` by (column, period or never)."""
 
     def __init__(
-        self, limits: DrawLimits, prices: Floats, wanted: Mask, life: int | None = None
+        self,
+        limits: DrawLimits,
+        prices: Floats,
+        wanted: Mask,
+        life: int | None = None,
+        may_end: Mask | bool = True,
     ) -> None:
         problem, self.prices = limits.problem, prices
         periods, (lower, upper) = problem.periods, limits.limits
@@ -62,20 +67,22 @@ class Pricing:
         self._values = np.zeros((problem.columns, periods + 1))
         self._drawn = np.zeros((problem.columns, periods + 1, periods))
         self._end = np.full(self._values.shape, periods)
-        self._solve(limits, gain, wanted, periods if life is None else life)
+        self._solve(limits, gain, wanted, periods if life is None else life, may_end)
         self._values += _from_each_period(gain[limits.started])
         self.ceiling = Ceiling(float(constant), self._values, lives)
 
-    def _solve(self, limits: DrawLimits, gain: Floats, wanted: Mask, life: int) -> None:
+    def _solve(
+        self, limits: DrawLimits, gain: Floats, wanted: Mask, life: int, may_end: Mask | bool
+    ) -> None:
         problem, marks = limits.problem, limits.problem.marks
         worth = np.tensordot(gain[limits.totals], problem.held, ((0, 1), (0, 1)))
         worth = np.pad(worth.transpose(1, 0, 2).cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
         worth = np.ascontiguousarray(worth + gain[limits.draw][..., None] * marks[:, None])
-        finishing = _from_each_period(gain[limits.finished])
+        finishing = np.where(may_end, _from_each_period(gain[limits.finished]), NEVER)
         floor, ceiling = np.zeros((2, *wanted.shape))
         ceiling[:, :life] = np.inf
-        if problem.settings.extract_all and not limits.elastic:
-            finishing[:, -1] = self._values[:, -1] = NEVER
+        if problem.settings.must_reach_its_height and not limits.elastic:
+            finishing[:, -1], self._values[:, -1] = NEVER, NEVER * problem.settings.extract_all
         if (fixed := problem.fixed) is not None and not limits.elastic:
             floor[:, : fixed.shape[1]] = ceiling[:, : fixed.shape[1]] = fixed
             ceiling *= 1 + 1e-7

@@ -7,6 +7,7 @@ import numpy as np
 
 from orecast.cave.problem import DrawProblem
 from orecast.cave.search.advance import Advance
+from orecast.cave.search.ends import end_together
 from orecast.cave.search.exact import ExactModel
 from orecast.cave.search.limits import DrawLimits
 from orecast.cave.search.mixture import Mixture
@@ -20,8 +21,8 @@ from orecast.optimize.budget import Budget
 from orecast.optimize.lp.highs import Solver
 from orecast.optimize.solve import Effort
 
-MOST_ROUNDS, NODES, BRANCHINGS = 60, 100, 4
-SMALL, TOO_LARGE = 500, 20_000
+MOST_ROUNDS, NODES, BRANCHINGS, MOST_TRIES = 60, 100, 4, 30
+SMALL, RESCUED = 500, 1200
 """In slices times periods: the exact programme is tried up to the first at the standard effort, and
 up to the second if there is no plan otherwise."""
 STEADY = 0.5
@@ -55,6 +56,11 @@ class DrawSearch:
         """That of the best plan."""
         return self.best[0].objective if self.best else -np.inf
 
+    @property
+    def is_out_of_time(self) -> bool:
+        """Whether a time limit or Ctrl-C has ended it."""
+        return self._clock.progress >= 1
+
     def prices(self, azimuth: float) -> Floats:
         """Those that bound an advance best, of the usual rows."""
         return self._lowest[azimuth][1].prices[self.limits.usual_rows]
@@ -68,12 +74,20 @@ class DrawSearch:
             self._priced(prices)
         steps = {azimuth: self._steps(advance) for azimuth, advance in self._advances.items()}
         gap = self._gap
-        while not self._effort.stop.is_set() and (self._clock.progress < 1 or not self.best):
+        while not self.is_out_of_time:
             azimuth = max(
                 steps, key=lambda each: np.round(self.bounds[each] / self._problem.stake, 7)
             )
             searched(None, self.value, bound := self.bounds[azimuth])
             if bound == -np.inf or relative_gap(self.value, bound) <= gap + 1e-7:
+                return
+            if len(self._tried) > MOST_TRIES * max(self._effort.work, 1):
+                for each in sorted(steps, key=lambda each: -self.bounds[each]):
+                    if (
+                        relative_gap(self.value, self.bounds[each]) > gap
+                        and self.bounds[each] > -np.inf
+                    ):
+                        self._exactly_if_small(each)
                 return
             if next(steps[azimuth], True):
                 del steps[azimuth]
@@ -116,10 +130,13 @@ class DrawSearch:
         yield from self._relaxing(advance, mixture, ceilings)
         if self.limits.holds(mixture.values) or mixture.value > -self._problem.stake:
             yield from self._rounding(advance, mixture, ceilings)
-        size = self._problem.worth.size
-        if size <= (SMALL * self._effort.work if self.best else TOO_LARGE):
-            self.solve_exactly(advance.azimuth)
-            yield
+        self._exactly_if_small(advance.azimuth)
+        yield
+
+    def _exactly_if_small(self, azimuth: float) -> None:
+        rescues = 0 if self.best else RESCUED * max(self._effort.work, 1)
+        if self._problem.worth.size <= max(SMALL * self._effort.work, rescues):
+            self.solve_exactly(azimuth)
 
     def _relaxing(self, advance: Advance, mixture: Mixture, seen: list[Pricing]) -> Iterator[None]:
         before, scale = -np.inf, self._problem.stake * 1e-3 if not self.limits.elastic else 1e-3
@@ -201,31 +218,11 @@ class DrawSearch:
             bound, lowest = (found, pricing) if found < bound else (bound, lowest)
             mixture.add(pricing.draws(start))
         if bound > self.value:
-            self._end_together(mixture, start, life)
+            mixture = end_together(mixture, start, life, self._close)
             self._take(
                 polished(limits, mixture.mean(), life, mixture.rows, self._close / 5), advance
             )
         return [lowest.prices]
-
-    def _end_together(self, mixture: Mixture, start: Ints, life: int) -> None:
-        """Give each column one last period: the likeliest, among its draws. Where that costs
-        anything, the other columns are drawn anew around them."""
-        wanted, end = start[:, None] == np.arange(self._problem.periods), np.full(len(start), -1)
-        mixture.firmness = 1.0
-        mixture.solve(life)
-        while True:
-            ends, before = mixture.by_period(mixture.draws.end), mixture.value
-            if not (is_mixed := ends.max(axis=1) < 1 - 1e-7).any():
-                return
-            end[is_mixed] = ends[is_mixed].argmax(axis=1)
-            for turn in range(4):
-                if turn:
-                    mixture.add(Pricing(self.limits, mixture.prices, wanted, life).draws(start))
-                own = end[mixture.draws.column]
-                mixture.keep((own < 0) | (own == mixture.draws.end))
-                mixture.solve(life)
-                if relative_gap(mixture.value, before) <= self._close:
-                    break
 
     def _take(self, found: Solution | None, advance: Advance) -> None:
         if found and not found.holds:

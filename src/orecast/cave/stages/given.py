@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from orecast.cave.columns import Cave, Footprint
+from orecast.cave.columns import Cave, Footprint, mixing_matrix
 from orecast.cave.rules import draw_breaches
+from orecast.cave.settings import CaveSettings
 from orecast.cave.shut_off import with_shut_off
 from orecast.core.arrays import Floats, Ints
 from orecast.core.errors import InputError
@@ -22,6 +23,7 @@ from orecast.risk.given.reading import Given
 from orecast.risk.parcels_shown import show_parcels
 from orecast.risk.settings import LongTermSettings
 
+ROUNDING = 0.01
 OUT_OF_TURN = 0.25
 """Mixing lets a block run ahead of those below by up to this share."""
 
@@ -92,7 +94,8 @@ def cave_given(
         lengths = economics.lengths(periods)
         drawn = draws.tonnes * max(economics.mining_recovery * (1 + economics.dilution), 1)
         breaches = [
-            *_order_breaches(plan, model, draws.level),
+            *_order_breaches(plan, model, draws.level, cave.settings),
+            *_height_breaches(draws, cave, model),
             *draw_breaches(
                 cave.settings, lengths, draws.place, drawn, draws.start, draws.start > 0
             ),
@@ -107,18 +110,44 @@ def cave_given(
     return Staged(found, shown)
 
 
-def _order_breaches(plan: Plan, model: BlockModel, level: int) -> Iterator[str]:
-    """Rock comes down from below, so no block can be further drawn than one under it."""
+def _order_breaches(
+    plan: Plan, model: BlockModel, level: int, settings: CaveSettings
+) -> Iterator[str]:
+    """Rock comes down from below, so no block can be further drawn than one under it. In unmixed
+    slices, none is begun before that one is out."""
+    in_order = settings.column_grade == "slices" and not settings.mixing
     shape, is_air = model.grid.shape, model.tonnes == 0
     drawn, told = np.zeros(len(model)), np.zeros(shape, bool)[level:]
     for period in np.unique(plan.period):
         own = plan.period == period
         np.add.at(drawn, plan.cell[own], plan.shares[own])
         least = np.minimum.accumulate(np.where(is_air, 1, drawn).reshape(shape)[level:])
-        ahead = (drawn.reshape(shape)[level:] > least + OUT_OF_TURN) & ~told
+        own = drawn.reshape(shape)[level:]
+        ahead = (own > least + OUT_OF_TURN) & ~told
+        if in_order:
+            ahead[1:] = (own[1:] > ROUNDING) & (least[:-1] < 1 - ROUNDING) & ~told[1:]
         if ahead.any():
             yield (
                 f"{ahead.sum():,} of the blocks are drawn ahead of rock below them in period "
                 f"{period}"
             )
         told |= ahead
+
+
+def _height_breaches(draws: Draws, cave: Cave, model: BlockModel) -> Iterator[str]:
+    """A column that is still drawn in the last period may be lower."""
+    grid, settings = cave.grid, cave.settings
+    x, y = (np.arange(count) // side for count, side in zip(grid.count, cave.side, strict=False))
+    squares = np.zeros((grid.count[2], y[-1] + 1, x[-1] + 1))
+    np.add.at(squares, np.ix_(np.arange(len(squares)), y, x), model.tonnes.reshape(grid.shape))
+    floors = squares[draws.level :, draws.place[:, 1], draws.place[:, 0]]
+    slices = mixing_matrix(len(floors), grid.block_size[2], settings.mixing) @ floors
+    least, most = ((each - np.arange(len(floors))).clip(0, 1) @ slices for each in cave.heights)
+    total, has_stopped = draws.tonnes.sum(axis=1), draws.tonnes[:, -1] == 0
+    is_low = (total < least * (1 - ROUNDING)) & has_stopped & (settings.min_height > 0)
+    for wrong, what in (
+        (is_low, "are shut below cave.min_height"),
+        (total > most * (1 + ROUNDING), "are drawn above cave.max_height"),
+    ):
+        if wrong.any():
+            yield f"{wrong.sum()} of the columns {what}"

@@ -111,6 +111,10 @@ def _search(problem: DrawProblem, grid: Grid, effort: Effort, evaluator: Evaluat
     except InfeasibleError as error:
         floor = grid.corner[2] + problem.footprint.level * grid.block_size[2]
         note = f"The proof is for the {len(problem.tonnes)} columns on the level at {floor:g}."
+        if (span := problem.settings.span) > 1:
+            note += (
+                f" cave.min_span needs {span**2} columns, and all behind them, to start at once."
+            )
         raise evaluator.qualified(error, note) from None
 
 

@@ -100,7 +100,8 @@ def _remark_on(name: str, problem: DrawProblem, made: CavePlan, levels: int) -> 
     elif not opened.any():
         warn(
             f"The {name} cave is empty: no column has enough ore blocks and pays. Check the "
-            f"prices, costs{', cave.min_span' * (problem.settings.span > 1)} and cave.min_blocks."
+            f"prices, costs{', cave.min_span' * (problem.settings.span > 1)}"
+            f"{', cave.min_height' * bool(problem.settings.min_height)} and cave.min_blocks."
         )
     if footprint.left_out:
         assume(
