@@ -12,12 +12,15 @@ import numpy as np
 from common import best_of, header, row
 
 from orecast.core.grid import Grid
+from orecast.core.samples import Samples
 from orecast.core.threads import thread_map
+from orecast.geology.gaussian import Factor
 from orecast.geology.kriging.points import Kriging
 from orecast.geology.kriging.search import Search
 from orecast.geology.normal_scores import NormalScores
 from orecast.geology.settings import SimulationSettings
 from orecast.geology.simulation.fields import Field
+from orecast.geology.simulation.probe import Probe
 from orecast.geology.variograms.model import Variogram
 from orecast.study.demo.deposits import random_field
 
@@ -39,14 +42,20 @@ def krige(targets=None):
     )
 
 
+def fields_of(settings, on, scores, back=lambda each: each):
+    everywhere, weights = np.ones(on.size, bool), np.ones(len(scores))
+    field = Field(on, everywhere, Samples(points[: len(scores)], {}), Factor(model), settings)
+    probe = Probe(on, everywhere)
+    return thread_map(
+        lambda seed: back(field.draw(scores, weights, np.random.default_rng(seed), probe)[0]),
+        range(2),
+    )
+
+
 def simulate(method, neighbours, on=grid):
     transform = NormalScores.fit(points, values, np.ones(3000), (0, np.inf))
     settings = SimulationSettings(method=method, neighbours=neighbours)
-    field = Field(on, np.ones(on.size, bool), points, model, settings)
-    scores = np.repeat(transform.scores[:, None], 25, axis=1)
-    return thread_map(
-        lambda seed: transform.back(field.draw(scores, np.random.default_rng(seed))), range(2)
-    )
+    return fields_of(settings, on, np.repeat(transform.scores[:, None], 25, axis=1), transform.back)
 
 
 krige(points[:9])
@@ -86,16 +95,8 @@ header(
     "Worst error of the mean variogram, unconditional",
 )
 for method, neighbours in (("fft", 80), ("sgs", 24), ("sgs", 48)):
-    field = Field(
-        grid,
-        np.ones(grid.size, bool),
-        points[:0],
-        model,
-        SimulationSettings(method=method, neighbours=neighbours),
-    )
-    fields = np.hstack(
-        thread_map(partial(field.draw, np.zeros((0, 25))), map(np.random.default_rng, range(2)))
-    ).reshape(*grid.shape, -1)
+    settings = SimulationSettings(method=method, neighbours=neighbours, histogram_uncertainty=False)
+    fields = np.hstack(fields_of(settings, grid, np.zeros((0, 25)))).reshape(*grid.shape, -1)
     errors = [
         0.5 * ((fields[:, lag:] - fields[:, :-lag]) ** 2).mean() - model(np.array([0, lag, 0]))
         for lag in (1, 3, 6, 10, 15, 22, 30, 40)

@@ -106,6 +106,7 @@ def run(
 def check(study: StudyFile, overrides: Overrides = None) -> None:
     """Read and validate everything, and compute nothing."""
     with reporting():
+        from orecast.core.tasks import duration
         from orecast.study.file import parse_setting
         from orecast.study.run import check
 
@@ -119,6 +120,8 @@ def check(study: StudyFile, overrides: Overrides = None) -> None:
         print(
             f"It needs about {found['memory_gb']} GB of memory and {found['disk_gb']} GB of disk."
         )
+        each = " Each case may take as long again." * ("cases" in found)
+        print(f"It will take very roughly {duration(found['seconds'])}.{each}")
 
 
 @app.command()

@@ -1,10 +1,11 @@
 """Progress and messages on stderr."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from orecast.cli import warm_up
 from orecast.core.errors import OrecastError
 from orecast.core.messages import Level, Listener, listening
 from orecast.core.tasks import SlowLines, Task, Ticker, status
@@ -16,6 +17,7 @@ class Console(Listener):
     def __init__(self) -> None:
         self._said: set[str] = set()
         self._depth, self._live = 0, _LiveLine() if sys.stderr.isatty() else None
+        self._warms_up = False
         self._ticker = Ticker(self._live or SlowLines())
 
     def say(self, text: str) -> None:
@@ -27,6 +29,18 @@ class Console(Listener):
     def message(self, level: Level, text: str) -> None:
         """Print a warning or an assumption."""
         self.say(f"{'Warning' if level == 'warning' else 'Note'}: {text}")
+
+    def foresee(self, stages: Sequence[str]) -> None:
+        """A pit's search is worth compiling ahead where geology comes first, and a core is free."""
+        from orecast.core.threads import thread_count
+
+        self._warms_up = {"statistics", "pit", "schedule"} <= set(stages) and thread_count() > 1
+
+    def compiling(self) -> None:
+        """Say that a kernel is being compiled, and so will others be."""
+        self.say("Compiling kernels. This happens once, and takes up to a minute in all.")
+        if self._warms_up:
+            warm_up.start()
 
     @contextmanager
     def task(self, task: Task) -> Iterator[None]:
@@ -79,11 +93,7 @@ def reporting(compiles: bool = True) -> Iterator[None]:
             if compiles:
                 from orecast.core.compiled import on_compiling
 
-                on_compiling(
-                    lambda: console.say(
-                        "Compiling kernels. This happens once, and takes up to a minute in all."
-                    )
-                )
+                on_compiling(console.compiling)
             yield
     except OrecastError as error:
         print(f"Error: {error}", file=sys.stderr)

@@ -28,6 +28,9 @@ class Listener:
     def file_read(self, path: Path, content: bytes) -> None:
         """Take note of a user's file, as it was read."""
 
+    def foresee(self, stages: Sequence[str]) -> None:
+        """Learn which stages a run is about to go through."""
+
     def task(self, task: Task) -> AbstractContextManager[object]:
         """Follow a task while the block lasts."""
         return nullcontext()
@@ -95,6 +98,12 @@ def repeat(messages: Iterable[Sequence[str]]) -> None:
     """Say again the (level, text) that `Messages` heard elsewhere or earlier."""
     for level, text in messages:
         (warn if level == "warning" else assume)(text)
+
+
+def foresee(stages: Sequence[str]) -> None:
+    """Tell the listeners which stages are to come."""
+    for listener in _listeners.get():
+        listener.foresee(stages)
 
 
 def note_file(path: Path, content: bytes) -> bytes:

@@ -77,6 +77,15 @@ class Ground:
         """The share of each block that can hold grade."""
         return self.between * (True if self.drilled is None else self.drilled)
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether no block can hold grade. Without a limit to the drilling, that needs no array of
+        the blocks."""
+        if self.drilled is not None:
+            return not self.formation.any()
+        (base, top, _), grid = self.bounds, self.grid
+        return not (np.minimum(top, grid.far_corner[2]) > np.maximum(base, grid.corner[2])).any()
+
     def holds(self, points: Floats) -> Mask:
         """Whether each point of the grid lies below the ground and between the surfaces."""
         column = self.fine.locate(points) % self.bounds[0].size

@@ -38,7 +38,8 @@ _NUMBERS = {"economics", "products", "destinations", "tax", "name"}
 class Cases:
     """Reads and checks every case of a study, before anything is computed."""
 
-    def __init__(self, base: OneRun) -> None:
+    def __init__(self, base: OneRun, on_cluster: bool = False) -> None:
+        self._on_cluster = on_cluster
         self._base, self._keys = base, base.written.every_case
         self._cases = {name: self._read(name, keys) for name, keys in self._keys.items()}
         for name, keys in self._keys.items():
@@ -67,7 +68,7 @@ class Cases:
         try:
             with listening(Listener(), alone=True):
                 case = OneRun(validated(Study, raw, ""), self._base)
-            case.needs.refuse_if_too_large()
+            case.needs.refuse_if_too_large(on_cluster=self._on_cluster)
         except InputError as error:
             raise InputError(f"{key}: {str(error).removeprefix(': ')}") from None
         return case

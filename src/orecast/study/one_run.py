@@ -32,6 +32,7 @@ from orecast.study.report import report_of
 from orecast.study.schema import Study
 from orecast.study.sizing import needs_of, refuse_early
 from orecast.study.stages import run_stages, stage_names
+from orecast.study.timing import seconds_of
 
 
 class _Provenance(Messages):
@@ -65,12 +66,15 @@ class OneRun:
         data = self.inputs.geology
         self.needs = needs_of(self.study, data.grid, data.own_realizations)
         self.stages = stage_names(self.study, self.inputs)
+        self.seconds = seconds_of(self.study, data)
+        """What each stage is likely to take."""
         self._read_seconds = time.perf_counter() - start
         self.geology = Geology()
         self.long_term: LongTerm | None = None
 
     def compute(self, runner: Runner, workers: Workers) -> Shown:
         """Run the stages, and gather what they show."""
+        runner.expected = self.seconds
         with listening(self.heard):
             self.geology, self.long_term = run_stages(
                 self.study, self.inputs, self.stages, runner, workers

@@ -44,7 +44,7 @@ def preflight(
         ):
             raise InputError("grid.density is missing. Add it, in t/m3.")
         deposit = data.deposit(study)
-        if deposit.domains and not deposit.ground.formation.any():
+        if deposit.domains and deposit.ground.is_empty:
             raise InputError(
                 "No block lies below ground and within the formation. Check grid.topography and "
                 "[formation]."

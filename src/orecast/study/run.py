@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from orecast.core.errors import InfeasibleError, InputError, Interrupted, suggest
-from orecast.core.messages import listening, warn
+from orecast.core.messages import foresee, listening, warn
 from orecast.core.threads import single_threaded_algebra, using_threads
 from orecast.pipeline.runner import Runner, StageStore
 from orecast.pipeline.workers import Cluster, Workers
@@ -33,7 +33,7 @@ def check(study: Source, *, settings: Mapping[str, Any] | None = None) -> dict[s
     -------
     dict
         The `stages` to run, the counts of `blocks` and `samples`, `memory_gb` and `disk_gb`,
-        and the names of any `cases`.
+        the likely `seconds` without any cases, and the names of any `cases`.
 
     Examples
     --------
@@ -54,6 +54,7 @@ def check(study: Source, *, settings: Mapping[str, Any] | None = None) -> dict[s
         "samples": len(base.inputs.geology.samples or ()),
         "memory_gb": round(base.needs.memory / 1e9, 1),
         "disk_gb": round(base.needs.disk / 1e9, 2),
+        "seconds": round(3 + sum(base.seconds[name] for name in base.stages)),
         **({"cases": cases.names} if cases.names else {}),
     }
 
@@ -102,12 +103,13 @@ def run(
     folder.refuse_to_replace(files_of(written))
     with using_threads(workers), single_threaded_algebra:
         base = OneRun(written)
-        cases = Cases(base)
+        cases = Cases(base, bool(cluster))
         with listening(base.heard):
             base.stages = _stages_until(base.stages, until, folder)
         base.needs.refuse_if_too_large(folder.path, on_cluster=bool(cluster))
         with closing(Cluster(cluster) if cluster else Workers()) as pool, folder.claimed():
             store = StageStore(folder.stages)
+            foresee(base.stages)
             try:
                 whole = base.compute(Runner(store), pool)
             except Interrupted as stop:

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from orecast.core.arrays import Floats, Ints
 from orecast.core.compiled import tight_kernel
 
-WIDER, CELL, WORTH_SHARING = 3, 0.35, 4
+WIDER, CELL, WORTH_SHARING = 2.5, 0.3, 4
 """The samples that a cell fetches, in those wanted; its side, in the usual reach of a search; and
 the targets that cells must hold on average."""
 
@@ -18,7 +18,7 @@ the targets that cells must hold on average."""
 def nearest(tree: KDTree, targets: Floats, count: int, radius: float) -> Ints:
     """For each target, so many within the radius from the nearest on, padded with `tree.n`."""
     near, alone = np.empty((len(targets), count), np.int64), np.ones(len(targets), bool)
-    if len(targets) > 500 and WIDER * count < tree.n:
+    if len(targets) > 500 and WIDER * count + 1 < tree.n:
         reach = np.median(tree.query(targets[:: len(targets) // 30], [count])[0])
         place = (
             ((targets - targets.min(axis=0)) / max(CELL * reach, 1e-9)).clip(max=1e6).astype(int)
@@ -29,9 +29,9 @@ def nearest(tree: KDTree, targets: Floats, count: int, radius: float) -> Ints:
         if len(first) * WORTH_SHARING <= len(targets):
             ends = np.append(first, len(targets))
             middles = np.add.reduceat(targets[order], first) / np.diff(ends)[:, None]
-            distance, fetched = tree.query(middles, WIDER * count)
+            distance, fetched = tree.query(middles, int(WIDER * count) + 1)
             cells = ends, middles, np.ascontiguousarray(distance[:, -1]), fetched
-            _pick(tree.data, targets, order, cells, radius, np.empty(WIDER * count), near, alone)
+            _pick(tree.data, targets, order, cells, radius, np.empty(fetched.shape[1]), near, alone)
     near[alone] = tree.query(targets[alone], count, distance_upper_bound=radius)[1].reshape(
         -1, count
     )

@@ -11,7 +11,8 @@ from orecast.geology.kriging.search import NONE, POINT, Neighbourhood, Search
 from orecast.geology.kriging.systems import LANES, factor
 from orecast.geology.variograms.model import Packed, Variogram, add_covariance, covariance
 
-_CHUNK = 8192
+_CHUNK = 4096, 40_000
+"""The fewest and the most targets at a time. More of them share more searches."""
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,10 @@ class Kriging:
         samples = np.column_stack([self.points, *kriged])
         estimate = Estimate.unknown(len(targets))
 
+        size = int(np.clip(len(targets) // 12 + 1, *_CHUNK))
+
         def chunk(start: int) -> None:
-            part = slice(start, start + _CHUNK)
+            part = slice(start, start + size)
             near, passes = neighbourhood.around(targets[part])
             own = np.ascontiguousarray(targets[part], float)
             products = _products(model, samples, near, own, np.ascontiguousarray(support))
@@ -79,7 +82,7 @@ class Kriging:
             estimate.variance[part] = np.where(passes > 0, np.maximum(variance, 0), np.nan)
             estimate.search_pass[part] = passes
 
-        thread_map(chunk, range(0, len(targets), _CHUNK))
+        thread_map(chunk, range(0, len(targets), size))
         return estimate
 
 

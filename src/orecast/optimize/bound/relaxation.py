@@ -12,6 +12,7 @@ import numpy as np
 
 from orecast.core.arrays import Floats, Ints
 from orecast.core.messages import searched
+from orecast.core.threads import thread_map
 from orecast.optimize.bound.master import Master
 from orecast.optimize.closure.closures import Closures, Graph
 from orecast.optimize.lp.highs import Solver
@@ -24,7 +25,9 @@ relaxation cost minutes, so past ten times that it widens further."""
 INTERIOR = 30_000
 """With many resources and this many coefficients, the interior point method beats the simplex."""
 MOST_ROUNDS = 200
-MOST_GROUPS = 1500
+CLOSE_ENOUGH, MODEST = 2e-5, 5e4
+"""With any number of resources, the gap once the programmes have had so many coefficients."""
+MOST_GROUPS = 700
 """Past this, groups that stand at the same value are merged."""
 FIRST_SHELLS = 16
 
@@ -63,6 +66,7 @@ def relax(
     coarsest = _split(coarsest, problem.allowed.any(axis=1).sum(axis=1))
     partition = _split(coarsest, first_shells(problem) if shells is None else shells)
     reached, effort, is_hard = -np.inf, 0.0, len(problem.limits.names) > FEW_RESOURCES
+    coefficients = 0
     for _ in range(MOST_ROUNDS):
         model = master.model(partition)
         solver = Solver(model.programme, presolve="off")
@@ -76,6 +80,8 @@ def relax(
         searched(None, None, bound)
         effort += solver.nonzeros / EASY * is_hard
         gap = min(CONVERGED * max(effort, 1) ** 5, NEAR_ENOUGH * max(effort / 10, 1) ** 2)
+        coefficients += solver.nonzeros
+        gap = max(gap, CLOSE_ENOUGH * (coefficients > MODEST))
         margin = gap * max(abs(bound), 1e-3 * problem.stake)
         if bound - value <= margin or bound < floor or out_of_time():
             break
@@ -106,7 +112,8 @@ class _Pricer:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._closures = Closures(Graph.from_precedence(problem.precedence, problem.periods))
+        self._graph = Graph.from_precedence(problem.precedence, problem.periods)
+        self._solvers: dict[int, Closures] = {}
         self._active = np.flatnonzero(np.arange(problem.periods)[:, None] >= problem.earliest)
         self._value = np.ascontiguousarray(problem.value.transpose(2, 1, 0))
         self.best_prices: Floats | None = None
@@ -119,13 +126,21 @@ class _Pricer:
         Many prices swing from round to round. If `damped`, those halfway to the best so far are
         tried too, and stand in when they prove more.
         """
-        layer = self._price(prices)
-        if damped and self.best_prices is not None and self.best_prices is not prices:
-            before, halfway = self.bound, self._price((prices + self.best_prices) / 2)
-            return halfway if self.bound < before else layer
-        return layer
+        tried = [prices]
+        if damped and self.best_prices is not None:
+            tried.append((prices + self.best_prices) / 2)
+        found = thread_map(lambda at: self._price(at, tried[at]), range(len(tried)))
+        best = int(np.argmin([bound for bound, _ in found]))
+        if found[best][0] >= self.bound:
+            return found[0][1]
+        self.bound, self.best_prices = found[best][0], tried[best]
+        return found[best][1]
 
-    def _price(self, asked: Floats) -> Ints:
+    def _price(self, at: int, asked: Floats) -> tuple[float, Ints]:
+        """The bound, and each unit's layer. Each of the two solvers goes on from its last
+        forest."""
+        if not (is_warm := at in self._solvers):
+            self._solvers[at] = Closures(self._graph)
         problem = self._problem
         prices, credit = problem.limits.allowed_prices(asked)
         if problem.side is not None:
@@ -135,14 +150,12 @@ class _Pricer:
         reduced = self._value - problem.rents(prices)
         best = np.nan_to_num(reduced.max(axis=0), neginf=0)
         weights = -np.diff(best, axis=0, append=0).ravel()[self._active]
-        chosen = self._closures.solve(self._active, weights, warm=self.best_prices is not None)
-        if (bound := float(weights[chosen].sum() + credit.sum())) < self.bound:
-            self.bound, self.best_prices = bound, asked
+        chosen = self._solvers[at].solve(self._active, weights, is_warm)
         units = np.arange(len(problem))
         taken = np.bincount(self._active[chosen] % len(problem), minlength=len(problem))
         period = problem.periods - taken
         option = reduced[:, np.minimum(period, problem.periods - 1), units].argmax(axis=0)
-        return period * problem.options + option
+        return float(weights[chosen].sum() + credit.sum()), period * problem.options + option
 
 
 def _split(partition: Ints, feature: Ints) -> Ints:

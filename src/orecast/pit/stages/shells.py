@@ -8,7 +8,7 @@ import pandas as pd
 from orecast.core.arrays import Ints, Mask
 from orecast.core.errors import InputError
 from orecast.core.messages import assume, progress, warn
-from orecast.core.model import NOT_ORE, Realizations
+from orecast.core.model import NOT_ORE
 from orecast.core.settings import PerPeriod
 from orecast.core.statistics import bands
 from orecast.core.threads import thread_map
@@ -18,6 +18,7 @@ from orecast.geology.orebody import Orebody
 from orecast.pipeline.stage import Shown, Staged, stage
 from orecast.pipeline.workers import Workers
 from orecast.pit.settings import DesignSettings, PitSettings, PushbackSettings, as_series
+from orecast.pit.shells.each_realization import pits_of
 from orecast.pit.shells.nested import Shells, expected_shells, revenue_shells, risk_shells
 from orecast.pit.shells.sequence import Phases
 from orecast.pit.slopes.geometry import achieved_slopes, steepest_wall
@@ -216,20 +217,6 @@ def _explain_empty(valuation: Valuation, shells: Shells, shown: Shown) -> None:
     warn(shown.summary["pit"]["why_empty"])
 
 
-@dataclass(frozen=True)
-class _PitOfRealization:
-    walls: Walls
-    economics: Economics
-    realizations: Realizations
-
-    def __call__(self, index: int) -> tuple[Ints, float, float]:
-        model = self.realizations[index]
-        blocks = Valuation(self.economics, model)
-        pit = self.walls.best_pit(blocks.values())
-        value = blocks.pit_value(np.flatnonzero(pit))
-        return np.packbits(pit), float(model.tonnes[pit].sum()), value
-
-
 def _pits_of_realizations(
     orebody: Orebody,
     walls: Walls,
@@ -241,9 +228,8 @@ def _pits_of_realizations(
     assert orebody.realizations is not None
     planning, count = orebody.realizations, np.zeros(walls.grid.size, np.int32)
     rows: list[tuple[int, float, float]] = []
-    task = _PitOfRealization(walls, economics, planning)
-    for packed, tonnes, value in workers.map("Pit of each realization", task, range(len(planning))):
-        count += np.unpackbits(packed, count=len(count))
+    for pit, tonnes, value in pits_of(planning, walls, economics, workers):
+        count += pit
         rows.append((len(rows) + 1, tonnes, value))
     shown.tables["realization_pits"] = pd.DataFrame(
         rows, columns=["realization", "tonnes", "value"]

@@ -1,0 +1,48 @@
+"""Compile a pit's search on another core, while a first run is still at its geology.
+
+Numba compiles one kernel at a time in a process, so this is a process of its own. It plans a toy
+pit, which leaves the kernels on disk for the run to load.
+"""
+
+import atexit
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from functools import cache
+
+
+@cache
+def start() -> None:
+    """Once at most. It ends with this process, and nothing depends on it."""
+    folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+    command, quiet = [sys.executable, "-m", __name__, folder.name], subprocess.DEVNULL
+    with suppress(OSError):
+        helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+        atexit.register(lambda: (helper.kill(), helper.wait(), folder.cleanup()))
+
+
+def _plan_a_toy(folder: str) -> None:
+    import numpy as np
+    import pandas as pd
+
+    import orecast
+
+    grid = orecast.Grid((0, 0, 0), (10, 10, 10), (12, 12, 4))
+    blocks = pd.DataFrame(grid.centroids(), columns=list("xyz"))
+    blocks["cu"] = np.random.default_rng(0).uniform(0, 1, grid.size)
+    study = {
+        "blocks": {"file": blocks},
+        "grades": {"cu": {"unit": "%"}},
+        "grid": {"density": 2.5},
+        "economics": {"mining_cost": 2},
+        "products": {"cu": {"price": 5000, "per": "t"}},
+        "destinations": {"mill": {"cost": 15, "recovery": {"cu": 1}, "capacity": 2e5}},
+        "pit": {"slope": 45},
+        "schedule": {"periods": 4, "mining_capacity": 3e5, "effort": 0.01},
+    }
+    orecast.run(study, folder, workers=1)
+
+
+if __name__ == "__main__":
+    _plan_a_toy(sys.argv[1])
