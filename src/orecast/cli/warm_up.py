@@ -19,7 +19,8 @@ def start() -> None:
     command, quiet = [sys.executable, "-m", __name__, folder.name], subprocess.DEVNULL
     with suppress(OSError):
         helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
-        atexit.register(lambda: (helper.kill(), helper.wait(), folder.cleanup()))
+        for each in (folder.cleanup, helper.wait, helper.kill):  # the last is called first
+            atexit.register(each)
 
 
 def _plan_a_toy(folder: str) -> None:
