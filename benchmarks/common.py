@@ -27,6 +27,15 @@ def example(name: str, folder: Path) -> Path:
     return folder / name
 
 
+def source_at(revision: str, folder: Path) -> Path:
+    """The source of a git revision, unpacked in `folder`, to put on PYTHONPATH."""
+    archive = folder / "source.tar"
+    command = ["git", "archive", "-o", archive, revision, "src"]
+    subprocess.run(command, cwd=Path(__file__).parent.parent, check=True)
+    subprocess.run(["tar", "xf", archive.name], cwd=folder, check=True)
+    return folder / "src"
+
+
 def best_of(repeats: int, function: Callable[[], Any]) -> tuple[float, Any]:
     """The shortest of several times, and the last result."""
     times, result = [], None

@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import example, header, row
+from common import example, header, row, source_at
 
 RUN = """import orecast, sys, warnings
 warnings.simplefilter("ignore")
@@ -19,17 +19,13 @@ revision, root = (sys.argv[1:] or ["279efe5"])[0], Path(__file__).parent.parent
 
 with tempfile.TemporaryDirectory() as name:
     folder = Path(name)
-    subprocess.run(
-        ["git", "archive", "-o", folder / "old.tar", revision, "src"], cwd=root, check=True
-    )
-    subprocess.run(["tar", "xf", "old.tar"], cwd=folder, check=True)
 
     def seconds(study: Path, source: Path, out: str) -> list[float]:
         command = [sys.executable, "-c", RUN, study, folder / out]
         printed = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(source)})
         return list(map(float, printed.split()))
 
-    sources = {"old": folder / "src", "new": root / "src"}
+    sources = {"old": source_at(revision, folder), "new": root / "src"}
     for out, source in sources.items():  # kernels are compiled before they are timed
         seconds(example("walker-lake.toml", folder), source, f"warm-{out}")
     header(

@@ -232,3 +232,9 @@ def test_a_given_plan_out_of_order_or_of_the_wrong_height(fractions, rules, word
     study["cave"] |= rules
     (breach,) = orecast.run(study, tmp_path).table("breaches").breach
     assert words in breach
+
+
+def test_a_time_limit_waits_for_the_first_plan(tmp_path):
+    study = cave(column(3, 2, 1), cave__draw={"max": 1500}, schedule__time_limit=1e-6)
+    plan = orecast.run(study, tmp_path).summary["plans"]["estimate"]
+    assert plan["promised_npv"] == pytest.approx(npv(32_500, 12_500))

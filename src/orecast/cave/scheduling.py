@@ -127,8 +127,6 @@ def _lower_limits(problem: DrawProblem) -> Iterator[Miss]:
 
 def _conflict(problem: DrawProblem, failed: DrawSearch, effort: Effort) -> InfeasibleError:
     """It is proven if even a mixture of draws must pass some limit, whatever the advance."""
-    if failed.is_out_of_time:
-        return InfeasibleError([], False, "schedule.time_limit ended the search.")
     search = DrawSearch(problem, list(failed.bounds), effort, elastic=True)
     search.relax()
     proven = all(

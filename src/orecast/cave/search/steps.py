@@ -57,9 +57,9 @@ class DrawSearch:
         return self.best[0].objective if self.best else -np.inf
 
     @property
-    def is_out_of_time(self) -> bool:
-        """Whether a time limit or Ctrl-C has ended it."""
-        return self._clock.progress >= 1
+    def _is_out_of_time(self) -> bool:
+        """A time limit waits for the first plan, and Ctrl-C does not."""
+        return self._clock.progress >= 1 and (bool(self.best) or self._effort.stop.is_set())
 
     def prices(self, azimuth: float) -> Floats:
         """Those that bound an advance best, of the usual rows."""
@@ -74,7 +74,7 @@ class DrawSearch:
             self._priced(prices)
         steps = {azimuth: self._steps(advance) for azimuth, advance in self._advances.items()}
         gap = self._gap
-        while not self.is_out_of_time:
+        while not self._is_out_of_time:
             azimuth = max(
                 steps, key=lambda each: np.round(self.bounds[each] / self._problem.stake, 7)
             )
@@ -235,7 +235,7 @@ class DrawSearch:
         advance, effort, limits = self._advances[azimuth], self._effort, self.limits
         exact = ExactModel(limits, advance)
         options: dict[str, Any] = {"mip_max_nodes": int(np.ceil(NODES * effort.work))}
-        if effort.seconds is not None:
+        if effort.seconds is not None and self.best:
             options = {"time_limit": max(effort.seconds * (1 - self._clock.progress), 0.1)}
         gap = 0.5 if limits.elastic else self._gap
         solver = Solver(exact.programme, stop=effort.stop, mip_rel_gap=gap, **options)

@@ -1,0 +1,41 @@
+"""Whole runs, here and at release 0.1.0: the first of all, and the oil sands.
+
+python benchmarks/waiting.py [first] [oil-sands]
+
+`oil-sands` alone includes the time to compile.
+"""
+
+import json
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+from common import example, header, row, source_at, whole_process
+
+
+def seconds_of(source: Path, kernels: Path, *arguments: object) -> float:
+    os.environ |= {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(kernels)}
+    return whole_process(["-m", "orecast", *arguments])[0]
+
+
+with tempfile.TemporaryDirectory() as name:
+    folder, jobs = Path(name), sys.argv[1:] or ["first", "oil-sands"]
+    sources = {"0.1.0": source_at("279efe5", folder), "here": Path(__file__).parents[1] / "src"}
+    if "first" in jobs:
+        header("The pit demo", "First run, s", "Second run, s", "Extra wait, s")
+        for at, source in sources.items():
+            first, second = (
+                seconds_of(source, folder / at, "demo", "pit", "--out", folder / f"{at}-{run}")
+                for run in (1, 2)
+            )
+            row(at, *(f"{each:.0f}" for each in (first, second, first - second)))
+    if "oil-sands" in jobs:
+        header("The oil sands", "Workers", "Seconds", "Gaps")
+        study = example("oil-sands.toml", folder)
+        for at, workers in (("here", 1), ("here", 2), ("0.1.0", 2)):
+            out = folder / f"sands-{at}-{workers}"
+            options = "--out", out, "--workers", workers
+            seconds = seconds_of(sources[at], folder / at, "run", study, *options)
+            plans = json.loads((out / "summary.json").read_text())["plans"].values()
+            row(at, workers, f"{seconds:.0f}", ", ".join(f"{each['gap']:.2%}" for each in plans))
