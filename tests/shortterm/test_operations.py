@@ -185,6 +185,9 @@ def test_blastholes_turn_ore_into_waste(tmp_path):
     results = orecast.run(changed(study, {"short_term.progress": {"blastholes": holes}}), tmp_path)
     assert results.blocks.cu_updated.to_numpy() == pytest.approx(0.4, abs=0.05)
     assert not results.table("dig_list").chance_of_ore.any()
+    unassayed = {"short_term.progress": {"blastholes": holes.assign(cu=np.nan)}}
+    with pytest.warns(UserWarning, match="has cu, so it is not updated"):
+        assert "cu_updated" not in orecast.run(changed(study, unassayed), tmp_path).blocks
 
 
 @pytest.mark.parametrize("skewed", [False, True])

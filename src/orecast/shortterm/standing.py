@@ -89,6 +89,8 @@ def _last_plan(spec: Progress, grid: Grid) -> LastPlan | None:
         raise InputError(f"{KEY}.results: {spec.results} holds no short-term plan.")
     if (name := spec.plan or summary["recommendation"]["plan"]) not in summary["plans"]:
         raise InputError(f'{KEY}.plan: there is no "{name}". {suggest(name, summary["plans"])}')
+    if not spec.plan and len(summary["plans"]) > 1:
+        assume(f'The last plan is taken to be "{name}", the recommended one. Or set {KEY}.plan.')
     same = [np.allclose(each, vars(results.grid)[key]) for key, each in vars(grid).items()]
     if not all(same):
         raise InputError(f"{KEY}.results has another grid. Give this study the same one.")

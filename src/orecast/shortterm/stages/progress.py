@@ -70,7 +70,9 @@ def mine_as_it_stands(
 def _remark_on(face: Face, left: Floats, standing: Standing) -> None:
     below, above = face.pairs([(0, 0, 1)])
     if buried := np.count_nonzero((left[below] == 0) & (left[above] == 1)):
-        warn(f"{KEY}: {buried:,} blocks are dug beneath one that stands whole. Check what is dug.")
+        warn(
+            f"{KEY}: blocks are dug beneath one that stands whole ({buried:,}). Check what is dug."
+        )
     if standing.gone.any() and (left == 1).all():
         warn(f"{KEY}: none of what is dug is among the blocks to be mined.")
 
@@ -119,6 +121,7 @@ def _updated(
     for number, (name, unit) in enumerate(units.items()):
         known = (block >= 0) & ~np.isnan(holes.grades[name])
         if not known.any():
+            warn(f"No hole of {KEY}.blastholes that is used has {name}, so it is not updated.")
             continue
         sampled = Sampled(block[known], holes.points[known], holes.grades[name][known])
         limits = (0, highest_grade(unit)) if unit else (-np.inf, np.inf)
