@@ -231,7 +231,8 @@ def in_other_units(study):
         (1e4, lambda p: p[-2:] == ("cutoff", "cu") or p[-2:] in (("cu", "min"), ("cu", "max"))),
         (1e-4, lambda p: p[-2:] in (("cu", "under_cost"), ("cu", "over_cost"))),
         (pound, lambda p: p[-2:] == ("cu", "price")),
-        (1 / foot, lambda p: p[-1] in ("block_size", "footprint")),
+        (1 / foot, lambda p: p[-1] in ("block_size", "footprint", "min_span")),
+        (1 / foot**2, lambda p: p[-1] == "max_active_area"),
         (foot, lambda p: p[-1] == "move_cost"),
     ):
         study = _scaled(study, factor, applies)

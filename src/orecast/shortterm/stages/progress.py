@@ -70,9 +70,7 @@ def mine_as_it_stands(
 def _remark_on(face: Face, left: Floats, standing: Standing) -> None:
     below, above = face.pairs([(0, 0, 1)])
     if buried := np.count_nonzero((left[below] == 0) & (left[above] == 1)):
-        warn(
-            f"{KEY}: blocks are dug beneath one that stands whole ({buried:,}). Check them."
-        )
+        warn(f"{KEY}: blocks are dug beneath one that stands whole ({buried:,}). Check them.")
     if standing.gone.any() and (left == 1).all():
         warn(f"{KEY}: none of what is dug is among the blocks to be mined.")
 
