@@ -1,5 +1,7 @@
 """The commands. Each imports what it needs when it runs, so that --help answers at once."""
 
+import atexit
+import gc
 import json
 import sys
 import time
@@ -287,4 +289,7 @@ def main() -> None:
     """Run the command line."""
     for stream in (sys.stdout, sys.stderr):  # a Windows code page cannot print every name
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    # Sweeping the libraries' objects again and again, and once more at the end, costs a second.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     app(prog_name="orecast")

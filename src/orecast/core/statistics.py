@@ -6,7 +6,7 @@ that never happens, such as a payback, is infinite instead, and keeps its place 
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtrit
 
 from orecast.core.arrays import Floats, Ints
 
@@ -124,7 +124,8 @@ def paired_difference(
         difference = np.bincount(own, weights * difference) / np.bincount(own, weights)
     if len(difference) < 2:
         return middle, -np.inf, np.inf
-    half = float(stats.t.ppf(0.975, len(difference) - 1) * stats.sem(difference))
+    error = np.std(difference, ddof=1) / np.sqrt(len(difference))
+    half = float(stdtrit(len(difference) - 1, 0.975) * error)
     return middle, middle - half, middle + half
 
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri
-from scipy.stats import rankdata
 
 from orecast.core.arrays import Floats
 from orecast.core.compiled import tight_kernel
@@ -36,7 +36,8 @@ class NormalScores:
         if (
             spike.mean() > 0.05 and higher.any()
         ):  # deep within it, mostly by the way to richer ground
-            remote = rankdata(KDTree(points[higher]).query(points[spike])[0]) / (spike.sum() + 1)
+            distance = pd.Series(KDTree(points[higher]).query(points[spike])[0])
+            remote = distance.rank().to_numpy() / (spike.sum() + 1)
             chance[spike] = 0.6 * ndtri(chance[spike]) - ndtri(remote)
         order = np.lexsort((chance, values[near].mean(axis=1), values))
         share, ranked = weights[order] / weights.sum(), values[order]

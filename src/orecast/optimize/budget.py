@@ -17,6 +17,8 @@ class Budget:
     seconds: float | None = None
     stop: Stop = field(default_factory=Stop)
     spent: float = 0.0
+    span: tuple[float, float] = (0.0, 1.0)
+    """The shares of a whole search at which it begins and ends."""
     _start: float = field(default_factory=time.perf_counter)
 
     @property
@@ -28,10 +30,16 @@ class Budget:
             return min(self.spent / max(self.work, 1), 1.0)
         return min((time.perf_counter() - self._start) / max(self.seconds, 1e-9), 1.0)
 
+    @property
+    def overall(self) -> float:
+        """The share of the whole search that is done."""
+        return self.span[0] + self.progress * (self.span[1] - self.span[0])
+
     def share(self, share: float) -> "Budget":
         """A new budget that starts now, as large as that share of this whole one."""
         seconds = None if self.seconds is None else self.seconds * share
-        return Budget(self.work * share, seconds, self.stop)
+        end = min(self.overall + share * (self.span[1] - self.span[0]), self.span[1])
+        return Budget(self.work * share, seconds, self.stop, span=(self.overall, end))
 
     def rest(self, share: float = 1.0) -> "Budget":
         """A new budget that starts now, as large as that share of what is left."""

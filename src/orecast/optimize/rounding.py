@@ -34,7 +34,7 @@ def gains_and_rents(problem: Problem, prices: Floats) -> tuple[Floats, Floats]:
     return -np.diff(reduced, axis=0, append=0), rent
 
 
-def branched(problem: Problem, relaxation: Relaxation, budget: Budget) -> Floats:
+def branched(problem: Problem, relaxation: Relaxation, budget: Budget, seed: int = 0) -> Floats:
     """By (period, unit), the share taken by then, with each thick ring of fractions resolved.
 
     The relaxation may take a third of a deep cone in each of three periods. No order of its units
@@ -51,7 +51,11 @@ def branched(problem: Problem, relaxation: Relaxation, budget: Budget) -> Floats
         share, size = relaxation.taken[period, -1] * is_fraction[period], rent[period]
         ring = is_fraction[period] & (taken[period] > 0)
         brancher = ClosureBrancher(
-            problem.precedence.take(ring), (gain[period] + size)[ring], size[ring], size @ share
+            problem.precedence.take(ring),
+            (gain[period] + size)[ring],
+            size[ring],
+            size @ share,
+            seed,
         )
         part = budget.share(BRANCHING / len(thick))
         branch = brancher.descend(GRAIN * load[period], part)

@@ -8,6 +8,7 @@ from orecast.core.arrays import Floats
 from orecast.core.errors import InfeasibleError, Miss
 from orecast.core.stop import Stop
 from orecast.core.threads import thread_count
+from orecast.optimize.anneal.passes import while_it_pays
 from orecast.optimize.anneal.search import Search
 from orecast.optimize.bound.exact import TINY, branch_and_bound
 from orecast.optimize.bound.relaxation import Relaxation, relax
@@ -18,7 +19,7 @@ from orecast.optimize.rounding import branched, rounded
 FEW, SMALL = 1500, 6000
 """Numbers of variables up to which HiGHS is asked to narrow a wide gap, and to rescue a search.
 A few large units are a packing puzzle, at which annealing is weak."""
-HANDFUL = 100
+HANDFUL, MANY = 100, 3000
 WORK_A_SECOND = 6e7
 """About what one core does on a problem of a few thousand units."""
 
@@ -71,28 +72,40 @@ def solve(problem: Problem, effort: Effort, relaxation: Relaxation | None = None
         relaxation = relaxation or relax(problem, lambda: budget.progress > 0.7)
         if relaxation.impossible:
             raise infeasible(problem, relaxation.breach, proven=True)
-        shares = branched(problem, relaxation, budget.rest())
-        best = rounded(problem, shares, relaxation.prices).with_bound(
-            relaxation.bound, problem.stake
-        )
-        if not best.feasible or best.gap > 1e-9 or problem.width_penalty:
-            chains = effort.chains if effort.seconds is None else thread_count()
-            search = Search(problem, relaxation, chains, effort.seed)
-            left = budget.rest(0.5 if problem.value.size <= TINY else 1)
-            for passes in range(effort.passes(problem), 0, -1):
-                part = left.rest(1 / passes)
-                best = search.improve(best, part)
-                left.spent += part.spent
-                if left.progress >= 1:
-                    break
-            if problem.wide_start is not None:
-                best = search.from_wide_start(best, budget.share(0.5))
+        if len(problem) > MANY and effort.seconds is None and not problem.width_penalty:
+            best = while_it_pays(
+                problem, relaxation, budget.rest(), effort.chains, effort.seed, effort.work
+            )
+        else:
+            best = _with_all_the_budget(problem, relaxation, budget, effort)
         best = _checked_exactly(problem, best.with_bound(relaxation.bound, problem.stake), budget)
         if not best.feasible:
             if budget.stop.is_set():
                 raise KeyboardInterrupt
             raise infeasible(problem, best.breach, proven=False)
         return replace(best, interrupted=budget.stop.is_set())
+
+
+def _with_all_the_budget(
+    problem: Problem, relaxation: Relaxation, budget: Budget, effort: Effort
+) -> Solution:
+    """Few units are soon searched, and a mining width needs one long cooling."""
+    shares = branched(problem, relaxation, budget.rest())
+    best = rounded(problem, shares, relaxation.prices).with_bound(relaxation.bound, problem.stake)
+    if best.feasible and best.gap <= 1e-9 and not problem.width_penalty:
+        return best
+    chains = effort.chains if effort.seconds is None else thread_count()
+    search = Search(problem, relaxation, chains, effort.seed)
+    left = budget.rest(0.5 if problem.value.size <= TINY else 1)
+    for passes in range(effort.passes(problem), 0, -1):
+        part = left.rest(1 / passes)
+        best = search.improve(best, part)
+        left.spent += part.spent
+        if left.progress >= 1:
+            break
+    if problem.wide_start is not None:
+        best = search.from_wide_start(best, budget.share(0.5))
+    return best
 
 
 def _checked_exactly(problem: Problem, found: Solution, budget: Budget) -> Solution:

@@ -7,7 +7,8 @@ covariance is that of the realizations about their mean, so ground that was well
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, stats
+import pandas as pd
+from scipy import linalg
 from scipy.optimize import least_squares
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
@@ -32,7 +33,7 @@ class Update:
     """For one grade, with the covariance of its (realization, block) `planning` values."""
 
     def __init__(self, face: Face, planning: Floats, holes: Sampled) -> None:
-        is_skewed = np.ptp(planning) > 0 and stats.skew(planning, axis=None) > SKEWED
+        is_skewed = np.ptp(planning) > 0 and pd.Series(planning.ravel()).skew() > SKEWED
         self._shift = 0.1 * float(planning.mean()) if is_skewed else None
         apart = (scores := self._scores(planning)) - scores.mean(axis=0)
         variance = (apart**2).sum(axis=0) / (len(apart) - 1)

@@ -4,13 +4,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from orecast.core.arrays import Floats, Ints, Mask
-from orecast.core.compiled import kernel
+from orecast.core.compiled import tight_kernel
 from orecast.core.grid import Grid
 from orecast.core.threads import thread_map
+from orecast.geology.simulation.deviates import add_noise
 from orecast.geology.simulation.lattice import NodeData
-from orecast.geology.variograms.model import Packed, Variogram, add_covariance, unit_sphere
+from orecast.geology.variograms.model import Packed, Variogram, correlation, unit_sphere
 
-_TILES = 64
+_TILES = 16
 """How many tiles are solved in one call."""
 
 
@@ -62,10 +63,7 @@ class Conditioner:
             batches = np.array_split(self._corners, len(self._corners) // _TILES + 1)
             thread_map(lambda corners: self._correct(fields, missed, corners), batches)
         for start in range(0, len(fields) if nuggets.any() else 0, 1 << 16):
-            part = fields[start : start + (1 << 16)]
-            part += random.standard_normal(part.shape, np.float32) * np.sqrt(
-                nuggets, dtype=np.float32
-            )
+            add_noise(fields[start : start + (1 << 16)], np.sqrt(nuggets), random)
         fields[data.touched] = scores[data.touching]
 
     def errors(self, fields: Floats, random: np.random.Generator) -> None:
@@ -91,31 +89,45 @@ class Conditioner:
         between = _cross(self._model, samples, samples)
         between[:, np.arange(self._most), np.arange(self._most)] += self._noise[near]
         index = corners[:, None] + np.indices(self._tile[::-1].tolist()).reshape(3, -1)[::-1].T
-        cross, inside = (
-            _cross(self._model, (index + 0.5) * size, samples),
-            (index < grid.count).all(axis=2),
+        cross = _cross(self._model, (index + 0.5) * size, samples)
+        nodes = np.where(
+            (index < grid.count).all(axis=2), index @ np.cumprod([1, *grid.count[:2]]), -1
         )
-        nodes = index[inside] @ np.cumprod([1, *grid.count[:2]])
         if scaled:
             weights = cross @ np.linalg.inv(between)
-            variance = self._model.sills.sum() - (weights * cross).sum(axis=2)[inside]
-            fields[nodes] += (weights @ missed[near])[inside]
-            fields[nodes] /= np.sqrt(np.maximum(variance, 1e-12))[:, None]
+            variance = self._model.sills.sum() - (weights * cross).sum(axis=2)[nodes >= 0]
+            _add_at(fields, nodes, weights @ missed[near])
+            fields[nodes[nodes >= 0]] /= np.sqrt(np.maximum(variance, 1e-12))[:, None]
         else:
-            fields[nodes] += (cross @ np.linalg.solve(between, missed[near]))[inside]
+            _add_at(fields, nodes, cross @ np.linalg.solve(between, missed[near]))
 
 
-@kernel
 def _cross(model: Packed, first: Floats, second: Floats) -> Floats:
     """For each tile, the covariance between two lists of points."""
-    tiles, rows, columns = len(first), first.shape[1], second.shape[1]
-    out, lags = np.zeros((tiles, rows * columns)), np.empty((3, rows * columns))
-    for tile in range(tiles):
-        for axis in range(3):
-            others = second[tile, :, axis].copy()
-            for row in range(rows):
-                own, line = first[tile, row, axis], lags[axis, row * columns : (row + 1) * columns]
-                for column in range(columns):
-                    line[column] = own - others[column]
-        add_covariance(model, lags, 1.0, out[tile])
-    return out.reshape(tiles, rows, columns)
+    out = np.zeros((*first.shape[:2], second.shape[1]))
+    for shape, sill, matrix in zip(model.shapes, model.sills, model.matrices, strict=True):
+        _add_structure(shape, sill, first @ matrix.T, matrix @ second.transpose(0, 2, 1), out)
+    return out
+
+
+@tight_kernel
+def _add_structure(shape: int, sill: float, first: Floats, second: Floats, out: Floats) -> None:
+    """The points are in units of its range: the first by (tile, point, axis), and the second by
+    (tile, axis, point)."""
+    for tile in range(len(out)):
+        east, north, up = second[tile, 0], second[tile, 1], second[tile, 2]
+        for row in range(out.shape[1]):
+            x, y, z = first[tile, row, 0], first[tile, row, 1], first[tile, row, 2]
+            line = out[tile, row]
+            for at in range(len(line)):
+                square = (east[at] - x) ** 2 + (north[at] - y) ** 2 + (up[at] - z) ** 2
+                line[at] += sill * correlation(shape, square)
+
+
+@tight_kernel
+def _add_at(fields: Floats, nodes: Ints, changes: Floats) -> None:
+    """Both are by (tile, place). A node of -1 lies off the grid."""
+    for tile in range(len(nodes)):
+        for place, node in enumerate(nodes[tile]):
+            for column in range(fields.shape[1] if node >= 0 else 0):
+                fields[node, column] += changes[tile, place, column]

@@ -1,11 +1,12 @@
 """Conditional Gaussian fields on a grid, by either method."""
 
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy.special import gammaincinv, ndtri
 
 from orecast.core.arrays import Floats, Ints, Mask
+from orecast.core.compiled import tight_kernel
 from orecast.core.grid import Grid
 from orecast.core.samples import Samples
 from orecast.core.threads import thread_map
@@ -112,14 +113,12 @@ class Field:
         """Unconditional fields without their nuggets, and those. Other columns are zero."""
         streams, nuggets = random.spawn(columns), np.zeros(columns)
         fields = np.zeros((self._grid.size, columns), np.float32)
-
-        def fill(spectrum: Spectrum, column: int) -> None:
-            fields[:, column] = spectrum.draw(streams[column])
-
         for model, own in models:
             spectrum = self._spectrum if model is self._model else Spectrum(self._grid, model)
             nuggets[own] = model.packed.nugget
-            thread_map(partial(fill, spectrum), own)
+            for some in np.array_split(own, -(-len(own) // (2 * SHARING))):
+                drawn = np.array(thread_map(spectrum.draw, [streams[each] for each in some]))
+                _put_columns(fields, some, drawn)
         return fields, nuggets
 
     def bootstrap(
@@ -131,6 +130,14 @@ class Field:
         first, second = ((random.permutation(count) + random.random(count)) / count for _ in "12")
         variances = of_variance * gammaincinv(1 / of_variance, second)
         return np.sqrt(of_mean) * ndtri(first), np.sqrt(variances)
+
+
+@tight_kernel
+def _put_columns(fields: Floats, columns: Ints, drawn: Floats) -> None:
+    """In one pass over the fields, where numpy would make one for each column."""
+    for node in range(len(fields)):
+        for at, column in enumerate(columns):
+            fields[node, column] = drawn[at, node]
 
 
 def redundancy(points: Floats, weights: Floats, model: Variogram) -> tuple[float, float]:

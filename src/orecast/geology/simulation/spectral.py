@@ -7,6 +7,7 @@ from scipy import fft
 from orecast.core.arrays import Floats
 from orecast.core.grid import Grid
 from orecast.core.threads import thread_count
+from orecast.geology.simulation.deviates import complex_noise
 from orecast.geology.variograms.model import Structure, Variogram, covariance_table, unit_sphere
 
 WAVES, SMOOTH_WAVES = 640, 160
@@ -66,10 +67,7 @@ class Spectrum:
         if self._amplitude is None:
             field: Floats = np.zeros(self._grid.shape, np.float32)
         else:
-            field = random.standard_normal((*self._amplitude.shape, 2), np.float32).view(
-                np.complex64
-            )[..., 0]
-            field *= self._amplitude
+            field = complex_noise(self._amplitude, random)
             # One axis at a time, keeping only what lies within the grid.
             field = fft.ifft(field, axis=0, workers=workers, overwrite_x=True)[:nz]
             field = fft.ifft(field, axis=1, workers=workers, overwrite_x=True)[:, :ny]

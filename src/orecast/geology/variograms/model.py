@@ -196,6 +196,15 @@ def _decay(x: float) -> float:
     return value
 
 
+@step
+def correlation(shape: int, square: float) -> float:
+    """Of one of the `SHAPES`, at the square of a distance in units of its range."""
+    if shape == 0:
+        distance = min(np.sqrt(square), 1.0)
+        return 1 - distance * (1.5 - 0.5 * distance * distance)  # type: ignore[no-any-return]
+    return _decay(3 * (np.sqrt(square) if shape == 1 else square))
+
+
 @tight_kernel
 def add_covariance(model: Packed, lags: Floats, weight: float, out: Floats) -> None:
     """Add `weight` times the covariance, without nugget, at lags given as rows of x, y and z."""
@@ -207,11 +216,7 @@ def add_covariance(model: Packed, lags: Floats, weight: float, out: Floats) -> N
             x, y, z = east[at], north[at], up[at]
             square = (a * x + b * y + c * z) ** 2 + (d * x + e * y + f * z) ** 2
             square += (g * x + h * y + i * z) ** 2
-            if shape == 0:
-                distance = min(np.sqrt(square), 1.0)
-                out[at] += sill * (1 - distance * (1.5 - 0.5 * distance * distance))
-            else:
-                out[at] += sill * _decay(3 * (np.sqrt(square) if shape == 1 else square))
+            out[at] += sill * correlation(shape, square)
 
 
 @step

@@ -4,9 +4,12 @@ A trend is a smooth structure of long range, with axes of its own. Since it is s
 others, the doubt in it reaches the realizations. The short structures are fitted to what it leaves.
 """
 
+from functools import partial
+
 import numpy as np
 
 from orecast.core.arrays import Floats, Ints
+from orecast.core.threads import thread_map
 from orecast.geology.checks.left_out import LeftOut
 from orecast.geology.variograms.likelihood import Likelihood
 from orecast.geology.variograms.model import Structure, Variogram
@@ -25,14 +28,12 @@ def likeliest(
     it. Also returns the mean loss on left-out holes of each that was tried, and the choice."""
     likelihood = Likelihood(points, values, weights)
     starts = {False: _nested(first), True: _with_trend(first, points)}
-    models = {
-        has: likelihood.refined(start, keeps_axes)
-        for has, start in starts.items()
-        if trend in (None, has)
-    }
+    kinds = [False, True] if trend is None else [trend]
+    refined = thread_map(lambda has: likelihood.refined(starts[has], keeps_axes), kinds)
+    models = dict(zip(kinds, refined, strict=True))
     if trend is not None or len(np.unique(holes)) < 8:
         return models[bool(trend)], {"trend": bool(trend)}
-    left_out = [LeftOut.of(points, holes, values, weights, each) for each in models.values()]
+    left_out = thread_map(partial(LeftOut.of, points, holes, values, weights), refined)
     weight, (plain, trending) = left_out[0].weight.sum(axis=1), (each.losses() for each in left_out)
     gain = weight @ (plain - trending)
     helps = bool(gain > 0)

@@ -43,7 +43,7 @@ class Search:
         """The best schedule found within the budget, which is never worse than `start`."""
         first = Chain(self._scaled, Position(start, self._relaxation.prices), (0,)).position()
         self._best = max(self._best, start.value if start.feasible else -np.inf)
-        searched(budget.progress, self._best, self._relaxation.bound)
+        searched(budget.overall, self._best, self._relaxation.bound)
         temperatures = np.geomspace(*FIRST_TEMPERATURES, self._chains)
         found = self._race(
             first, budget, WHOLE, lambda chain, k, part: cool(chain, temperatures[k], part)
@@ -126,7 +126,7 @@ class Search:
         budget.spent += max(spent)
         held = (each.solution.value for each in positions if each.solution.feasible)
         self._best = max([self._best, *held])
-        searched(budget.progress, self._best, self._relaxation.bound)
+        searched(budget.overall, self._best, self._relaxation.bound)
         return list(positions)
 
     def _reanneal(

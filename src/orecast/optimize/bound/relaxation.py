@@ -12,8 +12,8 @@ import numpy as np
 
 from orecast.core.arrays import Floats, Ints
 from orecast.core.messages import searched
-from orecast.core.threads import thread_map
 from orecast.optimize.bound.master import Master
+from orecast.optimize.bound.pricing import Pricer
 from orecast.optimize.closure.closures import Closures, Graph
 from orecast.optimize.lp.highs import Solver
 from orecast.optimize.problem import Problem
@@ -27,9 +27,12 @@ INTERIOR = 30_000
 MOST_ROUNDS = 200
 CLOSE_ENOUGH, MODEST = 2e-5, 5e4
 """With any number of resources, the gap once the programmes have had so many coefficients."""
-MOST_GROUPS = 700
+MOST_GROUPS = 600
 """Past this, groups that stand at the same value are merged."""
 FIRST_SHELLS = 16
+LARGE, PROMISING = 50_000, 0.03
+"""With so many nodes, a round seeks only near the last solution, as long as that promises such a
+share of the gap."""
 
 
 @dataclass(frozen=True)
@@ -59,14 +62,14 @@ def relax(
 ) -> Relaxation:
     """Solve the relaxation, or go on until its bound is below `floor`. The bound is valid however
     early `out_of_time` ends the work. `shells` are nested closures to start from."""
-    master, pricer = Master(problem), _Pricer(problem)
+    master, pricer = Master(problem), Pricer(problem)
     layer = np.arange(problem.periods * problem.options, dtype=np.int32)[:, None]
     coarsest = _split(np.broadcast_to(layer, master.forbidden.shape), master.forbidden)
     # In a group with waste that no plant may take, ore could only be dumped with it.
     coarsest = _split(coarsest, problem.allowed.any(axis=1).sum(axis=1))
     partition = _split(coarsest, first_shells(problem) if shells is None else shells)
     reached, effort, is_hard = -np.inf, 0.0, len(problem.limits.names) > FEW_RESOURCES
-    coefficients = 0
+    coefficients, is_large = 0, len(problem) * problem.periods > LARGE and not is_hard
     for _ in range(MOST_ROUNDS):
         model = master.model(partition)
         solver = Solver(model.programme, presolve="off")
@@ -76,7 +79,15 @@ def relax(
         share = np.clip(values[model.groups], 0, 1)
         prices = solver.duals[model.rows] / problem.scale
         taken = share[partition]
-        chosen_layer, bound = pricer.choose(prices, damped=is_hard), pricer.bound
+        is_promising = False
+        if is_large and np.isfinite(pricer.bound):
+            nearby, chosen_layer = pricer.near(
+                prices, taken[problem.options - 1 :: problem.options]
+            )
+            is_promising = nearby - value > PROMISING * (pricer.bound - value)
+        if not is_promising:
+            chosen_layer = pricer.choose(prices, damped=is_hard)
+        bound = pricer.bound
         searched(None, None, bound)
         effort += solver.nonzeros / EASY * is_hard
         gap = min(CONVERGED * max(effort, 1) ** 5, NEAR_ENOUGH * max(effort / 10, 1) ** 2)
@@ -90,7 +101,9 @@ def relax(
             partition = _split(coarsest, level[partition])
         reached = value
         partition = _split(partition, layer >= chosen_layer)
-    taken = taken.reshape(problem.periods, problem.options, -1)
+    if is_promising and bound - value > margin:  # cut short, with a bound that may be stale
+        pricer.choose(prices, damped=False)
+    bound, taken = pricer.bound, taken.reshape(problem.periods, problem.options, -1)
     load, side = _load(problem, taken), values[model.side]
     if problem.side is not None:
         load += (problem.side.use @ side).reshape(load.shape)
@@ -102,60 +115,9 @@ def relax(
 
 def bound_at(problem: Problem, prices: Floats) -> float:
     """The bound that some (period, resource) prices prove."""
-    pricer = _Pricer(problem)
+    pricer = Pricer(problem)
     pricer.choose(prices, damped=False)
     return pricer.bound
-
-
-class _Pricer:
-    """The best schedule when the limits are replaced by prices."""
-
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._graph = Graph.from_precedence(problem.precedence, problem.periods)
-        self._solvers: dict[int, Closures] = {}
-        self._active = np.flatnonzero(np.arange(problem.periods)[:, None] >= problem.earliest)
-        self._value = np.ascontiguousarray(problem.value.transpose(2, 1, 0))
-        self.best_prices: Floats | None = None
-        self.bound = np.inf
-        """The least that any prices have proven."""
-
-    def choose(self, prices: Floats, damped: bool) -> Ints:
-        """The layer in which each unit is taken at these prices.
-
-        Many prices swing from round to round. If `damped`, those halfway to the best so far are
-        tried too, and stand in when they prove more.
-        """
-        tried = [prices]
-        if damped and self.best_prices is not None:
-            tried.append((prices + self.best_prices) / 2)
-        found = thread_map(lambda at: self._price(at, tried[at]), range(len(tried)))
-        best = int(np.argmin([bound for bound, _ in found]))
-        if found[best][0] >= self.bound:
-            return found[0][1]
-        self.bound, self.best_prices = found[best][0], tried[best]
-        return found[best][1]
-
-    def _price(self, at: int, asked: Floats) -> tuple[float, Ints]:
-        """The bound, and each unit's layer. Each of the two solvers goes on from its last
-        forest."""
-        if not (is_warm := at in self._solvers):
-            self._solvers[at] = Closures(self._graph)
-        problem = self._problem
-        prices, credit = problem.limits.allowed_prices(asked)
-        if problem.side is not None:
-            credit = np.append(
-                credit, (problem.side.gain - prices.ravel() @ problem.side.use).clip(0)
-            )
-        reduced = self._value - problem.rents(prices)
-        best = np.nan_to_num(reduced.max(axis=0), neginf=0)
-        weights = -np.diff(best, axis=0, append=0).ravel()[self._active]
-        chosen = self._solvers[at].solve(self._active, weights, is_warm)
-        units = np.arange(len(problem))
-        taken = np.bincount(self._active[chosen] % len(problem), minlength=len(problem))
-        period = problem.periods - taken
-        option = reduced[:, np.minimum(period, problem.periods - 1), units].argmax(axis=0)
-        return float(weights[chosen].sum() + credit.sum()), period * problem.options + option
 
 
 def _split(partition: Ints, feature: Ints) -> Ints:

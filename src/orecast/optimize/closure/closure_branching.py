@@ -36,10 +36,12 @@ class Branch:
 class ClosureBrancher:
     """Seeks the closure of greatest value whose sizes sum to at most `room`."""
 
-    def __init__(self, arcs: Precedence, value: Floats, size: Floats, room: float) -> None:
+    def __init__(
+        self, arcs: Precedence, value: Floats, size: Floats, room: float, seed: int = 0
+    ) -> None:
         self._arcs, self._value, self._size, self._room = arcs, value, size, room
         self._closures, self._order = Closures(Graph.from_precedence(arcs)), arcs.order()
-        self._random = np.random.default_rng(0)
+        self._random = np.random.default_rng(seed)
         self._noise = 1e-10 * np.abs(value).sum()
 
     def best_branch(self, grain: float, budget: Budget) -> Branch:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 from scipy import sparse
-from scipy.stats import rankdata
 
 from orecast.core.arrays import Floats, Ints, Mask
 from orecast.economics.routing import Routing, stock_worth
@@ -113,6 +112,8 @@ def gather(terms: OreTerms, any_ore_helps: bool, is_pooled: bool) -> tuple[Ore, 
 
 def ranks(rows: Floats) -> Floats:
     """Each row as ranks from 0 to 1, without the rows that tell nothing or repeat another."""
+    from scipy.stats import rankdata  # which takes long to import
+
     ranked = np.unique(rankdata(rows.astype(np.float32), axis=1) / max(rows.shape[1], 1), axis=0)
     return ranked[np.ptp(ranked, axis=1) > 0] if ranked.size else ranked
 
