@@ -113,5 +113,5 @@ def short_term_problems(study: Any, out: Path) -> dict:
     """What each short-term plan of a study is made on."""
     from orecast.shortterm.stages.schedule import problems_of
 
-    *given, _ = arguments_of("short_term", study, out).values()
+    *given, _, _ = arguments_of("short_term", study, out).values()
     return problems_of(*given)[0]

@@ -16,7 +16,7 @@ class Console(Listener):
 
     def __init__(self) -> None:
         self._said: set[str] = set()
-        self._depth, self._live = 0, _LiveLine() if sys.stderr.isatty() else None
+        self._live = _LiveLine() if sys.stderr.isatty() else None
         self._warms_up = False
         self._ticker = Ticker(self._live or SlowLines())
 
@@ -45,14 +45,10 @@ class Console(Listener):
     @contextmanager
     def task(self, task: Task) -> Iterator[None]:
         """Show its progress while it runs, and its time when it is done, unless it is a stage."""
-        is_listed = task.expected is None
-        self._depth += is_listed
-        try:
-            with self._ticker.following(task):
-                yield
-        finally:
-            self._depth -= is_listed
-        if is_listed and not (self._depth and self._live):
+        with self._ticker.following(task):
+            yield
+        is_inner = task.within is not None and task.within.expected is None
+        if task.expected is None and not (is_inner and self._live):
             print(f"{task.label}: {task.seconds:.1f} s", file=sys.stderr, flush=True)
 
 

@@ -47,6 +47,14 @@ class Messages(Listener):
         self.heard[level, text] = None
 
 
+class _OfTasks(Listener):
+    def __init__(self, listener: Listener) -> None:
+        self._listener = listener
+
+    def task(self, task: Task) -> AbstractContextManager[object]:
+        return self._listener.task(task)
+
+
 class _Python(Listener):
     def __init__(self) -> None:
         self._ticker: ContextVar[Ticker | None] = ContextVar("ticker", default=None)
@@ -79,6 +87,16 @@ def listening(listener: Listener, alone: bool = False) -> Iterator[None]:
         yield
     finally:
         _task.reset(outer)
+        _listeners.reset(token)
+
+
+@contextmanager
+def holding_messages(holder: Messages) -> Iterator[None]:
+    """Within the block, messages go to `holder` alone, while progress is shown as before."""
+    token = _listeners.set((holder, *map(_OfTasks, _listeners.get())))
+    try:
+        yield
+    finally:
         _listeners.reset(token)
 
 
@@ -116,7 +134,7 @@ def note_file(path: Path, content: bytes) -> bytes:
 @contextmanager
 def progress(label: str, total: int | None = None, expected: float | None = None) -> Iterator[Task]:
     """Show a task. Call what is yielded after each of its `total` steps."""
-    task = Task(label, total, expected)
+    task = Task(label, total, expected, _task.get())
     with ExitStack() as stack:
         for each in _listeners.get():
             stack.enter_context(each.task(task))

@@ -19,6 +19,7 @@ class Task:
     total: int | None = None
     expected: float | None = None
     """The seconds that a whole stage is thought to take."""
+    within: "Task | None" = None
     share: float | None = None
     note: str = ""
     start: float = field(default_factory=time.perf_counter)
@@ -64,11 +65,19 @@ def duration(seconds: float) -> str:
 
 
 def status(tasks: list[Task]) -> str:
-    """Of the innermost of some nested tasks. The time left is the first that one of them knows."""
-    inner, parts = tasks[-1], []
+    """Of each task that has no other within it."""
+    outer = {each.within for each in tasks}
+    return " | ".join(_status_of(each) for each in tasks if each not in outer)
+
+
+def _status_of(inner: Task) -> str:
+    """The time left is the first that it, or a task around it, knows."""
+    known: Task | None = inner
+    parts = []
     if inner.share is not None and inner.share < 0.999:
         parts.append(f"{inner.share:.0%}")
-    known = next((each for each in tasks[::-1] if each.left is not None), None)
+    while known and known.left is None:
+        known = known.within
     if known and (left := known.left) is not None:
         scope = " in this stage" * (known.expected is not None)
         parts.append(f"about {duration(left)} left{scope}" if left > 0 else "longer than expected")

@@ -13,17 +13,43 @@ from threadpoolctl import threadpool_limits
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_threads: ContextVar[int | None] = ContextVar("threads", default=None)
+
+class Share:
+    """Some threads, divided among the pieces of work that are not yet done. The last pieces thus
+    take over the threads of those that end sooner."""
+
+    def __init__(self, threads: "Share | int", pieces: int = 1) -> None:
+        self._threads, self._left, self._lock = threads, pieces, threading.Lock()
+
+    def __int__(self) -> int:
+        return max(int(self._threads) // max(self._left, 1), 1)
+
+    def run(self, function: Callable[[Item], Result], item: Item) -> Result:
+        """One of the pieces."""
+        try:
+            with using_threads(self):
+                return function(item)
+        finally:
+            with self._lock:
+                self._left -= 1
+
+
+_threads: ContextVar[Share | int | None] = ContextVar("threads", default=None)
 
 
 def thread_count() -> int:
     """How many threads the present work may use. No result may depend on it."""
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return _threads.get() or usable or 1
+    return int(_threads.get() or usable or 1)
+
+
+def shared_among(pieces: int) -> Share:
+    """The threads of the present work."""
+    return Share(_threads.get() or thread_count(), pieces)
 
 
 @contextmanager
-def using_threads(count: int | None) -> Iterator[None]:
+def using_threads(count: Share | int | None) -> Iterator[None]:
     """Limit `thread_map` to `count` threads within the block; None means every core."""
     token = _threads.set(count)
     try:
@@ -66,15 +92,9 @@ def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> lis
     count = min(thread_count(), len(work))
     if count <= 1:
         return [function(item) for item in work]
-    share = thread_count() // count
-
-    def run(item: Item) -> Result:
-        with using_threads(share):
-            return function(item)
-
-    pool = ThreadPoolExecutor(count)
+    pool, share = ThreadPoolExecutor(count), shared_among(len(work))
     try:
-        futures = [pool.submit(copy_context().run, run, item) for item in work]
+        futures = [pool.submit(copy_context().run, share.run, function, item) for item in work]
         for future in futures:
             # Windows delivers Ctrl-C only between waits, so never wait for long.
             while not future.done():

@@ -37,6 +37,21 @@ class Shown:
             rows if before is None else pd.concat([before, rows], ignore_index=True)
         )
 
+    def absorb(self, other: "Shown") -> None:
+        """Add all that another shows."""
+        _merge(self.summary, other.summary)
+        self.blocks.update(other.blocks)
+        for name, table in other.tables.items():
+            self.append(name, table)
+
+
+def _merge(into: dict[str, Any], more: dict[str, Any]) -> None:
+    for key, value in more.items():
+        if isinstance(value, dict):
+            _merge(into.setdefault(key, {}), value)
+        else:
+            into[key] = value
+
 
 class Staged(NamedTuple, Generic[Value]):
     """What a stage returns: a value for later stages, and what the user is shown."""

@@ -5,24 +5,30 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import copy_context
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeVar
 
 from orecast.core.errors import InputError
 from orecast.core.extras import extra
-from orecast.core.messages import Messages, listening, progress, repeat
+from orecast.core.messages import Messages, holding_messages, listening, progress, repeat
 from orecast.core.stop import Stop
-from orecast.core.threads import thread_count, using_threads
+from orecast.core.threads import shared_among, thread_count, thread_map, using_threads
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Heard = Iterable[Sequence[str]]
 
 
-def _task(function: Callable[[Item], Result], item: Item, threads: int) -> tuple[Result, Heard]:
+def _task(function: Callable[[Item], Result], item: Item) -> tuple[Result, Heard]:
     """One task, wherever it runs. Its messages travel with its result."""
     heard = Messages()
-    with using_threads(threads), listening(heard, alone=True):
+    with listening(heard, alone=True):
         return function(item), heard.heard
+
+
+def _remote_task(function: Callable[[Item], Result], item: Item) -> tuple[Result, Heard]:
+    with using_threads(1):
+        return _task(function, item)
 
 
 @dataclass
@@ -45,22 +51,41 @@ class Workers:
                 step()
                 yield result
 
+    def side_by_side(self, label: str, jobs: Sequence[Callable[[], Result]]) -> list[Result]:
+        """The results of a few long jobs, each of which shows its own progress. Their messages
+        come in the order of the jobs, and so does the first error."""
+        if min(thread_count(), len(jobs)) <= 1:
+            return [job() for job in jobs]
+        heard = [Messages() for _ in jobs]
+
+        def run(at: int) -> Result:
+            if self.stop.is_set():
+                raise KeyboardInterrupt
+            with holding_messages(heard[at]):
+                return jobs[at]()
+
+        try:
+            with self.stop.at_ctrl_c():
+                results = thread_map(run, range(len(jobs)))
+        finally:
+            repeat(message for each in heard for message in each.heard)
+        if self.stop.is_set():
+            raise KeyboardInterrupt
+        return results
+
     def _results(
         self, function: Callable[[Item], Result], work: list[Item]
     ) -> Iterator[tuple[Result, Heard]]:
         count = min(thread_count(), len(work))
         if count <= 1:
-            yield from (_task(function, item, thread_count()) for item in work)
+            yield from (_task(function, item) for item in work)
             return
-        pool, running = ThreadPoolExecutor(count), deque[Any]()
+        pool, running, share = ThreadPoolExecutor(count), deque[Any](), shared_among(len(work))
+        task = partial(share.run, partial(_task, function))
         try:
             for at in range(len(work) + count):
                 if at < len(work):
-                    running.append(
-                        pool.submit(
-                            copy_context().run, _task, function, work[at], thread_count() // count
-                        )
-                    )
+                    running.append(pool.submit(copy_context().run, task, work[at]))
                 if at >= count:
                     while not wait([running[0]], timeout=0.2).done:
                         pass  # Windows takes Ctrl-C between waits
@@ -101,6 +126,12 @@ class Cluster(Workers):
         """How many tasks can run at once."""
         return max(int(sum(self._client.nthreads().values())), 1)
 
+    def side_by_side(self, label: str, jobs: Sequence[Callable[[], Result]]) -> list[Result]:
+        """Each is a task. One alone stays here, where it has more than one thread."""
+        if len(jobs) <= 1:
+            return [job() for job in jobs]
+        return list(self.map(label, lambda at: jobs[at](), range(len(jobs))))
+
     def _results(
         self, function: Callable[[Item], Result], work: list[Item]
     ) -> Iterator[tuple[Result, Heard]]:
@@ -117,7 +148,9 @@ class Cluster(Workers):
         running, waiting = deque[Any](), deque(work)
         while waiting or running:
             while waiting and len(running) < 2 * self.slots:
-                running.append(self._client.submit(_task, shared, waiting.popleft(), 1, pure=False))
+                running.append(
+                    self._client.submit(_remote_task, shared, waiting.popleft(), pure=False)
+                )
             yield running.popleft().result()
 
     def close(self) -> None:

@@ -35,22 +35,11 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _merge(into: dict[str, Any], more: dict[str, Any]) -> None:
-    for key, value in more.items():
-        if isinstance(value, dict):
-            _merge(into.setdefault(key, {}), value)
-        else:
-            into[key] = value
-
-
 def gathered(parts: Iterable[Shown], messages: Iterable[tuple[str, str]]) -> Shown:
     """What all the stages show, as one."""
     whole, said = Shown(summary={"format": FORMAT}), list(messages)
     for part in parts:
-        _merge(whole.summary, part.summary)
-        whole.blocks.update(part.blocks)
-        for name, table in part.tables.items():
-            whole.append(name, table)
+        whole.absorb(part)
     whole.summary["tables"] = list(whole.tables)
     if (checks := whole.tables.get("checks")) is not None:
         whole.summary["failed_checks"] = checks.check[~checks.passed].tolist()

@@ -1,15 +1,19 @@
 """The kinds of long-term plan, and what each is made on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Self, TypeVar
 
 from orecast.core.messages import Listener, listening
 from orecast.core.model import BlockModel
 from orecast.core.plan import Plan
 from orecast.core.threads import thread_map
 from orecast.geology.orebody import Orebody
+from orecast.pipeline.workers import Workers
 from orecast.risk.scenarios import Planning
 from orecast.risk.settings import LongTermSettings
+
+Made = TypeVar("Made")
 
 
 @dataclass(frozen=True)
@@ -39,14 +43,26 @@ class Schedules:
     frontier: dict[float, Plan] = field(default_factory=dict)
     """The stochastic plan at each risk aversion, if there are several."""
 
-    def add_frontier(
-        self, settings: LongTermSettings, chosen: Plan, make: Callable[[float], Plan]
-    ) -> None:
-        """Beside the `chosen` plan, `make` one at each other risk aversion."""
-        others = sorted(set(settings.frontier) - {settings.risk_aversion})
-        with listening(Listener(), alone=True):  # their progress would show from several threads
-            plans = [
-                (settings.risk_aversion, chosen),
-                *zip(others, thread_map(make, others), strict=True),
-            ]
-        self.frontier.update(sorted(plans, key=lambda pair: pair[0]))
+    def absorb(self, other: Self) -> None:
+        """Add the plans of another."""
+        for name, own in vars(self).items():
+            own.update(getattr(other, name))
+
+
+def frontier_of(
+    settings: LongTermSettings, chosen: Plan, make: Callable[[float], Plan]
+) -> dict[float, Plan]:
+    """Beside the `chosen` plan, `make` one at each other risk aversion."""
+    others = sorted(set(settings.frontier) - {settings.risk_aversion})
+    with listening(Listener(), alone=True):  # their progress would show from several threads
+        plans = dict(zip(others, thread_map(make, others), strict=True))
+    return dict(sorted((plans | {settings.risk_aversion: chosen}).items()))
+
+
+def planned_together(
+    jobs: Sequence[Callable[[], Made]], settings: LongTermSettings, workers: Workers
+) -> list[Made]:
+    """Side by side, unless a time limit promises each search all the workers."""
+    if settings.time_limit:
+        return [job() for job in jobs]
+    return workers.side_by_side("Scheduling the plans", jobs)

@@ -92,4 +92,4 @@ def _short_term(
             standing.last if standing else None,
             settings.model_copy(update={"progress": None}),
         )
-        runner.run(short_term_schedule, rest, own, inputs.records, study.seed, money, last)
+        runner.run(short_term_schedule, rest, own, inputs.records, study.seed, money, last, workers)

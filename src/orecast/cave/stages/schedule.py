@@ -26,7 +26,7 @@ from orecast.optimize.solve import Effort
 from orecast.pipeline.stage import Shown, Staged, stage
 from orecast.risk.evaluate_plans import Evaluator
 from orecast.risk.interruption import PlanInHand
-from orecast.risk.plan_kinds import Basis, Schedules
+from orecast.risk.plan_kinds import Basis, Schedules, frontier_of, planned_together
 from orecast.risk.scenarios import Planning
 from orecast.risk.settings import LongTermSettings
 
@@ -63,34 +63,37 @@ def cave_schedule(
             "Each column is drawn at its mean grade: the order of its slices counts in the height "
             "of draw, and not in the schedule."
         )
-    with PlanInHand(cave.grid, economics) as in_hand:
-        for name in settings.plans or []:
-            basis = Basis.of(name, orebody, planning)
-            with progress(f"Scheduling the {name} cave"):
-                level = fixed.level if fixed else _level_of(levels, basis)
-                footprint = footprint_on(cave, level, basis, economics)
-                problem = DrawProblem.of(footprint, cave.settings, economics, settings, basis)
-                if fixed:
-                    in_place = footprint.by_slice(basis.model.tonnes[footprint.cells.ravel()])
-                    shares = fixed.shares_of(footprint, in_place.sum(axis=1))
-                    problem = replace(problem, fixed=shares * problem.tonnes[:, None])
-                verify = partial(_verified, evaluator, basis)
-                with in_hand.searching(name, partial(verify, problem)):
-                    made = _search(problem, cave.grid, effort, evaluator)
-            made = replace(made, plan=with_shut_off(made.plan, cave, basis.model, economics))
-            shown.append("objective", verify(problem, made), plan=name)
-            in_hand.hold(name, made.plan)
-            schedules.plans[name], schedules.layouts[name] = (
-                made.plan,
-                (footprint.level, made.azimuth, made.prices),
-            )
-            describe_cave(
-                name, problem, made, cave.grid, evaluator.left_out(basis, made.plan), shown
-            )
-            if basis.scenarios and settings.frontier:
-                problem = replace(problem, hint=made.prices)
-                make = partial(_on_the_frontier, cave, basis, problem, made.azimuth, effort, verify)
-                schedules.add_frontier(settings, made.plan, make)
+    in_hand, names = PlanInHand(cave.grid, economics), settings.plans or []
+
+    def planned(name: str) -> tuple[CaveSchedules, Shown]:
+        basis, shown, frontier = Basis.of(name, orebody, planning), Shown(), {}
+        with progress(f"Scheduling the {name} cave"):
+            level = fixed.level if fixed else _level_of(levels, basis)
+            footprint = footprint_on(cave, level, basis, economics)
+            problem = DrawProblem.of(footprint, cave.settings, economics, settings, basis)
+            if fixed:
+                in_place = footprint.by_slice(basis.model.tonnes[footprint.cells.ravel()])
+                shares = fixed.shares_of(footprint, in_place.sum(axis=1))
+                problem = replace(problem, fixed=shares * problem.tonnes[:, None])
+            verify = partial(_verified, evaluator, basis)
+            with in_hand.searching(name, partial(verify, problem)):
+                made = _search(problem, cave.grid, effort, evaluator)
+        made = replace(made, plan=with_shut_off(made.plan, cave, basis.model, economics))
+        shown.append("objective", verify(problem, made), plan=name)
+        in_hand.hold(name, made.plan)
+        describe_cave(name, problem, made, cave.grid, evaluator.left_out(basis, made.plan), shown)
+        if basis.scenarios and settings.frontier:
+            problem = replace(problem, hint=made.prices)
+            make = partial(_on_the_frontier, cave, basis, problem, made.azimuth, effort, verify)
+            frontier = frontier_of(settings, made.plan, make)
+        layout = footprint.level, made.azimuth, made.prices
+        return CaveSchedules({name: made.plan}, frontier, {name: layout}), shown
+
+    with in_hand:
+        jobs = [partial(planned, name) for name in names]
+        for own, more in planned_together(jobs, settings, evaluator.workers):
+            schedules.absorb(own)
+            shown.absorb(more)
     return Staged(schedules, shown)
 
 

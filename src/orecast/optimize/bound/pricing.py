@@ -47,7 +47,7 @@ class Pricer:
         return self._price(0, prices, first, last)
 
     def _price(self, at: int, asked: Floats, first: Ints, last: Ints | int) -> tuple[float, Ints]:
-        """The value, and each unit's layer, if it is taken from its `first` to its `last` period."""
+        """The value and the layers, with each unit between its `first` and `last` period."""
         problem = self._problem
         prices, credit = problem.limits.allowed_prices(asked)
         if problem.side is not None:

@@ -3,13 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from orecast.core.arrays import Floats, Ints
 from orecast.core.errors import InfeasibleError, VerificationError
-from orecast.core.messages import Listener, listening, progress
+from orecast.core.messages import Messages, holding_messages, progress
 from orecast.core.plan import Plan
 from orecast.core.settings import per_period
 from orecast.geology.kriging.blocks import MultiGaussian
@@ -30,7 +32,7 @@ from orecast.pit.stages.variance import variance_plan, variation_of
 from orecast.pit.verify import pit_faults
 from orecast.risk.evaluate_plans import Evaluator
 from orecast.risk.interruption import PlanInHand
-from orecast.risk.plan_kinds import Basis, Schedules
+from orecast.risk.plan_kinds import Basis, Schedules, frontier_of, planned_together
 from orecast.risk.scenarios import Planning
 
 
@@ -91,6 +93,97 @@ class _Task:
         return float(outcomes.mean(outcomes.npv))
 
 
+@dataclass(frozen=True)
+class _Made:
+    """One plan, and what is shown of it."""
+
+    schedules: PitSchedules
+    shown: Shown
+    mine: Mine
+    """Within its shapes."""
+    rest: Plan
+    """What follows any fixed periods, which add the `gain` to its `npv`."""
+    npv: float
+    gain: float
+
+
+@dataclass(frozen=True)
+class _Scheduler:
+    """Makes one plan at a time, on any worker."""
+
+    whole: _Task
+    task: _Task
+    shells: Shells
+    multi_gaussian: MultiGaussian | None
+    fixed: FixedPeriods | None
+    effort: Effort
+    in_hand: PlanInHand
+
+    def _search(self, basis: Basis, shown: Shown, planner: PitPlanner) -> PitPlan:
+        mine, task, effort = self.whole.mine, self.task, self.effort
+        try:
+            if not basis.charges_variation:
+                return planner.plan(effort, mine.settings.risk_aversion if basis.scenarios else 0)
+            grade = mine.economics.graded_products[0]
+            variation = variation_of(self.whole.orebody, grade, self.multi_gaussian)
+            return variance_plan(planner, variation, task.planning, task.evaluator, effort, shown)
+        except InfeasibleError as error:
+            note = "The final pit of pushbacks.shells is one of the limits." * mine.has_final_pit
+            raise self.whole.evaluator.qualified(error, note) from None
+
+    def _completed(self, name: str, plan: Plan) -> tuple[Plan, float]:
+        """After any fixed periods, and what those add to its NPV."""
+        if self.fixed is None:
+            return plan, 0.0
+        joined = self.fixed.joined(plan, len(self.whole.mine.model))
+        gain = self.whole.promised_npv(name, joined) - self.task.promised_npv(name, plan)
+        return replace(joined, objective=plan.objective + gain, bound=plan.bound + gain), gain
+
+    def plan(self, name: str, rival: Ints | None) -> _Made:
+        """Its own pushbacks, if it has any, must beat the `rival` ones."""
+        mine, task, basis, shown = self.whole.mine, self.task, self.task.basis(name), Shown()
+        own = replace(task.mine, model=basis.model, rival=rival)
+        verify, ultimate = (
+            partial(_verified, task.evaluator, basis),
+            self.shells.pit() & (basis.model.tonnes > 0),
+        )
+        terms, search = (
+            (basis.scenarios, _least_feed(own, basis)),
+            partial(self._search, basis, shown),
+        )
+        with self.in_hand.searching(name, partial(_verify_unfinished, verify)):
+            own, planner, made = shaped_search(name, own, self.shells, terms, self.effort, search)
+        found, (plan, gain) = verify(made), self._completed(name, made.plan)
+        found.loc[found.term.isin(["promised NPV", "objective"]), "amount"] += gain
+        shown.append("objective", found, plan=name)
+        self.in_hand.hold(name, plan)
+        left_out = [*task.evaluator.left_out(basis, made.plan)]
+        left_out += ["other ways to mine the fixed periods"] * (self.fixed is not None)
+        describe_plan(name, made, ultimate, left_out, shown)
+        dug = replace(own, model=self.whole.basis(name).model, economics=mine.economics)
+        describe_digging(name, plan, dug, made.formulation.mean_prices, shown)
+        schedules = PitSchedules({name: plan}, shapes={name: Shapes.of(own)})
+        if basis.scenarios and mine.settings.frontier:
+            make = partial(_on_the_frontier, planner, self.effort.lesser(), verify)
+            for aversion, each in frontier_of(mine.settings, made.plan, make).items():
+                schedules.frontier[aversion] = self._completed(name, each)[0]
+        return _Made(schedules, shown, own, made.plan, found.amount[0], gain)
+
+    def unruled(self, name: str) -> tuple[Plan, float]:
+        """The plan without the rules of mining, and its NPV."""
+        basis = self.task.basis(name)
+        plain = replace(self.task.mine, model=basis.model)
+        free = PitPlanner(
+            without_rules(plain, self.shells), basis.scenarios, _least_feed(plain, basis)
+        )
+        with (
+            progress(f"Scheduling the {name} plan without the rules, for their cost"),
+            holding_messages(Messages()),
+        ):
+            made = self._search(basis, Shown(), free)
+            return made.plan, _verified(self.task.evaluator, basis, made).amount[0]
+
+
 @stage("schedule")
 def pit_schedule(
     mine: Mine,
@@ -102,68 +195,32 @@ def pit_schedule(
     evaluator: Evaluator,
     seed: int,
 ) -> Staged[PitSchedules]:
-    """Make, verify and describe each plan."""
+    """Make, verify and describe each plan. The first one's pushbacks rival those of the others."""
     settings, schedules, shown = mine.settings, PitSchedules(), Shown()
-    effort = settings.search(seed, evaluator.workers.stop)
-    whole = _Task(mine, orebody, planning, evaluator)
-    task = whole.after(fixed)
-
-    def search(planner: PitPlanner, basis: Basis, shown: Shown) -> PitPlan:
-        try:
-            if not basis.charges_variation:
-                return planner.plan(effort, settings.risk_aversion if basis.scenarios else 0)
-            variation = variation_of(orebody, mine.economics.graded_products[0], multi_gaussian)
-            return variance_plan(planner, variation, task.planning, task.evaluator, effort, shown)
-        except InfeasibleError as error:
-            note = "The final pit of pushbacks.shells is one of the limits." * mine.has_final_pit
-            raise evaluator.qualified(error, note) from None
-
-    def completed(name: str, plan: Plan) -> tuple[Plan, float]:
-        """After any fixed periods, and what those add to its NPV."""
-        if fixed is None:
-            return plan, 0.0
-        joined = fixed.joined(plan, len(mine.model))
-        gain = whole.promised_npv(name, joined) - task.promised_npv(name, plan)
-        return replace(joined, objective=plan.objective + gain, bound=plan.bound + gain), gain
-
-    with PlanInHand(mine.model.grid, mine.economics) as in_hand:
-        for name in settings.plans or []:
-            basis = task.basis(name)
-            plain = replace(task.mine, model=basis.model)
-            verify = partial(_verified, task.evaluator, basis)
-            terms = basis.scenarios, _least_feed(plain, basis)
-            rivals = [each.pushback for each in schedules.shapes.values()]
-            own = replace(plain, rival=rivals[-1] if rivals and mine.follows_pushbacks else None)
-            with in_hand.searching(name, partial(_verify_unfinished, verify)):
-                own, planner, made = shaped_search(
-                    name, own, shells, terms, effort, partial(search, basis=basis, shown=shown)
-                )
-            found, (plan, gain) = verify(made), completed(name, made.plan)
-            found.loc[found.term.isin(["promised NPV", "objective"]), "amount"] += gain
-            shown.append("objective", found, plan=name)
-            in_hand.hold(name, plan)
-            schedules.plans[name], schedules.shapes[name] = plan, Shapes.of(own)
-            left_out = [*task.evaluator.left_out(basis, made.plan)]
-            left_out += ["other ways to mine the fixed periods"] * (fixed is not None)
-            describe_plan(name, made, shells.pit() & (plain.model.tonnes > 0), left_out, shown)
-            dug = replace(own, model=whole.basis(name).model, economics=mine.economics)
-            describe_digging(name, plan, dug, made.formulation.mean_prices, shown)
-            if basis.scenarios and settings.frontier:
-                make = partial(_on_the_frontier, planner, effort.lesser(), verify)
-                schedules.add_frontier(settings, made.plan, make)
-                for aversion, each in schedules.frontier.items():
-                    schedules.frontier[aversion] = completed(name, each)[0]
-            both = [(made.plan, found.amount[0])]
-            if settings.has_rules or mine.follows_pushbacks:
-                free = PitPlanner(without_rules(plain, shells), *terms)
-                with (
-                    progress("Scheduling without the rules, for their cost"),
-                    listening(Listener(), alone=True),
-                ):
-                    unruled = search(free, basis, Shown())
-                    both.append((unruled.plan, verify(unruled).amount[0] + gain))
-            describe_mineability(name, own, both, mine.walls.barred, shown)
-            warn_of_pits_left(name, own, made.plan, shells.pit())
+    whole, names = _Task(mine, orebody, planning, evaluator), settings.plans or []
+    effort, in_hand = (
+        settings.search(seed, evaluator.workers.stop),
+        PlanInHand(mine.model.grid, mine.economics),
+    )
+    scheduler = _Scheduler(
+        whole, whole.after(fixed), shells, multi_gaussian, fixed, effort, in_hand
+    )
+    has_rules = settings.has_rules or mine.follows_pushbacks
+    with in_hand:
+        done: list[Any] = [scheduler.plan(names[0], None)] if mine.follows_pushbacks else []
+        rival = done[0].mine.pushback if done else None
+        jobs: list[Callable[[], Any]] = [
+            *(partial(scheduler.plan, name, rival) for name in names[len(done) :]),
+            *(partial(scheduler.unruled, name) for name in names if has_rules),
+        ]
+        done += planned_together(jobs, settings, evaluator.workers)
+        for name, made, unruled in zip_longest(names, done[: len(names)], done[len(names) :]):
+            schedules.absorb(made.schedules)
+            shown.absorb(made.shown)
+            both = [(made.rest, made.npv)]
+            both += [(unruled[0], unruled[1] + made.gain)] if unruled else []
+            describe_mineability(name, made.mine, both, mine.walls.barred, shown)
+            warn_of_pits_left(name, made.mine, made.rest, shells.pit())
     return Staged(schedules, shown)
 
 

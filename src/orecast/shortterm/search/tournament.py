@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from orecast.core.messages import progress, searched
+from orecast.core.stop import Stop
 from orecast.core.tasks import PATIENCE
 from orecast.core.threads import thread_map
 from orecast.shortterm.evaluate import evaluate
@@ -25,18 +26,22 @@ HEATS = (0.2, 0.12, 0.3)
 
 
 def search(
-    problem: ShortTermProblem, seed: int, label: str = "Scheduling", floor: float = np.nan
+    problem: ShortTermProblem,
+    seed: int,
+    label: str = "Scheduling",
+    floor: float = np.nan,
+    stop: Stop | None = None,
 ) -> Schedule:
     """The best schedule found. It may pass a hard limit if none was found that does not, even from
     rosters drawn by lot."""
-    found = [_tournament(problem, seed, label, floor, False)]
+    found = [_tournament(problem, seed, label, floor, False, stop)]
     while found[-1][0] and len(found) <= RESCUES and floor != np.inf:
-        found.append(_tournament(problem, seed + 1000 * len(found), label, floor, True))
+        found.append(_tournament(problem, seed + 1000 * len(found), label, floor, True, stop))
     return min(found, key=lambda each: each[:2])[2]
 
 
 def _tournament(
-    problem: ShortTermProblem, seed: int, label: str, floor: float, by_lot: bool
+    problem: ShortTermProblem, seed: int, label: str, floor: float, by_lot: bool, stop: Stop | None
 ) -> tuple[bool, float, Schedule]:
     """Whether the best passes a hard limit, its cost, and itself."""
     annealing, settings, face = Annealing(problem), problem.settings, problem.face
@@ -44,6 +49,11 @@ def _tournament(
     sweeps = settings.effort / breadth * float(np.clip(WORK / len(face.blocks), 5000, 20_000))
     choices, count = _choices(problem), round(STARTS * breadth)
     copies = [max(round(each * breadth), 2) for _, each, _ in ROUNDS]
+
+    def count_one() -> None:
+        if stop and stop.is_set():
+            raise KeyboardInterrupt
+        step()
 
     def first(number: int) -> Run:
         random, turn = np.random.default_rng((seed, number)), number - count * 5 // 6
@@ -57,7 +67,7 @@ def _tournament(
         found = annealing.cool(
             start, heat if number % 3 else 1, sweeps * FIRST_SHARE, (seed, number), held
         )
-        step()
+        count_one()
         return found
 
     def again(job: tuple[Run, int, float]) -> Run:
@@ -67,7 +77,7 @@ def _tournament(
             letter = start.directions[0][number % len(start.directions[0])]
             start = replace(start, directions=choices[DIRECTIONS[::2].index(letter)])
         found = annealing.cool(start, HEATS[number % len(HEATS)], sweeps * share, (seed, number))
-        step()
+        count_one()
         return found
 
     with progress(label, count + sum(copies)) as step:

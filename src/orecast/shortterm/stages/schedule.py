@@ -1,5 +1,6 @@
 """The short-term schedules, judged on held-out grades and fleet scenarios."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from orecast.core.messages import assume, progress, warn
 from orecast.core.proof import checked_bound, relative_gap
 from orecast.core.statistics import crossed_difference, spread, verdict
 from orecast.pipeline.stage import Shown, Staged, stage
+from orecast.pipeline.workers import Workers
 from orecast.results.labels import plan_name
 from orecast.shortterm.bound.floor import Floor, floor_of
 from orecast.shortterm.evaluate import CASH_TERMS, Breach, Delivery, evaluate
@@ -80,6 +82,7 @@ def short_term_schedule(
     seed: int,
     money: Money | None,
     last: LastPlan | None,
+    workers: Workers,
 ) -> Staged[None]:
     """Make each schedule, verify it, and compare them."""
     (problems, held_out), face = problems_of(rest, settings, records, seed, money), rest.face
@@ -87,10 +90,19 @@ def short_term_schedule(
     shown, totals, floors = Shown(summary={"plans": {}, "short_term": size}), {}, _floors(problems)
     if face.blocks.grid.rotation % 45:
         assume("The grid is rotated, so faces advance along its nearest axis or diagonal.")
-    for name, problem in problems.items():
-        schedule = search(
-            problem, seed, f"Scheduling the {plan_name(name)} plan", floors[name].total
+    jobs = [
+        partial(
+            search,
+            each,
+            seed,
+            f"Scheduling the {plan_name(name)} plan",
+            floors[name].total,
+            workers.stop,
         )
+        for name, each in problems.items()
+    ]
+    schedules = workers.side_by_side("Scheduling the plans", jobs)
+    for (name, problem), schedule in zip(problems.items(), schedules, strict=True):
         made = _verified(name, problem, schedule, floors[name])
         scored, objective = evaluate(held_out, schedule), made.objective - problem.fixed_cost
         bound = 0 - checked_bound(-objective, -floors[name].total, made.objective + problem.unit)
