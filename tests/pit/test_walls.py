@@ -81,3 +81,39 @@ def test_topography_cuts_blocks_in_part(tmp_path):
     ).blocks
     assert blocks.tonnes.sum() == pytest.approx(140 * 120 * 37 * 2.5)
     assert blocks.tonnes.between(1, 2499).any()
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_guess_on_coarser_blocks_changes_no_pit(seed, monkeypatch):
+    """With whole values that tie, air, zones, barred cells and part of the pit already mined."""
+    random = np.random.default_rng(seed)
+    grid = Grid((0, 0, 0), (1, 1.5, 1), (19, [14, 1][seed % 7 == 6], [9, 8, 1][seed % 9 // 4]))
+    x, y, z = (grid.centroids() - np.array(grid.far_corner) / 2).T
+    values = np.round(9 * np.exp(-(x**2 + y**2) / 20) * random.random(grid.size) - 1)
+    values[z > 2 + x / 5] = 0
+    slopes = [Slope([0, 120], [40, 60]), Slope([0], [30]), Slope([0], [65])][: 1 + seed % 3]
+    zone = (np.digitize(x + random.normal(size=grid.size), [-2, 3]) % len(slopes)).astype(np.uint8)
+    walls = Walls(grid, slopes, 4, zone, (x > 6) & (y > 3) if seed % 2 else None)
+    within = ~walls.with_cover(random.random(grid.size) < 0.002 * (seed % 4))
+    cells = np.flatnonzero(walls.open_cells & within)
+    monkeypatch.setattr("orecast.pit.slopes.walls.WORTH_GUESSING", 30)
+
+    def plainly(own):
+        return cells[max_closure(walls.precedence(cells), own[cells])].tolist()
+
+    assert np.flatnonzero(walls.best_pit(values, within)).tolist() == plainly(values)
+    steps = [np.where(values > 0, k * values, 2 * values) for k in range(4)]
+    shell = walls.nested_pits(lambda k, at: steps[k][at], 4, within)
+    for k, own in enumerate(steps):
+        assert np.flatnonzero((shell > 0) & (shell <= k + 1)).tolist() == plainly(own)
+
+
+def test_a_cover_is_all_that_the_arcs_reach():
+    random, grid = np.random.default_rng(0), Grid((0, 0, 0), (1, 1, 1), (15, 13, 8))
+    zone = (random.random(grid.size) < 0.2).astype(np.uint8)
+    walls = Walls(grid, [Slope([0], [55]), Slope([0], [35])], 4, zone)
+    marks = random.integers(1, 5, grid.size) * (random.random(grid.size) < 0.01)
+    arcs, wanted = walls.precedence(np.arange(grid.size)), marks.copy()
+    for _ in range(8):
+        np.maximum.at(wanted, arcs.needed, wanted[arcs.unit])
+    assert (walls.with_cover(marks) == wanted).all()

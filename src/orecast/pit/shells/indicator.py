@@ -14,7 +14,9 @@ def without_covariances(number: Ints, sd: Floats) -> Floats:
 
 def with_covariances(designs: Sequence[Ints], grades: Iterable[Floats]) -> list[Floats]:
     """For each design, by pushback, the variance over realizations of its blocks' summed grades."""
-    sums = [[np.bincount(number, np.nan_to_num(each))[1:] for number in designs] for each in grades]
+    sums = [
+        [np.bincount(number, each)[1:] for number in designs] for each in map(np.nan_to_num, grades)
+    ]
     return [np.var(design, axis=0) for design in zip(*sums, strict=True)]
 
 

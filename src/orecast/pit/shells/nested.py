@@ -1,13 +1,15 @@
 """Nested pits: by revenue factor, by risk, and on the value expected over realizations."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from orecast.core.arrays import Floats, Ints, Mask
-from orecast.core.model import BlockModel
-from orecast.core.threads import thread_map
+from orecast.core.compiled import tight_kernel
+from orecast.core.messages import searched
+from orecast.core.model import BlockModel, Realizations
+from orecast.core.threads import thread_count, thread_map
 from orecast.economics.settings import Economics
 from orecast.economics.valuation import Valuation
 from orecast.pit.slopes.walls import Walls
@@ -52,30 +54,53 @@ def risk_shells(
     return Shells(factors, walls.nested_pits(values, len(factors), within), len(factors))
 
 
-def _add_margins(margins: Floats, rows: Ints, valuation: Valuation, factors: Floats) -> None:
-    def add(at: int) -> None:
-        margins[at, rows] += valuation.values(factors[at]) + valuation.mining_cost
+@tight_kernel
+def _add_margins(margins: Floats, rows: Ints, base: Floats, rise: Floats, factors: Floats) -> None:
+    """Add each block's best margin at each factor, which is `base + factor * rise` by (plant,
+    block), to its row."""
+    for block, row in enumerate(rows):
+        for at, factor in enumerate(factors):
+            best = 0.0
+            for plant in range(len(base)):
+                best = max(best, base[plant, block] + factor * rise[plant, block])
+            margins[row, at] += best
 
-    thread_map(add, range(len(factors)))
+
+def _ore_of(
+    economics: Economics, model: BlockModel, most: float
+) -> tuple[Floats, Ints, Floats, Floats]:
+    """The cost of mining each block, those that are ore at the `most` factor, and their margins as
+    `_add_margins` takes them."""
+    blocks, prices = Valuation(economics, model), economics.long_term_prices
+    ore = np.flatnonzero(blocks.margin(most * prices).max(axis=0, initial=0) > 0)
+    base, whole = (blocks.margin(each * prices).take(ore, axis=1) for each in (0, 1))
+    if economics.value_column:
+        base = np.zeros_like(whole)
+    rise = np.subtract(whole, base, out=np.zeros_like(base), where=np.isfinite(base))
+    return blocks.mining_cost, ore, base, rise
 
 
 def expected_shells(
-    walls: Walls, economics: Economics, models: Iterable[BlockModel], factors: Floats
+    walls: Walls, economics: Economics, models: Realizations | Sequence[BlockModel], factors: Floats
 ) -> Shells:
     """Revenue shells on the mean of each block's value, which is not the value of its mean grade.
 
     Only the blocks that are ore somewhere keep a margin for each factor.
     """
     cost, row = np.zeros(walls.grid.size), np.zeros(walls.grid.size, np.int32)
-    margins, used = np.zeros((len(factors), 1), np.float32), 1  # row 0 serves all other blocks
-    for model in models:
-        valuation = Valuation(economics, model)
-        cost += valuation.mining_cost
-        ore = np.flatnonzero(valuation.values(factors[-1]) > -valuation.mining_cost)
-        new = ore[row[ore] == 0]
-        row[new], used = used + np.arange(len(new)), used + len(new)
-        if used > margins.shape[1]:
-            margins = np.pad(margins, ((0, 0), (0, used + used // 8 - margins.shape[1])))
-        _add_margins(margins, row[ore], Valuation(economics, model.take(ore)), factors)
-    number = walls.nested_pits(lambda k, cells: margins[k, row[cells]] - cost[cells], len(factors))
+    margins, used = np.zeros((1, len(factors)), np.float32), 1  # row 0 serves all other blocks
+    first = 0
+    while first < len(models):
+        some = range(first, first := min(first + thread_count(), len(models)))
+        for mining, ore, base, rise in thread_map(
+            lambda at: _ore_of(economics, models[at], factors[-1]), some
+        ):
+            cost += mining
+            new = ore[row[ore] == 0]
+            row[new], used = used + np.arange(len(new)), used + len(new)
+            if used > len(margins):
+                margins = np.pad(margins, ((0, used + used // 4 - len(margins)), (0, 0)))
+            _add_margins(margins, row[ore], base, rise, np.asarray(factors, float))
+        searched(0.8 * first / len(models))
+    number = walls.nested_pits(lambda k, cells: margins[row[cells], k] - cost[cells], len(factors))
     return Shells(factors, number, int(np.searchsorted(factors, 1)) + 1)

@@ -1,7 +1,7 @@
 """Slope precedence on a grid, and the pits that it allows."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,9 @@ from orecast.core.grid import Grid
 from orecast.optimize.closure.closures import Closures, Graph
 from orecast.optimize.closure.precedence import Precedence
 from orecast.pit.slopes.pattern import Slope, cone, search_pattern
+
+WORTH_GUESSING = 20_000
+"""The fewest cells for which a pit on coarser blocks is found first."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,8 @@ class Walls:
 
     def _spread(self, marks: Ints, upward: bool) -> Ints:
         padded = self._padded(marks.astype(np.int32))
-        _spread(self.graph.first, self.graph.steps, self.nodes, padded, upward)
+        level = self._shape[1] * self._shape[2]
+        _spread(self.graph.first, self.graph.steps, self.nodes, level, padded, upward)
         return padded[self.nodes].astype(marks.dtype)
 
     def with_cover(self, cells: Mask) -> Mask:
@@ -92,12 +96,63 @@ class Walls:
         return ~self.with_covered(self.barred)
 
     def best_pit(self, values: Floats, within: Mask | None = None) -> Mask:
-        """The smallest pit of greatest value. Cells not `within` count as already mined."""
-        if self.barred is None and within is None:
-            return Closures(self.graph).solve(self.nodes, values)
-        pit = self.open_cells.copy() if within is None else self.open_cells & within
-        pit[pit.copy()] = Closures(self.graph).solve(self.nodes[pit], values[pit])
+        """The smallest pit of greatest value. Cells not `within` count as already mined.
+
+        Pseudoflow is quick to prove that ore cannot pay for its waste, and slow to prove that it
+        can. So within a pit from coarser blocks, the waste seeks its ore instead. What is
+        paid for there is in the best pit, however poor the guess.
+        """
+        free = self.open_cells if within is None else self.open_cells & within
+        pit = np.zeros(self.grid.size, bool)
+        if np.count_nonzero(free) > max(WORTH_GUESSING, len(free) / 50):
+            pit = self._coarse_pit(values, free) & free
+            turned = -values[pit][::-1].astype(float)
+            turned += 1e-9 * np.abs(turned).max(initial=0) or 1  # so that ties are left out
+            left = Closures(self._downward).solve(self.nodes[pit[::-1]], turned)
+            pit[pit.copy()] = ~left[::-1]
+        rest = free & ~pit
+        pit[rest] = Closures(self.graph).solve(self.nodes[rest], values[rest])
         return pit
+
+    @cached_property
+    def _coarse(self) -> "Walls":
+        """On blocks of twice the size, with the zones of their first cells."""
+        count = [-(-each // 2) for each in self.grid.count]
+        size = [2 * each for each in self.grid.block_size]
+        grid = replace(self.grid, block_size=tuple(size), count=tuple(count))
+        zone = (
+            None if self.zone is None else self.zone.reshape(self.grid.shape)[::2, ::2, ::2].ravel()
+        )
+        return Walls(grid, self.slopes, max(self.benches // 2, 1), zone)
+
+    def _coarse_pit(self, values: Floats, free: Mask) -> Mask:
+        """A pit that lies mostly within the best one."""
+        sums = np.zeros(self._coarse.grid.shape)
+        _add_by_eights(np.asarray(values, float), free, self.grid.shape, sums)
+        coarse = self._coarse.best_pit(sums.ravel()).reshape(sums.shape)
+        floors = 2 * (len(coarse) - coarse.sum(axis=0)) + 1
+        floors = floors.repeat(2, axis=0).repeat(2, axis=1)[
+            : self.grid.count[1], : self.grid.count[0]
+        ]
+        pit = (np.arange(self.grid.count[2])[:, None, None] >= floors).ravel()
+        return self.with_cover(pit & self.open_cells)
+
+    @cached_property
+    def _downward(self) -> Graph:
+        """The arcs turned round, with the cells in reverse order. Under one slope they are the
+        same. Among zones, the cells that are needed in the same ways share a pattern."""
+        if self.zone is None or len(self.slopes) == 1:
+            return self.graph
+        _, ny, nx = self._shape
+        zone, end = self._padded(self.zone[::-1]), self.nodes[-1] + 1
+        owner = np.repeat(np.arange(len(self.patterns)), list(map(len, self.patterns)))
+        steps, signature = np.vstack(self.patterns) @ (1, nx, nx * ny), np.zeros(end, np.int64)
+        marks = np.random.default_rng(0).integers(1 << 63, size=len(steps))
+        for own, step, mark in zip(owner, steps, marks, strict=True):
+            np.bitwise_xor(signature, mark, out=signature, where=zone[step : step + end] == own)
+        _, first, kind = np.unique(signature[self.nodes], return_index=True, return_inverse=True)
+        patterns = [steps[zone[node + steps] == owner] for node in self.nodes[first]]
+        return Graph.from_patterns(patterns, self._padded(kind))
 
     def nested_pits(
         self, values: Callable[[int, Ints], Floats], count: int, within: Mask | None = None
@@ -106,12 +161,15 @@ class Walls:
 
         `values(k, cells)` gives the values for pit k, from 0, and must not fall as k rises.
         """
-        cells = np.flatnonzero(self.open_cells if within is None else self.open_cells & within)
-        entry = Closures(self.graph).nested(
-            self.nodes[cells], lambda k, places: values(k, cells[places]), count
-        )
-        shell = np.zeros(self.grid.size, np.int32)
-        shell[cells] = (entry + 1) % (count + 1)
+        free = self.open_cells if within is None else self.open_cells & within
+        largest, shell = np.zeros(self.grid.size), np.zeros(self.grid.size, np.int32)
+        largest[free] = values(count - 1, np.flatnonzero(free))
+        cells = np.flatnonzero(self.best_pit(largest, free))
+        shell[cells] = count
+        if count > 1 and len(cells):
+            shell[cells] = 1 + Closures(self.graph).nested(
+                self.nodes[cells], lambda k, places: values(k, cells[places]), count - 1
+            )
         return shell
 
     def precedence(self, cells: Ints) -> Precedence:
@@ -130,13 +188,27 @@ class Walls:
 
 
 @tight_kernel
-def _spread(first: Ints, steps: Ints, nodes: Ints, marks: Ints, upward: bool) -> None:
+def _spread(first: Ints, steps: Ints, nodes: Ints, level: int, marks: Ints, upward: bool) -> None:
     """Pass the highest mark along the arcs, or against them. All arcs point up, so one pass
     does."""
     for index in range(len(nodes)):
         node = nodes[index] if upward else nodes[len(nodes) - 1 - index]
-        arc = first[node]
+        arc, below = first[node], node - level
+        if upward and below >= 0 and marks[below] >= marks[node] and first[below] == arc:
+            # All else that it needs lies just above what the cell below it needs.
+            marks[node + level] = max(marks[node + level], marks[node])
+            continue
         while steps[arc] != 0 and (marks[node] > 0) == upward:
             target = node + steps[arc] if upward else node
             marks[target] = max(marks[node], marks[node + steps[arc]])
             arc += 1
+
+
+@tight_kernel
+def _add_by_eights(values: Floats, free: Mask, shape: tuple[int, ...], sums: Floats) -> None:
+    cell = 0
+    for z in range(shape[0]):
+        for y in range(shape[1]):
+            for x in range(shape[2]):
+                sums[z >> 1, y >> 1, x >> 1] += values[cell] if free[cell] else 0.0
+                cell += 1

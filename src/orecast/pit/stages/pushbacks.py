@@ -97,8 +97,10 @@ def _compare(
     grade = next(iter(economics.graded_products), "")
     sd, joint = orebody.sd.get(grade), {}
     if orebody.realizations and grade:
+        cells = np.flatnonzero(np.any([np.zeros(len(orebody.estimate)), *designs.values()], axis=0))
         sums = indicator.with_covariances(
-            list(designs.values()), (each[grade] for each in orebody.realizations)
+            [each[cells] for each in designs.values()],
+            (each[grade][cells] for each in orebody.realizations),
         )
         joint = dict(zip(designs, sums, strict=True))
     for basis, number in designs.items():
