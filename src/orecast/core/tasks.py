@@ -29,9 +29,9 @@ class Task:
         if self.total:
             self.reached(0.0)
 
-    def __call__(self) -> None:
-        """Count one step."""
-        self.reached((self.share or 0) + 1 / (self.total or 1))
+    def __call__(self, steps: float = 1) -> None:
+        """Count a step, or part of one."""
+        self.reached((self.share or 0) + steps / (self.total or 1))
 
     def reached(self, share: float) -> None:
         """A share that falls is that of a new search, whose pace is measured afresh."""

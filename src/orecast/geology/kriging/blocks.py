@@ -8,6 +8,7 @@ import numpy as np
 from orecast.core.arrays import Floats, Ints
 from orecast.core.grid import Grid
 from orecast.core.messages import assume, progress, warn
+from orecast.core.tasks import Task
 from orecast.geology.declustering import sparse_spacing
 from orecast.geology.deposit import Deposit
 from orecast.geology.domain import Domain
@@ -87,9 +88,10 @@ class Estimator:
         places = self._centres[volume > 0] + deposit.shares.offset(code, cells)
         return cells, volume[volume > 0], deposit.ground.flatten(places)
 
-    def _estimate(self, domain: Domain, name: str, targets: Floats) -> Estimate:
+    def _estimate(self, domain: Domain, name: str, targets: Floats, step: Task) -> Estimate:
         if name in domain.known:
-            return grade_kriging(domain, name, self._settings).at(targets, self._support)
+            return grade_kriging(domain, name, self._settings).at(targets, self._support, step)
+        step()
         ones = np.ones(len(targets))
         return Estimate(domain.constants[name] * ones, 0 * ones, ones.astype(np.int8))
 
@@ -102,8 +104,7 @@ class Estimator:
             for code, domain in enumerate(deposit.domains):
                 (cells, volume, targets), found = self._part(code), {}
                 for name in deposit.samples.grades:
-                    found[name] = self._estimate(domain, name, targets)
-                    step()
+                    found[name] = self._estimate(domain, name, targets, step)
                 values = {name: each.value for name, each in found.items()}
                 for name in values.keys() - sums.keys():  # a density keeps within its samples
                     own = domain.samples.grades[name][domain.known.get(name, [])]

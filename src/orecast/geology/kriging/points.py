@@ -1,5 +1,6 @@
 """Simple and ordinary kriging of points and blocks."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,8 +43,11 @@ class Kriging:
     lengths: Floats | None = None
     """Where they differ, each sample's weight is also in proportion to its length."""
 
-    def at(self, targets: Floats, support: Floats = POINT) -> Estimate:
-        """Estimate the mean over each target's `support`: offsets that discretise a block."""
+    def at(
+        self, targets: Floats, support: Floats = POINT, done: Callable[[float], None] | None = None
+    ) -> Estimate:
+        """Estimate the mean over each target's `support`: offsets that discretise a block. `done`
+        hears of each share of the targets that is finished."""
         model = self.model.packed
         neighbourhood = Neighbourhood(self.points, self.holes, self.search, self.model, support)
         within = covariance(model, (support[:, None] - support).T).mean()
@@ -81,6 +85,8 @@ class Kriging:
             estimate.value[part] = np.where(passes > 0, value, np.nan)
             estimate.variance[part] = np.where(passes > 0, np.maximum(variance, 0), np.nan)
             estimate.search_pass[part] = passes
+            if done:
+                done(len(own) / len(targets))
 
         thread_map(chunk, range(0, len(targets), size))
         return estimate
