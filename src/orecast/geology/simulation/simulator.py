@@ -19,6 +19,7 @@ from orecast.geology.simulation.nodes import Nodes
 from orecast.geology.simulation.probe import Probe
 from orecast.geology.simulation.rock_types import NodeRocks
 from orecast.geology.variograms.model import unit_sphere
+from orecast.pipeline.workers import Workers
 
 BATCH_VALUES = 6e7
 """The node values that one batch may hold."""
@@ -56,16 +57,15 @@ class Simulator:
         ]
         self._barren = deposit.barren_tonnes.astype(np.float32)
         self._main_rock = np.asarray(deposit.main_rock.codes) if deposit.rock_model else None
-        self.models = [
-            GaussianModel.of(each, deposit.ground, settings.joint).with_factors(
-                settings.variograms, settings.calibrate
+
+        def model_of(code: int) -> GaussianModel:
+            model = GaussianModel.of(deposit.domains[code], deposit.ground, settings.joint)
+            model = model.with_factors(settings.variograms, settings.calibrate)
+            return _unrotated(
+                with_its_metal(model, deposit, code, settings.histogram_uncertainty), grid
             )
-            for each in deposit.domains
-        ]
-        self.models = [
-            _unrotated(with_its_metal(each, deposit, at, settings.histogram_uncertainty), grid)
-            for at, each in enumerate(self.models)
-        ]
+
+        self.models = list(Workers().map("Calibrating", model_of, range(len(deposit.domains))))
         """In the axes of the grid."""
         points = grid.to_world(deposit.flat.points, -1)
         ellipsoids = [

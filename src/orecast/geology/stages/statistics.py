@@ -1,7 +1,8 @@
 """Declustering, flattening and variograms: everything that is fitted to the samples."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -19,8 +20,9 @@ from orecast.geology.settings import SimulationSettings
 from orecast.geology.variograms.experimental import variogram_map
 from orecast.geology.variograms.fitting import Fit
 from orecast.geology.variograms.model import Variogram, axes, dip_of, three
-from orecast.geology.variograms.of_scores import gaussian_fits
+from orecast.geology.variograms.of_scores import Trend, gaussian_fits
 from orecast.pipeline.stage import Shown, Staged, stage
+from orecast.pipeline.workers import Workers
 
 
 @dataclass(frozen=True)
@@ -74,29 +76,7 @@ def fit_statistics(
         deposit, rock_fits = with_rock_model(deposit)
         deposit = with_nearest_neighbours(deposit)
     _describe_rocks(deposit, shown)
-    grades, fitted = dict[str | None, dict[str, Variogram]](), {}
-    with progress(
-        "Fitting variograms", sum(len(each.known) + 1 for each in deposit.domains)
-    ) as step:
-        for domain in deposit.domains:
-            for name in domain.known:
-                _describe(domain, name, shown)
-                if for_kriging:
-                    model = show_fit(domain.grade_fit(name), domain.label(name), shown)
-                    grades.setdefault(domain.rock, {})[name] = model
-                step()
-            for name, value in domain.constants.items():
-                assume(
-                    f"{domain.label(name)} is {value:g} throughout: its samples are all alike, or "
-                    "too few."
-                )
-            if simulation and domain.known:
-                for label, (fit, trend) in gaussian_fits(
-                    domain, deposit.ground, simulation
-                ).items():
-                    fitted[label] = show_fit(fit, f"normal scores of {label}", shown)
-                    shown.append("trends", pd.DataFrame([trend] if trend else []), variable=label)
-            step()
+    grades, fitted = _fit_variograms(deposit, for_kriging, simulation, shown)
     for label in (simulation.variograms if simulation else {}).keys() - fitted.keys():
         raise InputError(
             f'simulation.variograms: nothing is named "{label}". {suggest(label, fitted)}'
@@ -115,6 +95,43 @@ def fit_statistics(
     follow = followed if deposit.planes and deposit.samples.rock is not None else None
     deposit = replace(deposit, variables=variables)
     return Staged(Fitted(deposit, flattening, follow, grades, fitted, rocks), shown)
+
+
+def _fit_variograms(
+    deposit: Deposit, for_kriging: bool, simulation: SimulationSettings | None, shown: Shown
+) -> tuple[dict[str | None, dict[str, Variogram]], dict[str, Variogram]]:
+    """Those of the grades, and of the normal scores. They are fitted side by side."""
+    grades, scores = dict[str | None, dict[str, Variogram]](), dict[str, Variogram]()
+
+    def of_grade(domain: Domain, name: str) -> Shown:
+        _describe(domain, name, own := Shown())
+        if for_kriging:
+            grades[domain.rock][name] = show_fit(domain.grade_fit(name), domain.label(name), own)
+        return own
+
+    def of_scores(label: str, fitting: Callable[[], tuple[Fit, Trend]]) -> Shown:
+        (fit, trend), own = fitting(), Shown()
+        scores[label] = show_fit(fit, f"normal scores of {label}", own)
+        own.append("trends", pd.DataFrame([trend] if trend else []), variable=label)
+        return own
+
+    jobs = []
+    for domain in deposit.domains:
+        for name, value in domain.constants.items():
+            assume(
+                f"{domain.label(name)} is {value:g} throughout: its samples are all alike, or "
+                "too few."
+            )
+        if for_kriging and domain.known:
+            grades[domain.rock] = dict.fromkeys(domain.known, Variogram())
+        jobs += [partial(of_grade, domain, name) for name in domain.known]
+        if simulation and domain.known:
+            fits = gaussian_fits(domain, deposit.ground, simulation)
+            scores |= dict.fromkeys(fits, Variogram())  # which fixes their order
+            jobs += [partial(of_scores, *each) for each in fits.items()]
+    for own in Workers().map("Fitting variograms", lambda job: job(), jobs):
+        shown.absorb(own)
+    return grades, scores
 
 
 def _describe_rocks(deposit: Deposit, shown: Shown) -> None:

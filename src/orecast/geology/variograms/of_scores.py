@@ -1,11 +1,13 @@
 """The variograms that a domain is simulated with: given, or fitted."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from orecast.core.arrays import Floats
 from orecast.core.messages import warn
 from orecast.geology.domain import Domain
 from orecast.geology.gaussian import GaussianModel
@@ -20,14 +22,15 @@ Trend = dict[str, Any]
 
 def gaussian_fits(
     domain: Domain, ground: Ground, settings: SimulationSettings
-) -> dict[str, tuple[Fit, Trend]]:
-    """By label, the variograms of the normal scores and of any factors, each with its trend. Scores
+) -> dict[str, Callable[[], tuple[Fit, Trend]]]:
+    """By label, what fits the variogram of the normal scores or of a factor, and its trend. Scores
     take the shape of a grade's own variogram, if that is given."""
-    model, found = GaussianModel.of(domain, ground, settings.joint), {}
+    model = GaussianModel.of(domain, ground, settings.joint)
     own_rows = np.asarray(~np.isnan([*map(domain.scores, domain.known)]).all(axis=0))
     names = dict(zip(map(domain.label, domain.known), domain.known, strict=True))
     _say_what_factors_take(domain, model, settings)
-    for label, values in (replace(model, mixing=None).variables | model.variables).items():
+
+    def fitted(label: str, values: Floats) -> tuple[Fit, Trend]:
         name, is_grade = names.get(label, next(iter(domain.known))), label in names
         own = domain.variables[name].variogram
         given = settings.variograms.get(label) or (
@@ -69,8 +72,10 @@ def gaussian_fits(
                 warn(
                     f"{drift.formula.key} is the same at all samples of {label}, and does nothing."
                 )
-        found[label] = fit, about
-    return found
+        return fit, about
+
+    variables = replace(model, mixing=None).variables | model.variables
+    return {label: partial(fitted, label, values) for label, values in variables.items()}
 
 
 def _wanted_trend(settings: SimulationSettings, grades: Iterable[str]) -> bool | None:

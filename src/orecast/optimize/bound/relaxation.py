@@ -20,8 +20,9 @@ from orecast.optimize.problem import Problem
 
 CONVERGED, NEAR_ENOUGH, EASY, FEW_RESOURCES = 1e-6, 1.5e-3, 1e5, 8
 """With many resources, the gap at which the rounds end widens from the first to the second, once
-the programmes solved have had more than EASY coefficients in all. The last digits of a hard
-relaxation cost minutes, so past ten times that it widens further."""
+the programmes solved have had more than EASY coefficients in all, with five nodes of a closure
+as one. The last digits of a hard relaxation cost minutes, so past ten times that it widens further.
+"""
 INTERIOR = 30_000
 """With many resources and this many coefficients, the interior point method beats the simplex."""
 MOST_ROUNDS = 200
@@ -69,7 +70,8 @@ def relax(
     coarsest = _split(coarsest, problem.allowed.any(axis=1).sum(axis=1))
     partition = _split(coarsest, first_shells(problem) if shells is None else shells)
     reached, effort, is_hard = -np.inf, 0.0, len(problem.limits.names) > FEW_RESOURCES
-    coefficients, is_large = 0, len(problem) * problem.periods > LARGE and not is_hard
+    coefficients, is_large = 0, len(problem) * problem.periods > LARGE
+    margin = 0.0
     for _ in range(MOST_ROUNDS):
         model = master.model(partition)
         solver = Solver(model.programme, presolve="off")
@@ -79,17 +81,15 @@ def relax(
         share = np.clip(values[model.groups], 0, 1)
         prices = solver.duals[model.rows] / problem.scale
         taken = share[partition]
-        is_promising = False
+        is_promising, by_period = False, taken[problem.options - 1 :: problem.options]
         if is_large and np.isfinite(pricer.bound):
-            nearby, chosen_layer = pricer.near(
-                prices, taken[problem.options - 1 :: problem.options]
-            )
-            is_promising = nearby - value > PROMISING * (pricer.bound - value)
+            nearby, chosen_layer = pricer.near(prices, by_period)
+            is_promising = nearby - value > max(PROMISING * (pricer.bound - value), margin / 2)
         if not is_promising:
             chosen_layer = pricer.choose(prices, damped=is_hard)
         bound = pricer.bound
         searched(None, None, bound)
-        effort += solver.nonzeros / EASY * is_hard
+        effort += (solver.nonzeros + len(problem) * problem.periods / 5) / EASY * is_hard
         gap = min(CONVERGED * max(effort, 1) ** 5, NEAR_ENOUGH * max(effort / 10, 1) ** 2)
         coefficients += solver.nonzeros
         gap = max(gap, CLOSE_ENOUGH * (coefficients > MODEST))

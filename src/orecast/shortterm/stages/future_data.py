@@ -73,7 +73,7 @@ def _simulated_errors(
     ground = Ground(box, nodes_per_block, {"rest": 1.0}, 1.0)
     deposit = Deposit(errors, ground, {None: variables})
     found = gaussian_fits(deposit.domains[0], ground, SimulationSettings(trend=False))
-    fits = {label: fit for label, (fit, _) in found.items()}
+    fits = {label: fitting()[0] for label, fitting in found.items()}
     for label, fit in fits.items():
         show_fit(fit, f"errors: {label}", shown)
     settings = SimulationSettings(
