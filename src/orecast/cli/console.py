@@ -17,7 +17,7 @@ class Console(Listener):
     def __init__(self) -> None:
         self._said: set[str] = set()
         self._live = _LiveLine() if sys.stderr.isatty() else None
-        self._warms_up = False
+        self._ahead: Sequence[str] = ()
         self._ticker = Ticker(self._live or SlowLines())
 
     def say(self, text: str) -> None:
@@ -30,17 +30,17 @@ class Console(Listener):
         """Print a warning or an assumption."""
         self.say(f"{'Warning' if level == 'warning' else 'Note'}: {text}")
 
-    def foresee(self, stages: Sequence[str]) -> None:
-        """A pit's search is worth compiling ahead where geology comes first, and a core is free."""
+    def foresee(self, searches: Sequence[str]) -> None:
+        """They are worth compiling ahead if a core is free."""
         from orecast.core.threads import thread_count
 
-        self._warms_up = {"statistics", "pit", "schedule"} <= set(stages) and thread_count() > 1
+        self._ahead = searches if thread_count() > 1 else ()
 
     def compiling(self) -> None:
         """Say that a kernel is being compiled, and so will others be."""
         self.say("Compiling kernels. This happens once, and takes up to a minute in all.")
-        if self._warms_up:
-            warm_up.start()
+        for search in self._ahead:
+            warm_up.start(search)
 
     @contextmanager
     def task(self, task: Task) -> Iterator[None]:

@@ -8,14 +8,16 @@ import hashlib
 import re
 import sys
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+from contextlib import ExitStack, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from filelock import FileLock
 from numba.core import event
 from numba.core.caching import IndexDataCacheFile
+from numba.core.compiler_lock import global_compiler_lock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -64,10 +66,22 @@ class _KeptKernels(IndexDataCacheFile):
         super().save(key, data)
 
 
+def _in_turn(load_or_compile: Callable[[Any], Any], lock: Path, signature: Any) -> Any:
+    """A kernel that another process is compiling is waited for, and then loaded."""
+    with global_compiler_lock, ExitStack() as held:
+        with suppress(OSError, NotImplementedError):  # without a lock, both compile it
+            held.enter_context(FileLock(lock, timeout=60, is_singleton=True))
+        return load_or_compile(signature)
+
+
 def _compiled(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+    compiled = numba.njit(
+        cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
+    )(function)
     if kept := getattr(compiled, "_cache", None):  # there is none while numba is switched off
         kept._cache_file = _KeptKernels(kept.cache_path, function)
+        lock = Path(kept.cache_path, f"{function.__module__}.{function.__name__}.lock")
+        compiled.compile = partial(_in_turn, compiled.compile, lock)
     return cast(Function, compiled)
 
 
@@ -83,7 +97,12 @@ def tight_kernel(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """A part of a kernel's inner loop, merged into its caller. It allocates nothing."""
-    options = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
+    options = {
+        "_nrt": False,
+        "forceinline": True,
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+    }
     return cast(Function, numba.njit(error_model="numpy", fastmath=_REORDER, **options)(function))
 
 

@@ -28,8 +28,8 @@ class Listener:
     def file_read(self, path: Path, content: bytes) -> None:
         """Take note of a user's file, as it was read."""
 
-    def foresee(self, stages: Sequence[str]) -> None:
-        """Learn which stages a run is about to go through."""
+    def foresee(self, searches: Sequence[str]) -> None:
+        """Learn which searches a run is going to need: "shaping" and "annealing"."""
 
     def task(self, task: Task) -> AbstractContextManager[object]:
         """Follow a task while the block lasts."""
@@ -118,10 +118,10 @@ def repeat(messages: Iterable[Sequence[str]]) -> None:
         (warn if level == "warning" else assume)(text)
 
 
-def foresee(stages: Sequence[str]) -> None:
-    """Tell the listeners which stages are to come."""
+def foresee(searches: Sequence[str]) -> None:
+    """Tell the listeners which searches are to come."""
     for listener in _listeners.get():
-        listener.foresee(stages)
+        listener.foresee(searches)
 
 
 def note_file(path: Path, content: bytes) -> bytes:

@@ -109,7 +109,7 @@ def run(
         base.needs.refuse_if_too_large(folder.path, on_cluster=bool(cluster))
         with closing(Cluster(cluster) if cluster else Workers()) as pool, folder.claimed():
             store = StageStore(folder.stages)
-            foresee(base.stages)
+            foresee(_searches_of(base))
             try:
                 whole = base.compute(Runner(store), pool)
             except Interrupted as stop:
@@ -125,6 +125,13 @@ def run(
             base.write(folder, whole)
             store.tidy()
             return open_results(folder.path)
+
+
+def _searches_of(base: OneRun) -> list[str]:
+    pushbacks, schedule = base.study.pushbacks, base.study.schedule
+    if not (base.study.pit and pushbacks and schedule and "schedule" in base.stages):
+        return []
+    return ["shaping"] * bool(pushbacks.basis == "npv" or schedule.min_width) + ["annealing"]
 
 
 def _stages_until(names: list[str], until: str | None, folder: Folder) -> list[str]:
