@@ -74,10 +74,23 @@ def _in_turn(load_or_compile: Callable[[Any], Any], lock: Path, signature: Any) 
         return load_or_compile(signature)
 
 
+def _plain(kind: Any) -> Any:
+    """The type of an argument, without its constant value, and with all 64 bits if it is whole."""
+    kind = numba.types.unliteral(kind)
+    return numba.int64 if isinstance(kind, numba.types.Integer) and kind.bitwidth < 64 else kind
+
+
+def _jitted(function: Function, **options: Any) -> Any:
+    """Numba alone would compile a function again for each constant, and each width of integer, that
+    a kernel calls it with."""
+    jitted = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    if typed := getattr(jitted, "get_call_template", None):
+        jitted.get_call_template = lambda kinds, named: typed(tuple(map(_plain, kinds)), named)
+    return jitted
+
+
 def _compiled(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(
-        cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
-    )(function)
+    compiled = _jitted(function, cache=True, nogil=True, **options)
     if kept := getattr(compiled, "_cache", None):  # there is none while numba is switched off
         kept._cache_file = _KeptKernels(kept.cache_path, function)
         lock = Path(kept.cache_path, f"{function.__module__}.{function.__name__}.lock")
@@ -97,13 +110,8 @@ def tight_kernel(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """A part of a kernel's inner loop, merged into its caller. It allocates nothing."""
-    options = {
-        "_nrt": False,
-        "forceinline": True,
-        "no_cpython_wrapper": True,
-        "no_cfunc_wrapper": True,
-    }
-    return cast(Function, numba.njit(error_model="numpy", fastmath=_REORDER, **options)(function))
+    options = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
+    return cast(Function, _jitted(function, fastmath=_REORDER, **options))
 
 
 def on_compiling(callback: Callable[[], None]) -> None:

@@ -80,7 +80,10 @@ def rounded(problem: Problem, by_period: Floats, prices: Floats) -> Solution:
     is_capacity = problem.use.min(axis=(0, 1, 2), initial=0) >= 0
     room = np.where(is_capacity, problem.limits.hard_upper, np.inf)
     arcs = problem.precedence.start, problem.precedence.needed, problem.precedence.lag
-    choices = problem.allowed, preferred_options(problem, prices), problem.use, problem.regime
+    allowed, preferred, use = map(
+        np.ascontiguousarray, (problem.allowed, preferred_options(problem, prices), problem.use)
+    )
+    choices = allowed, preferred, use, problem.regime
     _place(order, arcs, choices, room, period, option)
     return problem.solution(period, option)
 

@@ -133,11 +133,13 @@ def _products(
                 system[row, row, lane] = sill
             for column in range(row):
                 _set_lags(lags, places[row], places[column])
-                system[row, column] = 0.0
+                for lane in range(LANES):
+                    system[row, column, lane] = 0.0
                 add_covariance(model, lags, 1.0, system[row, column])
         for point in range(len(support)):
             for axis in range(3):
-                spot[axis] = support[point, axis]
+                for lane in range(LANES):
+                    spot[axis, lane] = support[point, axis]
             for row in range(most):
                 _set_lags(lags, places[row], spot)
                 add_covariance(model, lags, 1 / len(support), c[row])

@@ -65,8 +65,8 @@ class Master:
 
         arcs = problem.precedence
         pairs = _group_arcs(
-            partition, self.forbidden, problem.options, arcs.start, arcs.needed, arcs.lag
-        )
+            partition, count, self.forbidden, problem.options, arcs.start, arcs.needed, arcs.lag
+        ).reshape(-1, 2)
         programme.at_most(groups[pairs[:, 0]], groups[pairs[:, 1]])
         side = np.zeros(0, int)
         if problem.side is not None:
@@ -98,11 +98,11 @@ def _group_use(
 
 @kernel
 def _group_arcs(
-    partition: Ints, forbidden: Ints, options: int, start: Ints, needed: Ints, lag: Ints
+    partition: Ints, count: int, forbidden: Ints, options: int, start: Ints, needed: Ints, lag: Ints
 ) -> Ints:
-    """Each pair of groups (a, b) in which some node of a needs some node of b, once."""
+    """Each pair of groups (a, b) in which some node of a needs some node of b, once, end to end."""
     layers, size = partition.shape
-    head = np.full(partition.max() + 1, -1, np.int32)  # each group's units, as a linked list
+    head = np.full(count, -1, np.int32)  # each group's units, as a linked list
     link, seen_from = np.empty(size, np.int32), head.copy()
     pairs = [np.int32(0) for _ in range(0)]
 
@@ -127,4 +127,4 @@ def _group_arcs(
                         if layer >= lag[arc] * options:
                             note(group, partition[layer - lag[arc] * options, needed[arc]])
                 unit = link[unit]
-    return np.array(pairs).reshape(-1, 2)
+    return np.array(pairs)
