@@ -14,10 +14,13 @@ SIZES = {
 }
 
 
-def write_study(folder: Path, count: tuple[int, int, int], nodes: list[int]) -> Path:
+def write_study(
+    folder: Path, count: tuple[int, int, int], nodes: list[int], spacing: float | None = None
+) -> Path:
+    """`spacing` is that of the holes."""
     random, size = np.random.default_rng(0), np.multiply(count, (15, 15, 10))
     samples = vertical_holes(
-        random, size[:2], max(50, size[0] / 45), np.arange(size[2] - 5.0, 0, -10)
+        random, size[:2], spacing or max(50, size[0] / 45), np.arange(size[2] - 5.0, 0, -10)
     )
     points = samples[["x", "y", "z"]].to_numpy()
     shape = np.exp(-(((points - size / 2) / size * (4, 4, 1.5)) ** 2).sum(axis=1))
