@@ -17,11 +17,16 @@ def clock(monkeypatch):
 
 
 def test_the_time_left_is_by_the_pace_or_else_by_the_stage(clock):
-    stage, work = Task("The stage", expected=300, start=0), Task("Simulating", 8, start=0)
+    stage = Task("The stage", expected=300, start=0)
+    work = Task("Simulating", 8, within=stage, start=0)
     assert status([stage, work]) == "Simulating: 0%, about 5 min left in this stage"
     clock[0] = 20
     work(), work()
     assert status([stage, work]) == "Simulating: 25%, about 60 s left"
+    other = Task("Kriging", within=stage, start=0)
+    assert status([stage, work, other]).endswith(
+        "60 s left | Kriging: about 5 min left in this stage"
+    )
     clock[0] = 301
     assert status([stage]) == "The stage: longer than expected"
 

@@ -41,7 +41,9 @@ def keeps_precedence(problem, period):
 
 @pytest.mark.parametrize("kinds", KINDS)
 @pytest.mark.parametrize("options", [1, 3])
-def test_the_bound_is_the_full_lp(kinds, options):
+@pytest.mark.parametrize("large", [0, np.inf])
+def test_the_bound_is_the_full_lp(kinds, options, large, monkeypatch):
+    monkeypatch.setattr("orecast.optimize.bound.relaxation.LARGE", large)
     for seed in range(3):
         problem = random_problem(seed, 30, 4, options, kinds)
         wanted, relaxation = best_value(problem, whole=False), relax(problem)
@@ -87,7 +89,30 @@ def test_of_two_equal_options_the_first_stays():
     ]
 
 
-def test_the_thread_count_changes_nothing():
+@pytest.mark.parametrize(
+    ("gaps", "effort", "passes"),
+    [
+        ([0.007, 0.006], 1, 1),  # near enough, and little gained
+        ([0.009, 0.004, 0.003], 1, 2),  # the first pass paid
+        ([0.05, 0.049, 0.048], 1, 2),  # the gap is wide, so all the work is done
+        ([0.05] * 4, 100, 3),  # nothing more is found
+    ],
+)
+def test_a_large_search_stops_once_it_no_longer_pays(gaps, effort, passes, monkeypatch):
+    problem = random_problem(0, 30, 3)
+    relaxation, left = relax(problem), list(gaps)
+
+    def improve(_, start, budget):
+        return replace(start, value=relaxation.bound * (1 - left.pop(0)))
+
+    monkeypatch.setattr(engine.Search, "improve", improve)
+    found = engine.while_it_pays(problem, relaxation, Budget(1e4), 1, 0, effort)
+    assert not left and found.value == pytest.approx(relaxation.bound * (1 - gaps[passes]))
+
+
+@pytest.mark.parametrize("many", [0, np.inf])
+def test_the_thread_count_changes_nothing(many, monkeypatch):
+    monkeypatch.setattr(engine, "MANY", many)
     problem, periods = random_problem(1, 200, 5, 2, ("soft",)), []
     for count in (1, 3):
         with using_threads(count):

@@ -57,7 +57,8 @@ class LongTermSettings(Settings):
     frontier: list[Share] = []
     """Further values of `risk_aversion` to solve, for the chart of mean against downside."""
     effort: Annotated[float, Field(gt=0, le=1000)] = 1
-    """The work of each search, as a multiple of the standard."""
+    """The most work of each search, as a multiple of the standard. Above 1, a search also goes on
+    for smaller gains."""
     time_limit: Positive | None = None
     """Or the seconds for each search. Results then depend on the machine."""
 

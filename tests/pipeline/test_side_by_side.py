@@ -1,0 +1,88 @@
+"""Plans that are made at once give what they would give one after another."""
+
+import os
+import signal
+import sys
+import threading
+
+import pytest
+from studies import write_plain_demo
+
+import orecast
+from orecast.core.messages import Messages, listening, warn
+from orecast.core.threads import thread_count, thread_map, using_threads
+from orecast.pipeline.workers import Workers
+
+
+def test_messages_and_the_error_come_in_the_order_of_the_jobs():
+    second_is_done = threading.Event()
+
+    def first():
+        assert second_is_done.wait(20)
+        warn("first")
+        raise ValueError("of the first")
+
+    def second():
+        warn("second")
+        second_is_done.set()
+        raise ValueError("of the second")
+
+    with (
+        using_threads(2),
+        listening(heard := Messages(), alone=True),
+        pytest.raises(ValueError, match="of the first"),
+    ):
+        Workers().side_by_side("Plans", [first, second])
+    assert [text for _, text in heard.heard] == ["first", "second"]
+
+
+def test_the_last_job_takes_over_the_threads_of_those_that_are_done():
+    both, counts = threading.Barrier(2, timeout=20), []
+
+    def job(is_last):
+        counts.append(thread_count())
+        both.wait()
+        for _ in range(2000 * is_last):
+            if thread_count() > 3 or threading.Event().wait(0.01):
+                return thread_count()
+
+    with using_threads(6):
+        assert thread_map(job, [False, True]) == [None, 6] and counts == [3, 3]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_reaches_the_jobs_in_hand_and_starts_no_other():
+    workers, seen, both = Workers(), [], threading.Barrier(2, timeout=20)
+
+    def job():
+        if both.wait() == 0:
+            os.kill(os.getpid(), signal.SIGINT)
+        seen.append(workers.stop.wait(20))
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with using_threads(2), pytest.raises(KeyboardInterrupt):
+        workers.side_by_side("Plans", [job] * 3)
+    signal.signal(signal.SIGINT, before)
+    assert seen == [True, True]
+
+
+@pytest.mark.usefixtures("no_report")
+def test_the_plans_of_a_study_are_the_same_on_any_workers(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    study = write_plain_demo("pit", tmp_path)
+    settings = {
+        **{"grid.block_size": [50, 45, 33], "grid.count": [16, 16, 5]},
+        **{"simulation.realizations": 6, "simulation.held_out": 3, "schedule.effort": 0.02},
+        "schedule.plans": ["kriged", "etype", "stochastic"],
+        "pushbacks": {"basis": "npv", "count": 2, "min_width": 90},
+    }
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "processes": False}
+    one = orecast.run(study, tmp_path / "one", settings=settings, workers=1)
+    three = orecast.run(study, tmp_path / "three", settings=settings, workers=3)
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster:
+        far = orecast.run(
+            study, tmp_path / "far", settings=settings, cluster=cluster.scheduler_address
+        )
+    for other in (three, far):
+        assert other.summary | {"seconds": 0} == one.summary | {"seconds": 0}
+        assert other.blocks.equals(one.blocks)
