@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -88,10 +89,12 @@ single_threaded_algebra = _SingleThreadedAlgebra()
 
 def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """`function` of each item, in order. Nested calls share out the threads of the outer one."""
-    work = list(items)
+    work, done = deque(items), []
+    while work and min(thread_count(), len(work)) == 1:  # until more threads come free
+        done.append(function(work.popleft()))
+    if not work:
+        return done
     count = min(thread_count(), len(work))
-    if count <= 1:
-        return [function(item) for item in work]
     pool, share = ThreadPoolExecutor(count), shared_among(len(work))
     try:
         futures = [pool.submit(copy_context().run, share.run, function, item) for item in work]
@@ -102,6 +105,6 @@ def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> lis
                     future.result(timeout=0.2)
                 except TimeoutError:
                     continue
-        return [future.result() for future in futures]
+        return done + [future.result() for future in futures]
     finally:
         pool.shutdown(cancel_futures=True)

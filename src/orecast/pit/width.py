@@ -1,6 +1,6 @@
 """Mining width: which blocks of a bench lie in no square of that width."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -62,6 +62,14 @@ class Width:
 
     def widened(self, cells: Mask, within: Mask) -> Mask:
         """The cells, and around each narrow one the square `within` that adds the fewest."""
+        benches = self.narrow(cells).reshape(self.grid.shape).any(axis=(1, 2))
+        own, found = np.repeat(benches, self.grid.size // len(benches)), cells.copy()
+        if benches.any():  # the others stay as they are
+            grid = replace(self.grid, count=(*self.grid.count[:2], int(benches.sum())))
+            found[own] = Width(grid, self.solid[own], self.length)._widened(cells[own], within[own])
+        return found
+
+    def _widened(self, cells: Mask, within: Mask) -> Mask:
         have = ndimage.uniform_filter(
             (cells | ~self.solid).reshape(self.grid.shape) * 1.0, self.size
         )

@@ -20,15 +20,15 @@ def seconds_of(study: Study, data: GeologyData) -> dict[str, float]:
             simulation.realizations + (simulation.held_out or 0),
         )
         nodes = blocks * float(np.prod(simulation.nodes_per_block or [1]))
-        simulating = grades * rocks + 2.2e-7 * nodes * every * (grades * rocks + 2 * (rocks - 1))
+        simulating = grades * rocks + 1.3e-7 * nodes * every * (grades * rocks + 2 * (rocks - 1))
     plans = len(study.schedule.plans or []) + len(study.schedule.given) if study.schedule else 0
     seconds = {
         "statistics": grades * (2.5 * rocks + 6e-5 * len(samples or ())) + 8 * (rocks > 1),
-        "kriging": 1.6e-5 * blocks * grades,
+        "kriging": 1e-5 * blocks * grades,
         "simulation": simulating,
         "checks": 5e-6 * blocks * grades,
         **dict.fromkeys(("classification", "resource_shell", "resources", "given"), 3e-6 * blocks),
-        "pit": blocks * (4e-6 + 6e-7 * planning * bool(study.pit and study.pit.each_realization)),
+        "pit": blocks * (4e-6 + 2.5e-7 * planning * bool(study.pit and study.pit.each_realization)),
         "levels": 5e-7 * blocks * (planning + 1),
         "risk": plans * (0.5 + 1e-7 * blocks * every),
         "future_data": 3.0 * grades,
@@ -43,7 +43,7 @@ def _searches(study: Study, blocks: int, planning: int) -> dict[str, float]:
         return {"short_term": 8 + 13 * study.short_term.effort * (2 + bool(study.ore_control))}
     if not (schedule := study.schedule):
         return {}
-    usual = 8 * (blocks / 1e5) ** 0.5 if study.cave else 22 * (blocks / 2.3e4) ** 0.3
+    usual = 8 * (blocks / 1e5) ** 0.5 if study.cave else 12 * (blocks / 2.3e4) ** 0.3
     usual = schedule.time_limit or usual * min(blocks / 3e3, 1) * (0.3 + 0.7 * schedule.effort)
     is_shaped = bool(study.pushbacks and study.pushbacks.basis == "npv")
     plans = sum(1.5 if name in ("stochastic", "variance") else 1 for name in schedule.plans or [])

@@ -33,6 +33,8 @@ LEAST_PACING = 6e6
 MOST_BLOCKS = 25_000
 """A larger pit is shaped on coarser blocks first."""
 COLD, GOAL, STEPS, STARTS = 0.08, 0.6 * NARROW_ALLOWANCE, 200, 8
+REFININGS, PAYS = 5, 0.002
+"""A design from coarser blocks is cooled up to so often, while each cooling gains such a share."""
 MEMORY = 15
 """The steps over which chains are compared."""
 
@@ -69,9 +71,11 @@ class _Chain:
         is_connected: bool,
         seed: tuple[int, ...],
         benches_in_one: int = 1,
+        may_grow: bool = True,
     ) -> None:
         self.frame, self._is_connected, site = frame, is_connected, frame.site
-        self._pace = worth.pace(pits_of(site, number, frame.count), benches_in_one)
+        self._pace_in = partial(worth.pace, benches_in_one=benches_in_one)
+        self._pace = self._pace_in(pits_of(site, number, frame.count, may_grow))
         self.shape, sums = frame.shape(number, seed)
         self.plan = first_sequence(self._pace, sums, self._pace.most_mined)
         mined = number[site.free & site.solid] > 0
@@ -106,9 +110,17 @@ class _Chain:
             self.plan = self.plan._replace(sums=sums)
         return self
 
+    def _wait_in_its_own_pits(self, budget: Budget) -> None:
+        """A pushback that has moved into another pit must now wait for those there."""
+        frame = self.frame
+        pace = self._pace_in(pits_of(frame.site, frame.number(self.shape), frame.count, True))
+        if not np.array_equal(pace.before, self._pace.before):
+            self._pace, self.plan = pace, first_sequence(pace, self.plan.sums, pace.most_mined)
+            self.lately[0] = self.paced(budget).value
+
     def fork(self, seed: tuple[int, ...]) -> "_Chain":
         """A copy that goes its own way."""
-        other = deepcopy(self, {id(self.frame): self.frame})
+        other = deepcopy(self, {id(each): each for each in (self.frame, self._pace_in)})
         other.shape.rng[:] = np.random.SeedSequence(seed).generate_state(1, np.uint64)
         return other
 
@@ -122,6 +134,7 @@ class _Chain:
     def run(self, budget: Budget, course: Course) -> "_Chain":
         """Cool with its share of the budget, mend, and go on a little with every pushback whole."""
         self.cool(budget.share(0.95 * course.share), *course.heat, course.narrow).connect()
+        self._wait_in_its_own_pits(budget)
         cold, goal = course.heat[1], course.narrow[1]
         return self.cool(budget.share(0.05 * course.share), cold, cold, (goal, goal), True)
 
@@ -262,13 +275,26 @@ def _from_coarse(
     number = within_slopes(site, number * site.free)
     frame, budget = Frame(site, count), _budget(site, effort)
 
-    def refine(at: int) -> _Chain:
+    def first(at: int) -> _Chain:
         chain = _Chain(frame, worth, number, is_connected, (effort.seed, 99, at))
         chain.narrow_cost = chain.usual_block
-        chain.cool(budget.share(0.01), 10, COLD, None)
-        return chain.run(budget, Course(0.6, (0.3 * (1 + 2 * at), COLD), (2 * GOAL, GOAL)))
+        return chain.cool(budget.share(0.01), 10, COLD, None)
 
-    return frame.number(max(thread_map(refine, range(2)), key=lambda each: each.merit).shape)
+    def refined(chains: list[_Chain], at: int) -> _Chain:
+        course = Course(0.6 / REFININGS, (0.3 * (1 + 2 * at), COLD), (2 * GOAL, GOAL))
+        return chains[at].run(budget, course)
+
+    chains, best = thread_map(first, range(2)), None
+    for turn in range(REFININGS):
+        searched(turn / REFININGS, best.value if best else None)
+        found = max(thread_map(partial(refined, chains), range(2)), key=lambda each: each.merit)
+        gain = found.merit - best.merit if best else np.inf
+        best = found if best is None or gain > 0 else best
+        if gain < PAYS * abs(best.value) / max(effort.work, 1) ** 2:
+            break
+        chains = [best.fork((effort.seed, 95, turn, at)) for at in range(2)]
+    assert best is not None
+    return frame.number(best.shape)
 
 
 def _widened_shells(site: Site, shells: Ints, count: int) -> Ints:
@@ -296,10 +322,10 @@ def shape_pushbacks(
     if max(factors) == 1 or not len((coarse := site.coarsened(factors)).table):
         number = _searched(site, worth, *terms, 1)
     else:
-        number = _searched(coarse, worth, *terms, factors[2])[site.parents(factors)]
-        number = _from_coarse(site, worth, number, *terms)
+        number = _searched(coarse, worth, count, is_connected, effort.lesser(0.5), factors[2])
+        number = _from_coarse(site, worth, number[site.parents(factors)], *terms)
     designs = [mended(site, number, count, is_connected)]
-    if max(factors) == 1 and shells.any():
+    if max(factors) == 1 and shells.any() and rival is None:  # a rival has met them already
         designs.append(mended(site, _widened_shells(site, shells, count), count, is_connected))
     if rival is not None:
         designs.append(mended(site, within_slopes(site, rival * site.free), count, is_connected))
@@ -321,6 +347,8 @@ def schedule_slices(site: Site, worth: Worth, number: Ints, effort: Effort) -> F
     frame, budget = Frame(site, int(number.max())), _budget(site, effort)
 
     def run(at: int) -> _Chain:
-        return _Chain(frame, worth, number, False, (effort.seed, 98, at)).paced(budget)
+        return _Chain(frame, worth, number, False, (effort.seed, 98, at), may_grow=False).paced(
+            budget
+        )
 
     return max(thread_map(run, range(2)), key=lambda each: each.value).dug()

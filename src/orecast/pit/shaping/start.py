@@ -138,9 +138,9 @@ def first_design(site: Site, count: int, heading: float | None) -> Ints:
     return within_slopes(site, number)
 
 
-def pits_of(site: Site, number: Ints, count: int) -> Ints:
-    """For each pushback, the separate pit that it lies in."""
-    pit = bodies(site, number > 0)
-    return np.array(
-        [np.bincount(pit[number == each], minlength=1).argmax() for each in range(1, count + 1)]
-    )
+def pits_of(site: Site, number: Ints, count: int, may_grow: bool) -> Ints:
+    """For each pushback, the separate pit that it lies in. Pits that may grow into each other count
+    as one, or a pushback could spread beneath another that it does not wait for."""
+    pit = bodies(site, (number > 0) | (site.free & may_grow))
+    own = [pit[(number == each) & site.solid] for each in range(1, count + 1)]
+    return np.array([np.bincount(each, minlength=1).argmax() for each in own])
