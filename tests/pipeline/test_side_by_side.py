@@ -6,11 +6,14 @@ import sys
 import threading
 
 import pytest
-from studies import write_plain_demo
+from studies import section_study, write_plain_demo
 
 import orecast
-from orecast.core.messages import Messages, listening, warn
+from orecast.core.errors import Interrupted
+from orecast.core.messages import Messages, listening, progress, searched, warn
+from orecast.core.stop import Stop
 from orecast.core.threads import thread_count, thread_map, using_threads
+from orecast.pipeline.cluster import Cluster
 from orecast.pipeline.workers import Workers
 
 
@@ -86,3 +89,39 @@ def test_the_plans_of_a_study_are_the_same_on_any_workers(tmp_path):
     for other in (three, far):
         assert other.summary | {"seconds": 0} == one.summary | {"seconds": 0}
         assert other.blocks.equals(one.blocks)
+
+
+def search_until_stopped():
+    with progress("Searching"):
+        searched(0.5, 99.0, 100.0)
+        for _ in range(3000):
+            if Stop().is_set():
+                raise Interrupted("the best so far")
+            threading.Event().wait(0.01)
+
+
+def test_a_search_on_a_cluster_shows_its_gap_and_hands_in_its_best(monkeypatch):
+    distributed, notes = pytest.importorskip("distributed"), []
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "processes": False}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster:
+        workers = Cluster(cluster.scheduler_address)
+
+        def tell(note):
+            notes.append(note)
+            if note:
+                workers.stop.set()
+
+        monkeypatch.setattr("orecast.pipeline.cluster.tell", tell)
+        with pytest.raises(Interrupted) as stop:
+            workers.side_by_side("Plans", [search_until_stopped] * 2)
+        workers.close()
+    assert stop.value.best == "the best so far"
+    assert "Searching: 50%, value 99, gap 1.00%" in "".join(notes)
+
+
+def test_a_plan_that_cannot_be_made_is_named(tmp_path):
+    poor = [[[0.5] * 6] * 2, [[0.6] * 6] * 2]
+    study = section_study([[2] * 6] * 2, poor, schedule__plans=["estimate", "etype"])
+    study["destinations"]["mill"] |= {"min_feed": 1000, "blend": {"cu": {"min": 1}}}
+    with pytest.raises(orecast.InfeasibleError, match="That is for the etype plan"):
+        orecast.run(study, tmp_path)

@@ -8,7 +8,7 @@ from typing import Any
 from orecast.cli import warm_up
 from orecast.core.errors import OrecastError
 from orecast.core.messages import Level, Listener, listening
-from orecast.core.tasks import SlowLines, Task, Ticker, status
+from orecast.core.tasks import PATIENCE, SlowLines, Task, Ticker, status
 
 
 class Console(Listener):
@@ -47,8 +47,8 @@ class Console(Listener):
         """Show its progress while it runs, and its time when it is done, unless it is a stage."""
         with self._ticker.following(task):
             yield
-        is_inner = task.within is not None and task.within.expected is None
-        if task.expected is None and not (is_inner and self._live):
+        is_inner = any(each.expected is None for each in task.around)
+        if task.expected is None and (not is_inner or task.seconds > PATIENCE):
             print(f"{task.label}: {task.seconds:.1f} s", file=sys.stderr, flush=True)
 
 
@@ -61,14 +61,15 @@ class _LiveLine:
     def __call__(self, tasks: list[Task]) -> None:
         from rich import progress
         from rich.console import Console as Terminal
+        from rich.table import Column
 
         if not tasks:
             self._bars = self._bars and self._bars.stop()
             return
         if self._bars is None:
             columns = (
-                progress.BarColumn(20),
-                progress.TextColumn("{task.description}", markup=False),
+                progress.BarColumn(10),
+                progress.TextColumn("{task.description}", markup=False, table_column=Column()),
             )
             terminal = Terminal(stderr=True, markup=False)
             self._bars = progress.Progress(
@@ -76,7 +77,7 @@ class _LiveLine:
             )
             self._bars.add_task("", total=1)
             self._bars.start()
-        share, text = tasks[-1].share or 0, status(tasks)
+        share, text = tasks[-1].share or 0, status(tasks, "\n")
         self._bars.update(self._bars.task_ids[0], completed=share, description=text, refresh=True)
 
 

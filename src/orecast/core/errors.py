@@ -102,6 +102,9 @@ class Interrupted(KeyboardInterrupt):
         super().__init__()
         self.best = best
 
+    def __reduce__(self) -> tuple[type, tuple[Any]]:
+        return Interrupted, (self.best,)
+
 
 class VerificationError(OrecastError):
     """A plan breaks a rule or beats its bound. This is a fault in Orecast."""

@@ -142,6 +142,12 @@ def progress(label: str, total: int | None = None, expected: float | None = None
         yield task
 
 
+def tell(note: str) -> None:
+    """Show a note beside the task in hand."""
+    if task := _task.get():
+        task.note = note
+
+
 def searched(share: float | None, value: float | None = None, bound: float = math.nan) -> None:
     """Tell the task in hand how far its search has come, with its best value and any bound."""
     if (task := _task.get()) is None:

@@ -4,6 +4,19 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+_further: ContextVar[threading.Event | None] = ContextVar("further stop", default=None)
+
+
+@contextmanager
+def stopped_by(event: threading.Event) -> Iterator[None]:
+    """Within the block, every `Stop` counts as set once the event is."""
+    token = _further.set(event)
+    try:
+        yield
+    finally:
+        _further.reset(token)
 
 
 class Stop(threading.Event):
@@ -11,6 +24,10 @@ class Stop(threading.Event):
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Stop, ()  # a task on another machine gets a fresh one
+
+    def is_set(self) -> bool:
+        """Whether to stop."""
+        return super().is_set() or bool((further := _further.get()) and further.is_set())
 
     @contextmanager
     def at_ctrl_c(self) -> Iterator[None]:

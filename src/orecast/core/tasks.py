@@ -40,6 +40,11 @@ class Task:
         self.share = min(share, 1.0)
 
     @property
+    def around(self) -> list["Task"]:
+        """The tasks that it is part of, from the innermost."""
+        return [self.within, *self.within.around] if self.within else []
+
+    @property
     def seconds(self) -> float:
         """So far."""
         return time.perf_counter() - self.start
@@ -64,24 +69,20 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
-def status(tasks: list[Task]) -> str:
-    """Of each task that has no other within it."""
+def status(tasks: list[Task], between: str = " | ") -> str:
+    """Of each task that has no other within it, and before them of any that counts its steps."""
     outer = {each.within for each in tasks}
-    return " | ".join(_status_of(each) for each in tasks if each not in outer)
+    return between.join(_status_of(each) for each in tasks if each not in outer or each.total)
 
 
-def _status_of(inner: Task) -> str:
+def _status_of(task: Task) -> str:
     """The time left is the first that it, or a task around it, knows."""
-    known: Task | None = inner
-    parts = []
-    if inner.share is not None and inner.share < 0.999:
-        parts.append(f"{inner.share:.0%}")
-    while known and known.left is None:
-        known = known.within
+    parts = [f"{task.share:.0%}"] if task.share is not None and task.share < 0.999 else []
+    known = next((each for each in (task, *task.around) if each.left is not None), None)
     if known and (left := known.left) is not None:
         scope = " in this stage" * (known.expected is not None)
         parts.append(f"about {duration(left)} left{scope}" if left > 0 else "longer than expected")
-    return f"{inner.label}: {', '.join([*parts, *filter(None, [inner.note])]) or 'working'}"
+    return f"{task.label}: {', '.join([*parts, *filter(None, [task.note])]) or 'working'}"
 
 
 class Ticker:

@@ -103,7 +103,8 @@ class BlocksFile(SectionDialect):
     reblock: Parts | None = None
     """Join this many blocks along x, y and z into one."""
     held_out: Annotated[int, Field(ge=0)] | None = None
-    """How many of the last realizations are kept from every optimiser. By default a third."""
+    """How many of the last realizations are kept from every optimiser. By default a third, or
+    none where no plan is made."""
 
 
 class Grade(Settings):

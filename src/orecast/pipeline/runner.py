@@ -90,7 +90,8 @@ class Runner:
             discard(folder)
         folder.mkdir(parents=True, exist_ok=True)
         expected = self.expected.get(stage.name, 0.0)
-        with listening(heard := Messages()), progress(f"The stage {stage.name}", None, expected):
+        label = f"The {stage.name.replace('_', ' ')} stage"
+        with listening(heard := Messages()), progress(label, None, expected):
             if workers := self._remote.get(stage.name):
                 place = stage.compute.__module__, stage.compute.__name__
                 (made,) = workers.map(stage.name, partial(_computed, *place, args, kwargs), [None])

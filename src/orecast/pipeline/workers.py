@@ -1,4 +1,4 @@
-"""Where independent tasks run: on this machine's threads, or on a dask cluster."""
+"""Where independent tasks run: on this machine's threads, unless they are a `Cluster`'s."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -8,11 +8,10 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar
 
-from orecast.core.errors import InputError
-from orecast.core.extras import extra
+from orecast.core.errors import OrecastError
 from orecast.core.messages import Messages, holding_messages, listening, progress, repeat
 from orecast.core.stop import Stop
-from orecast.core.threads import shared_among, thread_count, thread_map, using_threads
+from orecast.core.threads import shared_among, thread_count, thread_map
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -24,11 +23,6 @@ def _task(function: Callable[[Item], Result], item: Item) -> tuple[Result, Heard
     heard = Messages()
     with listening(heard, alone=True):
         return function(item), heard.heard
-
-
-def _remote_task(function: Callable[[Item], Result], item: Item) -> tuple[Result, Heard]:
-    with using_threads(1):
-        return _task(function, item)
 
 
 @dataclass
@@ -90,9 +84,12 @@ class Workers:
                     while not wait([running[0]], timeout=0.2).done:
                         pass  # Windows takes Ctrl-C between waits
                     yield running.popleft().result()
-        finally:
-            if running:  # the run has failed, and need not wait for its searches
+        except BaseException as error:
+            # The run need not wait for its searches, unless only one of its cases may have failed.
+            if running and not isinstance(error, OrecastError):
                 self.stop.set()
+            raise
+        finally:
             pool.shutdown(cancel_futures=True)
 
     @property
@@ -102,57 +99,3 @@ class Workers:
 
     def close(self) -> None:
         """Let go of the workers."""
-
-
-class Cluster(Workers):
-    """Runs the same tasks on a dask.distributed cluster, which reruns those of a lost worker."""
-
-    def __init__(self, address: str) -> None:
-        super().__init__()
-        distributed = extra("distributed", "cluster", "--cluster")
-        try:
-            self._client = distributed.Client(address, timeout=10, set_as_default=False)
-            self._client.wait_for_workers(1, timeout=600)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"--cluster {address}: no scheduler with workers answers there ({error})."
-            ) from None
-
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return Workers, ()  # a task on the cluster runs its own tasks where it is
-
-    @property
-    def slots(self) -> int:
-        """How many tasks can run at once."""
-        return max(int(sum(self._client.nthreads().values())), 1)
-
-    def side_by_side(self, label: str, jobs: Sequence[Callable[[], Result]]) -> list[Result]:
-        """Each is a task. One alone stays here, where it has more than one thread."""
-        if len(jobs) <= 1:
-            return [job() for job in jobs]
-        return list(self.map(label, lambda at: jobs[at](), range(len(jobs))))
-
-    def _results(
-        self, function: Callable[[Item], Result], work: list[Item]
-    ) -> Iterator[tuple[Result, Heard]]:
-        import warnings
-
-        import cloudpickle
-        import dask
-
-        # The function travels once, as a task's result that the scheduler can make again.
-        with warnings.catch_warnings(action="ignore"):
-            shared = self._client.compute(
-                dask.delayed(cloudpickle.loads)(cloudpickle.dumps(function))
-            )
-        running, waiting = deque[Any](), deque(work)
-        while waiting or running:
-            while waiting and len(running) < 2 * self.slots:
-                running.append(
-                    self._client.submit(_remote_task, shared, waiting.popleft(), pure=False)
-                )
-            yield running.popleft().result()
-
-    def close(self) -> None:
-        """Disconnect, and leave the cluster running."""
-        self._client.close()

@@ -63,7 +63,7 @@ class Width:
     def widened(self, cells: Mask, within: Mask) -> Mask:
         """The cells, and around each narrow one the square `within` that adds the fewest."""
         benches = self.narrow(cells).reshape(self.grid.shape).any(axis=(1, 2))
-        own, found = np.repeat(benches, self.grid.size // len(benches)), cells.copy()
+        own, found = np.repeat(benches, self.grid.size // benches.size), cells.copy()
         if benches.any():  # the others stay as they are
             grid = replace(self.grid, count=(*self.grid.count[:2], int(benches.sum())))
             found[own] = Width(grid, self.solid[own], self.length)._widened(cells[own], within[own])

@@ -29,6 +29,8 @@ class PlanInHand:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if isinstance(error, Interrupted) and isinstance(error.best, PlanInHand):
+            self._held = error.best._held or self._held  # a cluster's worker has its own copy
         if isinstance(error, KeyboardInterrupt):
             raise Interrupted(self) from None
 
@@ -45,7 +47,7 @@ class PlanInHand:
             with suppress(VerificationError):
                 verify(stop.best)
                 self.hold(name, stop.best.plan)
-            raise
+            raise Interrupted(self) from None
 
     def write(self, folder: Path) -> None:
         """Leave the plan beside the earlier results, which stay as they are."""

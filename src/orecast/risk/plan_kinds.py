@@ -1,9 +1,11 @@
 """The kinds of long-term plan, and what each is made on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Self, TypeVar
 
+from orecast.core.errors import InfeasibleError
 from orecast.core.messages import Listener, listening
 from orecast.core.model import BlockModel
 from orecast.core.plan import Plan
@@ -66,3 +68,19 @@ def planned_together(
     if settings.time_limit:
         return [job() for job in jobs]
     return workers.side_by_side("Scheduling the plans", jobs)
+
+
+@contextmanager
+def naming_the_plan(name: str, settings: LongTermSettings) -> Iterator[None]:
+    """Where one of several plans cannot be made, the others may still be."""
+    try:
+        yield
+    except InfeasibleError as error:
+        if len(settings.plans or []) < 2:
+            raise
+        usual = "" if error.proven else "More effort may find it."
+        note = (
+            f"{error.note or usual} That is for the {name} plan, on its own grades: the others may "
+            "be possible without it in schedule.plans."
+        )
+        raise InfeasibleError(error.misses, error.proven, note.strip()) from None

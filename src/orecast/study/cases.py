@@ -9,14 +9,25 @@ import numpy as np
 import pandas as pd
 
 from orecast.core.errors import InputError, OrecastError
-from orecast.core.messages import Listener, assume, listening, warn
+from orecast.core.messages import (
+    Listener,
+    Messages,
+    assume,
+    holding_messages,
+    listening,
+    progress,
+    tell,
+    warn,
+)
 from orecast.core.model import Realizations
 from orecast.core.settings import flattened
+from orecast.core.tasks import Task
 from orecast.core.threads import thread_count, using_threads
 from orecast.core.validation_errors import validated
+from orecast.pipeline.cluster import Cluster
 from orecast.pipeline.runner import Runner, StageStore
 from orecast.pipeline.stage import Shown
-from orecast.pipeline.workers import Cluster, Workers
+from orecast.pipeline.workers import Workers
 from orecast.results.folder import Folder
 from orecast.results.publish import gathered
 from orecast.risk.revaluing import most_factors
@@ -79,15 +90,20 @@ class Cases:
         """One that fails does not stop the others. On a cluster, each search is a task there."""
         remote = {"schedule": pool} if isinstance(pool, Cluster) else None
 
-        def attempt(job: Callable[[Runner], Result]) -> Result | OrecastError:
-            with listening(Listener(), alone=True):
-                try:
+        def attempt(job: Callable[[Runner], Result], step: Task) -> Result | OrecastError:
+            try:
+                with holding_messages(Messages()):
                     return job(Runner(store, remote))
-                except OrecastError as error:
-                    return error
+            except OrecastError as error:
+                return error
+            finally:
+                step()
 
-        with using_threads(max(pool.slots, thread_count())):
-            return list(Workers(pool.stop).map(label, attempt, jobs)) if jobs else []
+        if not jobs:
+            return []
+        with using_threads(max(pool.slots, thread_count())), progress(label, len(jobs)) as step:
+            attempts = [partial(attempt, job, step) for job in jobs]
+            return Workers(pool.stop).side_by_side(label, attempts)
 
     def _run(
         self, folder: Folder, store: StageStore, pool: Workers
@@ -95,6 +111,7 @@ class Cases:
         def job(name: str, runner: Runner) -> Run:
             case, own = self._cases.pop(name), Folder(folder.path / FOLDER / name)
             own.refuse_to_replace(files_of(case.written))
+            tell(f"now {name}")
             whole = case.compute(runner, pool)
             with own.claimed():
                 case.write(own, whole)

@@ -9,8 +9,9 @@ from typing import Any
 from orecast.core.errors import InfeasibleError, InputError, Interrupted, suggest
 from orecast.core.messages import foresee, listening, warn
 from orecast.core.threads import single_threaded_algebra, using_threads
+from orecast.pipeline.cluster import Cluster
 from orecast.pipeline.runner import Runner, StageStore
-from orecast.pipeline.workers import Cluster, Workers
+from orecast.pipeline.workers import Workers
 from orecast.results.folder import Folder
 from orecast.results.stored import Results, open_results
 from orecast.risk.interruption import PlanInHand

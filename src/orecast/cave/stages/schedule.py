@@ -26,7 +26,7 @@ from orecast.optimize.solve import Effort
 from orecast.pipeline.stage import Shown, Staged, stage
 from orecast.risk.evaluate_plans import Evaluator
 from orecast.risk.interruption import PlanInHand
-from orecast.risk.plan_kinds import Basis, Schedules, frontier_of, planned_together
+from orecast.risk.plan_kinds import Basis, Schedules, frontier_of, naming_the_plan, planned_together
 from orecast.risk.scenarios import Planning
 from orecast.risk.settings import LongTermSettings
 
@@ -76,7 +76,7 @@ def cave_schedule(
                 shares = fixed.shares_of(footprint, in_place.sum(axis=1))
                 problem = replace(problem, fixed=shares * problem.tonnes[:, None])
             verify = partial(_verified, evaluator, basis)
-            with in_hand.searching(name, partial(verify, problem)):
+            with naming_the_plan(name, settings), in_hand.searching(name, partial(verify, problem)):
                 made = _search(problem, cave.grid, effort, evaluator)
         made = replace(made, plan=with_shut_off(made.plan, cave, basis.model, economics))
         shown.append("objective", verify(problem, made), plan=name)

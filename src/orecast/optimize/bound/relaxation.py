@@ -71,7 +71,7 @@ def relax(
     partition = _split(coarsest, first_shells(problem) if shells is None else shells)
     reached, effort, is_hard = -np.inf, 0.0, len(problem.limits.names) > FEW_RESOURCES
     coefficients, is_large = 0, len(problem) * problem.periods > LARGE
-    margin = 0.0
+    margin, least = 0.0, _least_value(problem)
     for _ in range(MOST_ROUNDS):
         model = master.model(partition)
         solver = Solver(model.programme, presolve="off")
@@ -88,7 +88,7 @@ def relax(
         if not is_promising:
             chosen_layer = pricer.choose(prices, damped=is_hard)
         bound = pricer.bound
-        searched(None, None, bound)
+        searched(None, None, bound if bound > least else np.nan)
         effort += (solver.nonzeros + len(problem) * problem.periods / 5) / EASY * is_hard
         gap = min(CONVERGED * max(effort, 1) ** 5, NEAR_ENOUGH * max(effort / 10, 1) ** 2)
         coefficients += solver.nonzeros
@@ -110,7 +110,7 @@ def relax(
     breach = problem.limits.breach(load)
     breach[np.abs(breach) < 1e-6 * problem.scale] = 0
     best = prices if pricer.best_prices is None else pricer.best_prices
-    return Relaxation(bound, prices, taken, breach, bound < _least_value(problem), side, best)
+    return Relaxation(bound, prices, taken, breach, bound < least, side, best)
 
 
 def bound_at(problem: Problem, prices: Floats) -> float:

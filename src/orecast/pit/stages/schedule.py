@@ -32,7 +32,7 @@ from orecast.pit.stages.variance import variance_plan, variation_of
 from orecast.pit.verify import pit_faults
 from orecast.risk.evaluate_plans import Evaluator
 from orecast.risk.interruption import PlanInHand
-from orecast.risk.plan_kinds import Basis, Schedules, frontier_of, planned_together
+from orecast.risk.plan_kinds import Basis, Schedules, frontier_of, naming_the_plan, planned_together
 from orecast.risk.scenarios import Planning
 
 
@@ -151,7 +151,10 @@ class _Scheduler:
             (basis.scenarios, _least_feed(own, basis)),
             partial(self._search, basis, shown),
         )
-        with self.in_hand.searching(name, partial(_verify_unfinished, verify)):
+        with (
+            naming_the_plan(name, mine.settings),
+            self.in_hand.searching(name, partial(_verify_unfinished, verify)),
+        ):
             own, planner, made = shaped_search(name, own, self.shells, terms, self.effort, search)
         found, (plan, gain) = verify(made), self._completed(name, made.plan)
         found.loc[found.term.isin(["promised NPV", "objective"]), "amount"] += gain
