@@ -1,8 +1,8 @@
-"""Whole runs, here and at release 0.1.0: the first of all, and the oil sands.
+"""Whole runs, here and at release 0.1.0: the first of all, the oil sands, and a large pit.
 
-python benchmarks/waiting.py [first] [oil-sands]
+python benchmarks/waiting.py [first] [oil-sands] [large]
 
-`oil-sands` alone includes the time to compile.
+Without `first`, the others include the time to compile.
 """
 
 import json
@@ -12,6 +12,7 @@ import tempfile
 from pathlib import Path
 
 from common import example, header, row, source_at, whole_process
+from porphyry import SIZES, write_study
 
 
 def seconds_of(source: Path, kernels: Path, *arguments: object) -> float:
@@ -20,7 +21,7 @@ def seconds_of(source: Path, kernels: Path, *arguments: object) -> float:
 
 
 with tempfile.TemporaryDirectory() as name:
-    folder, jobs = Path(name), sys.argv[1:] or ["first", "oil-sands"]
+    folder, jobs = Path(name), sys.argv[1:] or ["first", "oil-sands", "large"]
     sources = {"0.1.0": source_at("279efe5", folder), "here": Path(__file__).parents[1] / "src"}
     if "first" in jobs:
         header("The pit demo", "First run, s", "Second run, s", "Extra wait, s")
@@ -39,3 +40,12 @@ with tempfile.TemporaryDirectory() as name:
             seconds = seconds_of(sources[at], folder / at, "run", study, *options)
             plans = json.loads((out / "summary.json").read_text())["plans"].values()
             row(at, workers, f"{seconds:.0f}", ", ".join(f"{each['gap']:.2%}" for each in plans))
+    if "large" in jobs:
+        header("5 million blocks", "Kriging, s", "Simulation, s", "Pit, s", "The pit's value")
+        study = write_study(folder / "large", *SIZES["large"])
+        for at, source in sources.items():
+            out = folder / f"large-{at}"
+            seconds_of(source, folder / at, "run", study, "--out", out, "--until", "pit")
+            summary = json.loads((out / "summary.json").read_text())
+            times = (f"{summary['seconds'][each]:.0f}" for each in ("kriging", "simulation", "pit"))
+            row(at, *times, f"{summary['pit']['value']:,.0f}")

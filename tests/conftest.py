@@ -3,9 +3,17 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def algebra_on_one_thread():
+    """As within a run. Its own threads would spin on the core that the other tests need."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -36,8 +36,9 @@ def test_a_vein_far_thinner_than_a_composite_keeps_its_volume_and_metal(tmp_path
         return {"zn": vein * np.where(is_thin, 20, 5), "rock": np.where(vein, "vein", None)}
 
     holes = only_where_rich(drill(columns, step=0.5))
+    many = FEW | {"realizations": 300}  # the mean of twelve strays by 7%
     results = modelled(
-        tmp_path, holes, drillholes__composite_length=4, rock_types=ORE, simulation=FEW
+        tmp_path, holes, drillholes__composite_length=4, rock_types=ORE, simulation=many
     )
     assert results.table("samples")["mean"][0] == pytest.approx((0.5 * 20 + 2.5 * 5) / 3)
     assert results.blocks.share_ore.sum() * 4000 == pytest.approx(120 * 120 * 1.5, rel=0.04)

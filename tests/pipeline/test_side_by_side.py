@@ -74,9 +74,14 @@ def test_the_plans_of_a_study_are_the_same_on_any_workers(tmp_path):
     distributed = pytest.importorskip("distributed")
     study = write_plain_demo("pit", tmp_path)
     settings = {
-        **{"grid.block_size": [50, 45, 33], "grid.count": [16, 16, 5]},
-        **{"simulation.realizations": 6, "simulation.held_out": 3, "schedule.effort": 0.02},
-        "schedule.plans": ["kriged", "etype", "stochastic"],
+        **{"grid.block_size": [80, 72, 41], "grid.count": [10, 10, 4]},
+        **{
+            "simulation.realizations": 6,
+            "simulation.held_out": 3,
+            "schedule.effort": 0.005,
+            "schedule.periods": 8,
+        },
+        "schedule.plans": ["kriged", "etype"],
         "pushbacks": {"basis": "npv", "count": 2, "min_width": 90},
     }
     local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "processes": False}

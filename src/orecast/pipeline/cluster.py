@@ -62,7 +62,7 @@ class Cluster(Workers):
     def __init__(self, address: str) -> None:
         super().__init__()
         distributed, self._run = extra("distributed", "cluster", "--cluster"), uuid.uuid4().hex
-        self._wait, self._futures = distributed.wait, WeakSet[Any]()
+        self._futures = WeakSet[Any]()
         try:
             self._client = distributed.Client(address, timeout=10, set_as_default=False)
             self._client.wait_for_workers(1, timeout=600)
@@ -108,7 +108,7 @@ class Cluster(Workers):
                 self._futures.add(running[-1])
             while not running[0].done():
                 try:
-                    self._wait(running[0], timeout=1)
+                    running[0].exception(timeout=1)
                 except TimeoutError:
                     tell(" | ".join(self._visited(self.stop.is_set())[:3]))
             result, heard = running.popleft().result()

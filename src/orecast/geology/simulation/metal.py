@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from orecast.core.arrays import Floats, Mask
 from orecast.core.geometry.subpoints import even_steps
+from orecast.core.grid import Grid
 from orecast.core.samples import Samples
 from orecast.geology.checks.spacing import holes_of
 from orecast.geology.deposit import Deposit
@@ -39,6 +40,9 @@ def with_its_metal(
         _kriged(model, factor, values, flat, doubts_the_mean)
         for factor, values in zip(model.factors.values(), model.variables.values(), strict=True)
     ]
+    for (estimate, sd, _), values in zip(kriged, model.variables.values(), strict=True):
+        at, own = _on_a_samples_node(deposit.ground.fine, flat, model.samples.points, values)
+        estimate[at], sd[at] = own, 0
     ways = [sd[:, None] * random.standard_normal((len(sd), DRAWS // 2)) for _, sd, _ in kriged]
     drifts = {name: each.at(places)[:, None] for name, each in model.drifts.items()}
     locals_ = {
@@ -94,6 +98,18 @@ def with_its_metal(
         )
         leans = (leans + step).clip(-MOST_LEAN, MOST_LEAN)
     return leaning(leans)
+
+
+def _on_a_samples_node(
+    nodes: Grid, places: Floats, points: Floats, values: Floats
+) -> tuple[Mask, Floats]:
+    """The places that share a node with a sample, and its value. The whole node takes that, however
+    short the sample, which counts where nodes are coarse beside a thin vein."""
+    known = np.flatnonzero(~np.isnan(values))
+    held, first = np.unique(nodes.locate(points[known]), return_index=True)
+    own = nodes.locate(places)
+    at = np.isin(own, held) & (own >= 0)
+    return at, values[known[first[np.searchsorted(held, own[at])]]]
 
 
 def _places(deposit: Deposit, code: int) -> tuple[Floats, dict[str, float]]:
