@@ -41,8 +41,8 @@ def with_its_metal(
         for factor, values in zip(model.factors.values(), model.variables.values(), strict=True)
     ]
     for (estimate, sd, _), values in zip(kriged, model.variables.values(), strict=True):
-        at, own = _on_a_samples_node(deposit.ground.fine, flat, model.samples.points, values)
-        estimate[at], sd[at] = own, 0
+        is_held, held = _on_a_samples_node(deposit.ground.fine, flat, model.samples.points, values)
+        estimate[is_held], sd[is_held] = held, 0
     ways = [sd[:, None] * random.standard_normal((len(sd), DRAWS // 2)) for _, sd, _ in kriged]
     drifts = {name: each.at(places)[:, None] for name, each in model.drifts.items()}
     locals_ = {
