@@ -21,6 +21,9 @@ from orecast.geology.simulation.fields import redundancy
 from orecast.geology.variograms.model import covariance, unit_sphere
 
 PLACES, DRAWS, NEIGHBOURS, MOST_LEAN = 2000, 100, 40, 0.6
+MOST_HELD = 0.3
+"""No greater share of the places counts as held by samples. The lean acts on the others alone, and
+would otherwise be stretched to mend the nodes that it cannot move."""
 LEEWAY = 0.02
 """The mean is that of kriging the grades themselves, but within this share of the declustered
 one."""
@@ -109,6 +112,7 @@ def _on_a_samples_node(
     held, first = np.unique(nodes.locate(points[known]), return_index=True)
     own = nodes.locate(places)
     at = np.isin(own, held) & (own >= 0)
+    at &= even_steps(np.arange(len(at)))[:, 0] * at.mean() < MOST_HELD
     return at, values[known[first[np.searchsorted(held, own[at])]]]
 
 
