@@ -17,6 +17,8 @@ import numpy as np
 import tomli_w
 from common import data_folder, header, row, whole_process
 
+import orecast
+
 PRICES = {"cu": 9000, "mo": 40_000, "ni": 18_000, "zn": 2800, "pb": 2100, "ag": 25}
 DEPOSITS = {
     "copper-creek": ({"drillholes.dip_down": "negative"}, 14, 15e6, 60e6),
@@ -51,7 +53,7 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or DEPOSITS:
         with tempfile.TemporaryDirectory() as folder:
             study, out = drafted(name, Path(folder)), Path(folder) / "out"
-            foreseen = json.loads(whole_process(["-m", "orecast", "check", study, "--json"])[2])
+            foreseen = orecast.check(study)
             seconds, peak, _ = whole_process(["-m", "orecast", "run", study, "--out", out])
             summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
         gaps = ", ".join(f"{each['gap']:.1%}" for each in summary["plans"].values())
