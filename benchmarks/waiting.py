@@ -7,8 +7,10 @@ Without `first`, the others include the time to compile.
 
 import json
 import os
+import shutil
 import sys
 import tempfile
+from itertools import product
 from pathlib import Path
 
 from common import example, header, row, source_at, whole_process
@@ -23,23 +25,26 @@ def seconds_of(source: Path, kernels: Path, *arguments: object) -> float:
 with tempfile.TemporaryDirectory() as name:
     folder, jobs = Path(name), sys.argv[1:] or ["first", "oil-sands", "large"]
     sources = {"0.1.0": source_at("279efe5", folder), "here": Path(__file__).parents[1] / "src"}
+    study = example("oil-sands.toml", folder)
     if "first" in jobs:
-        header("The pit demo", "First run, s", "Second run, s", "Extra wait, s")
-        for at, source in sources.items():
+        header("Study", "Release", "First run, s", "Second run, s", "Extra wait, s")
+        commands = {"The pit demo": ("demo", "pit"), "The oil sands": ("run", study)}
+        for (label, command), (at, source) in product(commands.items(), sources.items()):
+            kernels = folder / at
+            shutil.rmtree(kernels, ignore_errors=True)
             first, second = (
-                seconds_of(source, folder / at, "demo", "pit", "--out", folder / f"{at}-{run}")
+                seconds_of(source, kernels, *command, "--out", folder / f"{label}-{at}-{run}")
                 for run in (1, 2)
             )
-            row(at, *(f"{each:.0f}" for each in (first, second, first - second)))
+            row(label, at, *(f"{each:.1f}" for each in (first, second, first - second)))
     if "oil-sands" in jobs:
         header("The oil sands", "Workers", "Seconds", "Gaps")
-        study = example("oil-sands.toml", folder)
         for at, workers in (("here", 1), ("here", 2), ("0.1.0", 2)):
             out = folder / f"sands-{at}-{workers}"
             options = "--out", out, "--workers", workers
             seconds = seconds_of(sources[at], folder / at, "run", study, *options)
             plans = json.loads((out / "summary.json").read_text())["plans"].values()
-            row(at, workers, f"{seconds:.0f}", ", ".join(f"{each['gap']:.2%}" for each in plans))
+            row(at, workers, f"{seconds:.1f}", ", ".join(f"{each['gap']:.2%}" for each in plans))
     if "large" in jobs:
         header("5 million blocks", "Kriging, s", "Simulation, s", "Pit, s", "The pit's value")
         study = write_study(folder / "large", *SIZES["large"])

@@ -25,15 +25,13 @@ def test_the_smallest_best_closure_of_any_small_graph_with_ties_and_cycles(seed)
 
 
 @given(seeds)
-def test_a_warm_start_changes_nothing(seed):
+def test_earlier_solves_change_nothing(seed):
     random = np.random.default_rng(seed)
     arcs = random_arcs(random, 300, 3)
     closures = Closures(Graph.from_precedence(arcs))
-    for turn in range(5):
+    for _ in range(5):
         weights = random.integers(-5, 5, 300)
-        assert (
-            closures.solve(np.arange(300), weights, warm=turn > 0) == max_closure(arcs, weights)
-        ).all()
+        assert (closures.solve(np.arange(300), weights) == max_closure(arcs, weights)).all()
 
 
 @given(seeds, st.integers(1, 30))

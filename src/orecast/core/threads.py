@@ -9,10 +9,15 @@ from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
+import numpy as np
 from threadpoolctl import threadpool_limits
+
+from orecast.core.arrays import Floats
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+WORTH_A_THREAD = 100_000
+"""So many numbers take longer to work on than a thread takes to start."""
 
 
 class Share:
@@ -108,3 +113,14 @@ def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> lis
         return done + [future.result() for future in futures]
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def by_rows(function: Callable[..., Floats], *arrays: Floats, size: int = 0) -> Floats:
+    """A function that treats each row of the arrays by itself, such as a stack of linear systems,
+    with the rows shared among the threads. `size` counts the numbers that it works on, if they are
+    more than the first array's."""
+    count = min(thread_count(), len(arrays[0]), (size or arrays[0].size) // WORTH_A_THREAD)
+    if count <= 1:
+        return function(*arrays)
+    parts = zip(*(np.array_split(each, count) for each in arrays), strict=True)
+    return np.concatenate(thread_map(lambda own: function(*own), parts))

@@ -172,7 +172,7 @@ class Domain:
 
     def score_fit(self, name: str) -> Fit:
         """The experimental variogram of a grade's normal scores, and the model through it."""
-        if name not in self._score_fits:
+        if name not in self._score_fits:  # two threads may both fit it, to the same result
             hints = self.variables[name].variogram.hints
             self._score_fits[name] = self.fitter.fit(self._plain_scores(name)[1], hints, sill=1.0)
         return self._score_fits[name]

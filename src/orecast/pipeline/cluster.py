@@ -79,15 +79,11 @@ class Cluster(Workers):
         """How many tasks can run at once."""
         return max(int(sum(self._client.nthreads().values())), 1)
 
-    def side_by_side(self, label: str, jobs: Sequence[Callable[[], Result]]) -> list[Result]:
-        """Each is a task. One alone stays here, where it has more than one thread."""
-        if len(jobs) <= 1:
-            return [job() for job in jobs]
-        with self.stop.at_ctrl_c():
-            results = list(self.map(label, lambda at: jobs[at](), range(len(jobs))))
-        if self.stop.is_set():
-            raise KeyboardInterrupt
-        return results
+    def _has_room_for(self, jobs: int) -> bool:
+        return jobs > 1  # one alone stays here, where it has more than one thread
+
+    def _at_once(self, label: str, jobs: Sequence[Callable[[], Result]]) -> list[Result]:
+        return list(self.map(label, lambda at: jobs[at](), range(len(jobs))))
 
     def _results(
         self, function: Callable[[Item], Result], work: list[Item]

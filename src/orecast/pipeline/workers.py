@@ -48,8 +48,18 @@ class Workers:
     def side_by_side(self, label: str, jobs: Sequence[Callable[[], Result]]) -> list[Result]:
         """The results of a few long jobs, each of which shows its own progress. Their messages
         come in the order of the jobs, and so does the first error."""
-        if min(thread_count(), len(jobs)) <= 1:
+        if not self._has_room_for(len(jobs)):
             return [job() for job in jobs]
+        with self.stop.at_ctrl_c():
+            results = self._at_once(label, jobs)
+        if self.stop.is_set():
+            raise KeyboardInterrupt
+        return results
+
+    def _has_room_for(self, jobs: int) -> bool:
+        return min(thread_count(), jobs) > 1
+
+    def _at_once(self, label: str, jobs: Sequence[Callable[[], Result]]) -> list[Result]:
         heard = [Messages() for _ in jobs]
 
         def run(at: int) -> Result:
@@ -59,13 +69,9 @@ class Workers:
                 return jobs[at]()
 
         try:
-            with self.stop.at_ctrl_c():
-                results = thread_map(run, range(len(jobs)))
+            return thread_map(run, range(len(jobs)))
         finally:
             repeat(message for each in heard for message in each.heard)
-        if self.stop.is_set():
-            raise KeyboardInterrupt
-        return results
 
     def _results(
         self, function: Callable[[Item], Result], work: list[Item]

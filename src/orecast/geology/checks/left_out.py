@@ -7,7 +7,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from orecast.core.arrays import Floats, Ints
-from orecast.geology.variograms.model import Variogram, covariance, unit_sphere
+from orecast.core.threads import by_rows
+from orecast.geology.variograms.model import Variogram, covariances_within, unit_sphere
 
 MOST_HOLES, MOST_POINTS, OF_A_HOLE, NEIGHBOURS, DRAWS = 400, 800, 16, 80, 200
 
@@ -57,12 +58,9 @@ class LeftOut:
             picks.append(own[(starts[1:] + starts[:-1]) // 2])
         index = _neighbours(points, members, picks, model)
         used, own_points = index >= 0, points[index] - points[index[:, :1]]
-        lags = np.ascontiguousarray(
-            np.moveaxis(own_points[:, :, None] - own_points[:, None], -1, 0)
-        )
 
         def covariances(models: Sequence[Variogram]) -> Floats:
-            whole = sum(covariance(each.packed, lags) for each in models) * (
+            whole = sum(covariances_within(each.packed, own_points) for each in models) * (
                 used[:, :, None] & used[:, None]
             )
             nugget = max(sum(each.packed.nugget for each in models), 1e-6)
@@ -71,7 +69,7 @@ class LeftOut:
             )
 
         whole = covariances([model])
-        kriging = np.linalg.solve(whole[:, places:, places:], whole[:, places:, :places])
+        kriging = by_rows(np.linalg.solve, whole[:, places:, places:], whole[:, places:, :places])
         error = np.concatenate(
             [np.broadcast_to(np.eye(places), (len(index), places, places)), -kriging], axis=1
         )

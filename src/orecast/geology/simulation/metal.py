@@ -13,12 +13,13 @@ from orecast.core.arrays import Floats, Mask
 from orecast.core.geometry.subpoints import even_steps
 from orecast.core.grid import Grid
 from orecast.core.samples import Samples
+from orecast.core.threads import by_rows
 from orecast.geology.checks.spacing import holes_of
 from orecast.geology.deposit import Deposit
 from orecast.geology.gaussian import Factor, GaussianModel
 from orecast.geology.nearest import near_distance, places_in
 from orecast.geology.simulation.fields import redundancy
-from orecast.geology.variograms.model import covariance, unit_sphere
+from orecast.geology.variograms.model import covariances_within, unit_sphere
 
 PLACES, DRAWS, NEIGHBOURS, MOST_LEAN = 2000, 100, 40, 0.6
 MOST_HELD = 0.3
@@ -174,14 +175,14 @@ def _kriged(
     )
     near = KDTree(points @ matrix.T).query(places @ matrix.T, most)[1].reshape(len(places), most)
     own = np.concatenate([np.zeros((len(places), 1, 3)), points[near] - places[:, None]], axis=1)
-    lags, unit = np.moveaxis(own[:, :, None] - own[:, None], -1, 0).copy(), np.eye(most + 1)
-    whole = covariance(variogram.packed, lags) + max(variogram.packed.nugget, 1e-6) * unit
-    weights = np.linalg.solve(whole[:, 1:, 1:], whole[:, 1:, :1])[:, :, 0]
+    unit = np.eye(most + 1)
+    whole = covariances_within(variogram.packed, own) + max(variogram.packed.nugget, 1e-6) * unit
+    weights = by_rows(np.linalg.solve, whole[:, 1:, 1:], whole[:, 1:, :1])[:, :, 0]
     error, variance = np.column_stack([np.ones(len(places)), -weights]), np.zeros(len(places))
     others = factor.alternatives or (variogram,)
     for at, other in enumerate(others):  # each serves some of the places
         part = slice(at, None, len(others))
-        whole = covariance(other.packed, lags[:, part]) + other.packed.nugget * unit
+        whole = covariances_within(other.packed, own[part]) + other.packed.nugget * unit
         variance[part] = np.einsum("pi,pij,pj->p", error[part], whole, error[part])
     if doubts_the_mean:
         variance += error.sum(axis=1) ** 2 * redundancy(points, model.weights[rows], variogram)[0]

@@ -12,8 +12,15 @@ from scipy.spatial import KDTree
 
 from orecast.core.arrays import Floats, Ints
 from orecast.core.compiled import kernel
+from orecast.core.threads import by_rows
 from orecast.geology.variograms.directions import LONGEST_CIGAR, Ellipsoid
-from orecast.geology.variograms.model import Packed, Structure, Variogram, angles_of, covariance
+from orecast.geology.variograms.model import (
+    Packed,
+    Structure,
+    Variogram,
+    angles_of,
+    covariances_within,
+)
 
 ALL_AT_ONCE, GROUP, MOST_GROUPS = 450, 96, 48
 """Up to so many samples are one group. Of more, groups of a size are drawn, up to a count."""
@@ -80,7 +87,6 @@ class Likelihood:
             _groups(points[order], weights[order]),
         )
         own = points[groups] - points[groups[:, :1]]
-        self._lags = np.moveaxis(own[:, :, None] - own[:, None], -1, 0).copy()
         self._points, self._values = own, values[groups]
         self._share = min(len(points) / groups.size, 1.0)
         self._extent = float(np.linalg.norm(np.ptp(points, axis=0))) or 1.0
@@ -88,12 +94,12 @@ class Likelihood:
 
     def _cost(self, model: Packed) -> tuple[float, Floats]:
         """Minus the logarithm, and the covariances of each group."""
-        matrices = covariance(model, self._lags) + MEAN_VARIANCE
+        matrices = covariances_within(model, self._points) + MEAN_VARIANCE
         matrices += model.nugget * np.eye(matrices.shape[1])
         try:
             bordered = np.pad(matrices, ((0, 0), (0, 1), (0, 1)), constant_values=1e12)
             bordered[:, -1, :-1] = bordered[:, :-1, -1] = self._values
-            lower = np.linalg.cholesky(bordered)
+            lower = by_rows(np.linalg.cholesky, bordered)
         except np.linalg.LinAlgError:
             return np.inf, matrices
         volume = np.log(np.diagonal(lower, axis1=1, axis2=2)[:, :-1]).sum()
@@ -101,7 +107,7 @@ class Likelihood:
 
     def _derivatives(self, family: _Family, x: Floats, matrices: Floats) -> tuple[Floats, Floats]:
         """The gradient of the cost, and the average information (Gilmour and others 1995)."""
-        inverse = np.linalg.inv(matrices)
+        inverse = by_rows(np.linalg.inv, matrices)
         dual = (inverse @ self._values[:, :, None])[:, :, 0]
         gradient, moved = _terms(family.model(x), self._points, inverse, dual)
         slopes = family.slopes(x)

@@ -9,6 +9,7 @@ from pydantic import Field
 from orecast.core.arrays import Floats, Ints
 from orecast.core.compiled import step, tight_kernel
 from orecast.core.settings import NonNegative, Positive, Settings
+from orecast.core.threads import by_rows
 
 Shape = Literal["spherical", "exponential", "gaussian"]
 SHAPES: tuple[Shape, ...] = ("spherical", "exponential", "gaussian")
@@ -229,6 +230,16 @@ def covariance(model: Packed, lags: Floats) -> Floats:
     out = np.zeros(lags.shape[1:])
     add_covariance(model, np.ascontiguousarray(lags, float).reshape(3, -1), 1.0, out.reshape(-1))
     return out
+
+
+def covariances_within(model: Packed, points: Floats) -> Floats:
+    """By (group, member, member), those without nugget among (group, member, axis) points."""
+
+    def of(some: Floats) -> Floats:
+        axes = np.moveaxis(some, -1, 0)
+        return covariance(model, axes[:, :, :, None] - axes[:, :, None])
+
+    return by_rows(of, points, size=points.size * points.shape[1])
 
 
 def covariance_table(model: Packed, x: Floats, y: Floats, z: Floats) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from orecast.core.arrays import Floats, Ints, Mask
+from orecast.core.threads import thread_map
 
 PAIRS_PER_OCTAVE = 250_000
 
@@ -30,18 +31,23 @@ class Pairs:
         points = points - points.mean(axis=0)
         random, tree = np.random.default_rng(0), KDTree(points)
         probes = KDTree(points[random.permutation(len(points))[:200]])
-        radius, found = 0.5 * float(np.linalg.norm(np.ptp(points, axis=0))), []
-        for octave in range(30):
+        radius = 0.5 * float(np.linalg.norm(np.ptp(points, axis=0)))
+        octaves: list[tuple[Ints, float, float, float]] = []
+        while radius or not octaves:
             expected = (probes.count_neighbors(tree, radius) / probes.n - 1) * len(points) / 2
             share = min(np.sqrt(PAIRS_PER_OCTAVE / max(expected, 1)), 1.0)
             kept = np.flatnonzero(random.random(len(points)) < share)
-            tail, head = kept[KDTree(points[kept]).query_pairs(radius, output_type="ndarray")].T
+            inner = 0.0 if share == 1 or len(octaves) == 29 else radius / 2
+            octaves.append((kept, inner, radius, share))
+            radius = inner
+
+        def search(kept: Ints, inner: float, outer: float, share: float) -> tuple[Floats, ...]:
+            tail, head = kept[KDTree(points[kept]).query_pairs(outer, output_type="ndarray")].T
             lag = points[head] - points[tail]
-            radius = 0.0 if share == 1 or octave == 29 else radius / 2
-            own = np.linalg.norm(lag, axis=1) > radius
-            found.append((tail[own], head[own], lag[own], np.full(own.sum(), share**-2)))
-            if radius == 0:
-                break
+            own = np.linalg.norm(lag, axis=1) > inner
+            return tail[own], head[own], lag[own], np.full(own.sum(), share**-2)
+
+        found = thread_map(lambda octave: search(*octave), octaves)
         tail, head, lag, weight = map(np.concatenate, zip(*found, strict=True))
         if weights is not None:
             weight = weight * np.sqrt(weights[tail] * weights[head]) / weights.mean()

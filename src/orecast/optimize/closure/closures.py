@@ -74,9 +74,9 @@ class Closures:
         yield self._own.labels
         self._own.labels[active] = pseudoflow.OUTSIDE
 
-    def _run(self, labels: Ints, active: Ints, weights: Ints, start: int) -> Mask:
+    def _run(self, labels: Ints, active: Ints, weights: Ints, resume: bool) -> Mask:
         first, steps = self._graph.first, self._graph.steps
-        pseudoflow.plant(self._nodes, labels, first, active, weights, start)
+        pseudoflow.plant(self._nodes, labels, first, active, weights, resume)
         pseudoflow.settle(
             self._nodes, labels, np.empty(len(labels) + 3, pseudoflow.LEVEL), steps, active
         )
@@ -84,16 +84,14 @@ class Closures:
         pseudoflow.harvest(self._nodes, labels, first, steps, active, chosen)
         return chosen
 
-    def solve(self, active: Ints, weights: Floats, warm: bool = False) -> Mask:
+    def solve(self, active: Ints, weights: Floats) -> Mask:
         """Which of the `active` nodes form the smallest closure of greatest weight.
 
-        Arcs to other nodes count as met. `warm` starts from the last solve that held all of
-        these nodes, which is quicker when the weights have changed little.
+        Arcs to other nodes count as met.
         """
         active = np.ascontiguousarray(active, np.int32)
-        start = pseudoflow.WARM if warm else pseudoflow.COLD
         with self._labels(active) as labels:
-            return self._run(labels, active, _as_integers(weights, integer_scale(weights)), start)
+            return self._run(labels, active, _as_integers(weights, integer_scale(weights)), False)
 
     def nested(self, active: Ints, weights: Callable[[int, Ints], Floats], count: int) -> Ints:
         """The first of `count` growing closures that holds each active node, or `count` for none.
@@ -113,14 +111,14 @@ class Closures:
         del lowest, highest
 
         def sweep(ring: Ints, closures: Sequence[int]) -> None:
-            own, start = floor[ring], pseudoflow.COLD
+            own, resume = floor[ring], False
             with self._labels(active[ring]) as labels:
                 for k in closures:
                     rising = np.flatnonzero(rises[ring])
                     own[rising] = np.maximum(
                         own[rising], _as_integers(weights(k, ring[rising]), scale)
                     )
-                    chosen, start = self._run(labels, active[ring], own, start), pseudoflow.RESUME
+                    chosen, resume = self._run(labels, active[ring], own, resume), True
                     if chosen.any():
                         entry[ring[chosen]], ring, own = k, ring[~chosen], own[~chosen]
 

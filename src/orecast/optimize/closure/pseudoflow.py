@@ -36,7 +36,6 @@ NODE = np.dtype(
 LEVEL = np.dtype([("count", np.int32), ("head", np.int32)], align=True)
 NONE = -1
 OUTSIDE, DONE, CHOSEN = -2, -3, -4  # labels of nodes that take no part in the search
-COLD, WARM, RESUME = 0, 1, 2  # how much of the last solve is kept
 
 
 @step
@@ -153,19 +152,20 @@ def _retire(nodes: Ints, labels: Ints, levels: Ints, root: int) -> None:
 
 
 @tight_kernel
-def plant(nodes: Ints, labels: Ints, first: Ints, active: Ints, weights: Ints, start: int) -> None:
-    """Give the active nodes their weights, as lone roots or in the forest that they last had.
+def plant(
+    nodes: Ints, labels: Ints, first: Ints, active: Ints, weights: Ints, resume: bool
+) -> None:
+    """Give the active nodes their weights, as lone roots, or to `resume` in their last forest.
 
     That forest is summed from its leaves, and cut wherever a flow would run the wrong way.
-    If no weight has fallen since, the labels hold too, and the search can be resumed.
+    No weight may have fallen since, or the labels would not hold.
     """
     for index, node in enumerate(active):
         nodes[node]["flow"], nodes[node]["child"], nodes[node]["scan"] = weights[index], NONE, 0
-        if start != RESUME:
-            labels[node], nodes[node]["arc"] = 1, first[node]
-        if start == COLD:
-            nodes[node]["parent"], labels[node] = NONE, weights[index] > 0
-    if start == COLD:
+        if not resume:
+            nodes[node]["parent"], nodes[node]["arc"] = NONE, first[node]
+            labels[node] = weights[index] > 0
+    if not resume:
         return
     for node in active:  # `scan` counts the children that are still to be summed
         parent = nodes[node]["parent"]
@@ -182,8 +182,6 @@ def plant(nodes: Ints, labels: Ints, first: Ints, active: Ints, weights: Ints, s
                 _attach(nodes, node, parent)
             else:
                 nodes[node]["parent"] = NONE
-                if start == WARM and flow <= 0:
-                    labels[node] = 0
             if parent != NONE:
                 nodes[parent]["scan"] -= 1
                 node = parent

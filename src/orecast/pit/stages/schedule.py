@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import zip_longest
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -108,6 +106,15 @@ class _Made:
 
 
 @dataclass(frozen=True)
+class _Unruled:
+    """A plan without the rules of mining, which shows their cost."""
+
+    name: str
+    plan: Plan
+    npv: float
+
+
+@dataclass(frozen=True)
 class _Scheduler:
     """Makes one plan at a time, on any worker."""
 
@@ -172,8 +179,7 @@ class _Scheduler:
                 schedules.frontier[aversion] = self._completed(name, each)[0]
         return _Made(schedules, shown, own, made.plan, found.amount[0], gain)
 
-    def unruled(self, name: str) -> tuple[Plan, float]:
-        """The plan without the rules of mining, and its NPV."""
+    def unruled(self, name: str) -> _Unruled:
         basis = self.task.basis(name)
         plain = replace(self.task.mine, model=basis.model)
         free = PitPlanner(
@@ -184,7 +190,7 @@ class _Scheduler:
             holding_messages(Messages()),
         ):
             made = self._search(basis, Shown(), free)
-            return made.plan, _verified(self.task.evaluator, basis, made).amount[0]
+            return _Unruled(name, made.plan, _verified(self.task.evaluator, basis, made).amount[0])
 
 
 @stage("schedule")
@@ -210,18 +216,21 @@ def pit_schedule(
     )
     has_rules = settings.has_rules or mine.follows_pushbacks
     with in_hand:
-        done: list[Any] = [scheduler.plan(names[0], None)] if mine.follows_pushbacks else []
-        rival = done[0].mine.pushback if done else None
-        jobs: list[Callable[[], Any]] = [
-            *(partial(scheduler.plan, name, rival) for name in names[len(done) :]),
+        plans = [scheduler.plan(names[0], None)] if mine.follows_pushbacks else []
+        rival = plans[0].mine.pushback if plans else None
+        jobs: list[Callable[[], _Made | _Unruled]] = [
+            *(partial(scheduler.plan, name, rival) for name in names[len(plans) :]),
             *(partial(scheduler.unruled, name) for name in names if has_rules),
         ]
-        done += planned_together(jobs, settings, evaluator.workers)
-        for name, made, unruled in zip_longest(names, done[: len(names)], done[len(names) :]):
+        done = planned_together(jobs, settings, evaluator.workers)
+        plans += [each for each in done if isinstance(each, _Made)]
+        unruled = {each.name: each for each in done if isinstance(each, _Unruled)}
+        for name, made in zip(names, plans, strict=True):
             schedules.absorb(made.schedules)
             shown.absorb(made.shown)
             both = [(made.rest, made.npv)]
-            both += [(unruled[0], unruled[1] + made.gain)] if unruled else []
+            if free := unruled.get(name):
+                both.append((free.plan, free.npv + made.gain))
             describe_mineability(name, made.mine, both, mine.walls.barred, shown)
             warn_of_pits_left(name, made.mine, made.rest, shells.pit())
     return Staged(schedules, shown)
