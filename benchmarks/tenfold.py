@@ -50,6 +50,7 @@ def seconds_of(folder: Path, method: str, sizes: dict) -> dict[str, float]:
 
 for method in sys.argv[1:] or ["pit", "cave"]:
     with tempfile.TemporaryDirectory() as name:
+        seconds_of(Path(name, "compiling"), method, BASE | {"count": (12, 12, 16)})
         base = seconds_of(Path(name, "base"), method, BASE)
         header(f"The {method}", *base)
         row("Seconds", *(f"{each:.1f}" for each in base.values()))

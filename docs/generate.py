@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from orecast.study.schema import Study
+import orecast
 
 OPENING = """# Study reference
 
@@ -82,7 +82,6 @@ def reference(schema: dict[str, Any]) -> str:
 
 
 if __name__ == "__main__":
-    found, here = Study.model_json_schema(), Path(__file__).parent
-    found = {"$schema": "https://json-schema.org/draft/2020-12/schema", **found}
+    found, here = orecast.study_schema(), Path(__file__).parent
     (here / "study.schema.json").write_text(json.dumps(found, indent=1) + "\n", encoding="utf-8")
     (here / "study-reference.md").write_text(reference(found), encoding="utf-8")

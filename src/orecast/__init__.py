@@ -15,16 +15,18 @@ if TYPE_CHECKING:
     from orecast.pit.minelib import MineLibSolution, solve_minelib
     from orecast.results.stored import Results, open_results
     from orecast.steps.evaluation import Evaluation, evaluate
-    from orecast.steps.geostatistics import fit_variogram, krige, simulate
+    from orecast.steps.geostatistics import fit_variogram, krige, simulate, variogram_at
     from orecast.steps.planning import Schedule, schedule
     from orecast.steps.realizations import Realizations
     from orecast.study.compare import compare
-    from orecast.study.demo import demo
+    from orecast.study.demo import demo, write_demo
     from orecast.study.drafting.draft import init
     from orecast.study.export import export
+    from orecast.study.keys import study_schema
+    from orecast.study.preview import preview
     from orecast.study.run import check, run
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Evaluation",
     "Grid",
@@ -45,11 +47,15 @@ __all__ = [
     "inspect",
     "krige",
     "open_results",
+    "preview",
     "run",
     "schedule",
     "simulate",
     "solve_minelib",
+    "study_schema",
     "ultimate_pit",
+    "variogram_at",
+    "write_demo",
 ]
 _HOMES = {
     "core.errors": "InfeasibleError InputError OrecastError",
@@ -59,13 +65,15 @@ _HOMES = {
     "pit.minelib": "MineLibSolution solve_minelib",
     "results.stored": "Results open_results",
     "steps.evaluation": "Evaluation evaluate",
-    "steps.geostatistics": "fit_variogram krige simulate",
+    "steps.geostatistics": "fit_variogram krige simulate variogram_at",
     "steps.planning": "Schedule schedule",
     "steps.realizations": "Realizations",
     "study.compare": "compare",
-    "study.demo": "demo",
+    "study.demo": "demo write_demo",
     "study.drafting.draft": "init",
     "study.export": "export",
+    "study.keys": "study_schema",
+    "study.preview": "preview",
     "study.run": "check run",
 }
 

@@ -46,6 +46,11 @@ def opened(browser, results):
     )
     page.goto((results.folder / "report.html").as_uri())
     page.wait_for_selector("body[data-drawn]", timeout=120_000)
+    assert page.locator(".card:visible").count() == 3
+    assert page.locator(".js-plotly-plot").count() == 1
+    assert page.locator(".doubts li:visible").count()
+    page.click("text=Open all")
+    page.wait_for_selector("body[data-drawn]", timeout=120_000)
     return page, faults
 
 

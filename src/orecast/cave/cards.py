@@ -99,6 +99,7 @@ def _footprints(content: Content) -> Iterator[Card]:
             plan_name(name): _footprint(content, name, rows, "start")
             for name, rows in ordered.items()
         },
+        leads="picture",
     )
     yield Card(
         f"The height of draw ({content.length})",

@@ -236,6 +236,28 @@ def compare(
         print(*in_words(compare(results, out)), f"Report: {(out / REPORT).absolute()}", sep="\n")
 
 
+@app.command("app")
+def open_app(
+    folder: Annotated[
+        Path, typer.Argument(help="For studies, data and results. By default the working folder.")
+    ] = Path(),
+    port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65535, help="By default any that is free.")
+    ] = 0,
+    browser: Annotated[bool, typer.Option(help="Open the app in the browser.")] = True,
+) -> None:
+    """Work in the browser."""
+    with reporting(compiles=False):
+        from orecast.cli import warm_up
+        from orecast.core.extras import extra
+
+        for module in ("nicegui", "tomlkit"):
+            extra(module, "app", "The app")
+        from orecast.app.server import serve
+
+        serve(folder, port, browser, while_idle=warm_up.start_all)
+
+
 @app.command()
 def minelib(
     instance: Annotated[

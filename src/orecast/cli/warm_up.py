@@ -20,11 +20,17 @@ SEARCHES = {"shaping": {"basis": "npv", "count": 2, "min_width": 20}, "annealing
 def start(search: str) -> None:
     """Once at most. It ends with this process, and nothing depends on it."""
     folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-    command, quiet = [sys.executable, "-m", __name__, search, folder.name], subprocess.DEVNULL
+    command, quiet = [sys.executable, "-P", "-m", __name__, search, folder.name], subprocess.DEVNULL
     with suppress(OSError):
         helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
         for each in (folder.cleanup, helper.wait, helper.kill):  # the last is called first
             atexit.register(each)
+
+
+def start_all() -> None:
+    """For a user who has yet to write the study."""
+    for search in SEARCHES:
+        start(search)
 
 
 def _plan_a_toy(search: str, folder: str) -> None:

@@ -7,14 +7,14 @@ also go to Python's `warnings`, and slow work shows its progress on stderr or in
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from orecast.core.proof import relative_gap
-from orecast.core.tasks import Task, Ticker, usual_tick
+from orecast.core.tasks import Task, Ticker, state_of, usual_tick
 
 Level = Literal["assumption", "warning"]
 
@@ -56,7 +56,8 @@ class _OfTasks(Listener):
 
 
 class _Python(Listener):
-    def __init__(self) -> None:
+    def __init__(self, tick: Callable[[list[Task]], None] | None = None) -> None:
+        self._tick = tick
         self._ticker: ContextVar[Ticker | None] = ContextVar("ticker", default=None)
 
     def message(self, level: Level, text: str) -> None:
@@ -65,7 +66,7 @@ class _Python(Listener):
 
     @contextmanager
     def task(self, task: Task) -> Iterator[None]:
-        ticker = self._ticker.get() or Ticker(usual_tick())  # each run has its own
+        ticker = self._ticker.get() or Ticker(self._tick or usual_tick())  # each run has its own
         token = self._ticker.set(ticker)
         try:
             with ticker.following(task):
@@ -88,6 +89,18 @@ def listening(listener: Listener, alone: bool = False) -> Iterator[None]:
     finally:
         _task.reset(outer)
         _listeners.reset(token)
+
+
+def reporting_to(
+    callback: Callable[[dict[str, Any]], object] | None,
+) -> AbstractContextManager[None]:
+    """Within the block, progress goes to a user's callback, if there is one, and not to stderr."""
+
+    def tick(tasks: list[Task]) -> None:
+        if tasks and callback:
+            callback(state_of(tasks))
+
+    return listening(_Python(tick), alone=True) if callback else nullcontext()
 
 
 @contextmanager
@@ -132,9 +145,11 @@ def note_file(path: Path, content: bytes) -> bytes:
 
 
 @contextmanager
-def progress(label: str, total: int | None = None, expected: float | None = None) -> Iterator[Task]:
+def progress(
+    label: str, total: int | None = None, expected: float | None = None, stage: str | None = None
+) -> Iterator[Task]:
     """Show a task. Call what is yielded after each of its `total` steps."""
-    task = Task(label, total, expected, _task.get())
+    task = Task(label, total, expected, _task.get(), stage)
     with ExitStack() as stack:
         for each in _listeners.get():
             stack.enter_context(each.task(task))

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 PATIENCE = 10.0
 """The seconds after which work shows its progress, and between its first few lines."""
@@ -20,6 +21,8 @@ class Task:
     expected: float | None = None
     """The seconds that a whole stage is thought to take."""
     within: "Task | None" = None
+    stage: str | None = None
+    """The name of the stage, if it is a whole one."""
     share: float | None = None
     note: str = ""
     start: float = field(default_factory=time.perf_counter)
@@ -73,6 +76,15 @@ def status(tasks: list[Task], between: str = " | ") -> str:
     """Of each task that has no other within it, and before them of any that counts its steps."""
     outer = {each.within for each in tasks}
     return between.join(_status_of(each) for each in tasks if each not in outer or each.total)
+
+
+def state_of(tasks: list[Task]) -> dict[str, Any]:
+    """As the `progress` of a run is told."""
+    return {
+        "stage": next((each.stage for each in tasks if each.stage), None),
+        "share": next((each.share for each in tasks[::-1] if each.share is not None), None),
+        "lines": status(tasks, "\n").splitlines(),
+    }
 
 
 def _status_of(task: Task) -> str:

@@ -16,8 +16,8 @@ class Product(Settings):
     """Something sold. It is named after its grade, unless it has a `value`."""
 
     price: PerPeriod = 1
-    """Per unit sold, by period. Pits and shells use the last value, as the long-term price. With
-    `value` it is a multiple of that, and may be left out."""
+    """Per unit sold, by period. Pits and shells use the last, as the long-term price. Only with
+    `value` may it be left out: it is then a multiple of that."""
     per: MassUnit | None = None
     """The unit that the price and the selling cost are for; "oz" is the troy ounce."""
     value: str | None = None

@@ -10,16 +10,21 @@ from orecast.core.validation_errors import validated
 from orecast.io.columns import role_of
 from orecast.io.dialect import Dialect
 from orecast.io.reader import read_table
+from orecast.io.stated_units import DENSITY, GRADE, LENGTH, MASS
 from orecast.io.table import Table
 
+_LENGTHS = ("x", "y", "z", "dx", "dy", "dz", "from", "to", "depth")
 _PLACES = ("x", "y", "z", "i", "j", "k", "dip", "azimuth")
 
 
-def describe_column(table: Table, name: str) -> dict[str, Any]:
+def describe_column(table: Table, name: str, unit: str | None = None) -> dict[str, Any]:
     """A column's count of missing values and, for numbers, their range. Hole names are never
     numbers."""
-    role = role_of(name)
+    named = {column.casefold(): role for role, column in table.dialect.columns.items()}
+    role = named.get(name.casefold()) or role_of(name)
+    role = None if name.casefold() not in named and role in table.dialect.columns else role
     described: dict[str, Any] = {"role": role} if role else {}
+    described |= {"unit": unit} if unit else {}
     values, bad = (np.zeros(0), np.ones(1, bool)) if role == "hole" else table.parse(name)
     if bad.sum() > (~bad & ~np.isnan(values)).sum() if len(values) else True:
         words = table.text(name)
@@ -49,6 +54,15 @@ def describe_column(table: Table, name: str) -> dict[str, Any]:
     return described | {"missing": int(len(values) - len(known) - bad.sum()), **statistics}
 
 
+def _unit_of(table: Table, name: str) -> str | None:
+    """That which the rules or the header give to a column."""
+    role = next((k for k, v in table.dialect.columns.items() if v == name), role_of(name))
+    scale = {"tonnes": MASS, "density": DENSITY}.get(
+        str(role), LENGTH if role in _LENGTHS else GRADE
+    )
+    return table.unit(name, scale)[0]
+
+
 def inspect(file: str | Path, **dialect: Any) -> dict[str, Any]:
     """How a file is understood.
 
@@ -62,7 +76,8 @@ def inspect(file: str | Path, **dialect: Any) -> dict[str, Any]:
     Returns
     -------
     dict
-        Its `rows`, and for each of its `columns` `missing`, and any `min`, `mean` and `max`.
+        Its `rows`, and for each of its `columns` `missing`, and any `role`, `unit`, `min`, `mean`
+        and `max`. A workbook of several sheets raises an `InputError` that lists its `sheets`.
 
     Examples
     --------
@@ -71,8 +86,12 @@ def inspect(file: str | Path, **dialect: Any) -> dict[str, Any]:
     {'missing': 0, 'min': 0.5, 'mean': 1.0, 'max': 1.5}
     """
     table = read_table(Path(file), validated(Dialect, dialect, "inspect"))
+    for role in table.dialect.columns:
+        table.find(role)  # which refuses a column that is not there
     columns = {}
     for at, name in enumerate(table.names):
         own = replace(table, data=table.data.select([at]))
-        columns[name if name not in columns else f"{name} ({at + 1})"] = describe_column(own, name)
+        columns[name if name not in columns else f"{name} ({at + 1})"] = describe_column(
+            own, name, _unit_of(table, name)
+        )
     return {"rows": len(table), "columns": columns}

@@ -91,7 +91,7 @@ class Runner:
         folder.mkdir(parents=True, exist_ok=True)
         expected = self.expected.get(stage.name, 0.0)
         label = f"The {stage.name.replace('_', ' ')} stage"
-        with listening(heard := Messages()), progress(label, None, expected):
+        with listening(heard := Messages()), progress(label, None, expected, stage.name):
             if workers := self._remote.get(stage.name):
                 place = stage.compute.__module__, stage.compute.__name__
                 (made,) = workers.map(stage.name, partial(_computed, *place, args, kwargs), [None])

@@ -22,6 +22,8 @@ class Card:
     """The variant that is shown at first."""
     is_ledger: bool = False
     """Its tables are dense, and their first column stays in sight."""
+    leads: Literal["decision", "picture", "table"] | None = None
+    """Its place on the first page, if it has one."""
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,12 @@ class Section:
 
 @dataclass(frozen=True)
 class Opening:
-    """The title, and the words around the cards of the first section."""
+    """The title, and the words of the first page."""
 
     name: str
     headline: list[str]
     warnings: list[str]
-    dangers: list[str]
-    assumptions: list[str]
+    doubts: list[str] = field(default_factory=list)
+    """What else to distrust."""
+    details: Mapping[str, list[str]] = field(default_factory=dict)
+    """By the title of a section, the sentences that it begins with."""

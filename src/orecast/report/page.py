@@ -38,9 +38,11 @@ def _without_empty_parts(section: Section) -> Section:
 
 
 def render(opening: Opening, sections: list[Section]) -> str:
-    """The whole report. Users' text is escaped wherever it appears."""
+    """The first section is the first page, and the others are folded. Users' text is escaped
+    wherever it appears."""
     first, *others = map(_without_empty_parts, sections)
-    sections, charts = [first, *(each for each in others if each.cards)], {}
+    sections = [first, *(each for each in others if each.cards or opening.details.get(each.title))]
+    charts = {}
     for row, section in enumerate(sections):
         for column, card in enumerate(section.cards):
             if not isinstance(next(iter(card.variants.values())), pd.DataFrame):

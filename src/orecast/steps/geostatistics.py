@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
+from orecast.core.arrays import Floats
 from orecast.core.errors import InputError, suggest
 from orecast.core.grid import Grid
 from orecast.core.messages import warn
@@ -16,6 +18,7 @@ from orecast.geology.deposit import merge_duplicates
 from orecast.geology.domain import Domain, Variable
 from orecast.geology.reading.samples import read_samples
 from orecast.geology.sections import Grade, SamplesFile
+from orecast.geology.variograms.model import Variogram
 from orecast.pipeline.runner import Runner
 from orecast.pipeline.workers import Workers
 from orecast.steps.arguments import grid_section, mapping, study_of, table_of
@@ -210,3 +213,24 @@ def simulate(
     data = as_dataset(grid, {**made.realizations.layers, **tonnes}, units or {})
     held_out = np.arange(data.sizes["realization"]) >= realizations
     return Realizations(data.assign_coords(held_out=("realization", held_out)))
+
+
+def variogram_at(variogram: Mapping[str, Any], lags: ArrayLike) -> Floats:
+    """The values of a variogram model.
+
+    Parameters
+    ----------
+    variogram : dict
+        Its `nugget` and `structures`, as in a study.
+    lags : array
+        Rows of x, y and z.
+
+    Examples
+    --------
+    >>> structure = {"model": "spherical", "sill": 0.8, "ranges": [100]}
+    >>> variogram_at({"nugget": 0.2, "structures": [structure]}, [[0, 50, 0]]).round(2).tolist()
+    [0.75]
+    """
+    if (places := np.asarray(lags, float)).shape[-1:] != (3,):
+        raise InputError("lags must be rows of x, y and z.")
+    return validated(Variogram, dict(variogram), "The variogram")(places)

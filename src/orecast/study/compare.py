@@ -221,7 +221,7 @@ def compare(
 def _write(
     tables: dict[str, pd.DataFrame], summary: Mapping[str, Any], warnings: list[str], out: Path
 ) -> None:
-    opening = Opening("Comparison", in_words(tables, with_keys=False), warnings, [], [])
+    opening = Opening("Comparison", in_words(tables, with_keys=False), warnings)
     cards = list(case_cards(Content(summary, tables, None, 0)))
     try:
         out.mkdir(parents=True, exist_ok=True)

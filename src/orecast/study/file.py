@@ -15,11 +15,12 @@ import tomli_w
 
 from orecast.core.errors import InputError
 from orecast.core.settings import flattened
-from orecast.core.validation_errors import validated
+from orecast.core.validation_errors import Model, validated
 from orecast.io.files import matching_files, read_text
 from orecast.study.schema import Study
 
 Raw = dict[str, Any]
+Source = str | Path | Mapping[str, Any]
 UNFILLED = "FILL IN"
 FILE_KEYS = (
     *(f"drillholes.{key}" for key in ("collars", "surveys", "assays", "lithology")),
@@ -161,18 +162,45 @@ def _as_plain(value: Any, frames: Path | None) -> Any:
 
 
 def load_study(
-    source: str | Path | Mapping[str, Any],
+    source: Source,
     settings: Mapping[str, Any] | None = None,
     frames: Path | None = None,
+    within: str | Path | None = None,
 ) -> Study:
     """A study from a file or a mapping, with dotted `settings` on top and every file name absolute.
 
     A data frame in place of a file name is saved in the folder `frames`, and read from there.
+    Every other file must lie `within` that folder, if one is given.
     """
+    return filled_in(Study, *raw_study(source, settings, frames, within))
+
+
+def filled_in(model: type[Model], raw: Raw, name: str) -> Model:
+    """The settings, or an error that lists the blanks of a draft, and then all else that is
+    wrong."""
+    if not (blanks := [key for key, value in flattened(raw).items() if value == UNFILLED]):
+        return validated(model, raw, name)
+    lines = [f"{name}: fill in {', '.join(blanks)}."]
+    try:
+        validated(model, raw, "")
+    except InputError as error:
+        found = (each.strip(": ") for each in str(error).splitlines())
+        lines += [each for each in found if each and UNFILLED not in each]
+    raise InputError("\n  ".join(lines))
+
+
+def raw_study(
+    source: Source,
+    settings: Mapping[str, Any] | None,
+    frames: Path | None,
+    within: str | Path | None,
+) -> tuple[Raw, str]:
+    """The tables that `load_study` validates, and their name in messages."""
     if isinstance(source, Mapping):
         raw, folder, name = _tables_copied(source), Path.cwd(), "The study"
     else:
         path = Path(source)
+        _require_within(os.path.normpath(path.absolute()), within, "The study")
         folder, name, text = path.absolute().parent, path.name, read_text(path)
         try:
             raw = _parse(text)
@@ -188,13 +216,28 @@ def load_study(
     raw = json.loads(json.dumps(raw, default=lambda value: _as_plain(value, frames)))
     for table, case in (*_holders(raw, ["cases", "*"]), *_holders(raw, ["sweeps", "*"])):
         table[case] = _nested(table[case])
-    if blanks := [key for key, value in flattened(raw).items() if value == UNFILLED]:
-        raise InputError(f"{name}: fill in {', '.join(blanks)}.")
-    return validated(
-        Study,
-        with_files(raw, lambda file: os.path.normpath(folder / file.replace("\\", "/"))),
-        name,
-    )
+
+    def placed(file: str) -> str:
+        if file == UNFILLED:
+            return file
+        place = os.path.normpath(folder / file.replace("\\", "/"))
+        _require_within(place, None if Path(place).parent == frames else within, name)
+        return place
+
+    return with_files(raw, placed), name
+
+
+def _require_within(file: str, folder: str | Path | None, study: str) -> None:
+    """By its name, before the disk is asked, and then by where any links lead."""
+    if folder is None:
+        return
+    roots = Path(os.path.normpath(Path(folder).absolute())), Path(folder).resolve()
+    if not any(map(Path(file).is_relative_to, roots)) or not all(
+        each.resolve().is_relative_to(roots[1]) for each in matching_files(file)
+    ):
+        raise InputError(
+            f"{study}: {file} lies outside {folder}. Copy it into that folder, and name it there."
+        )
 
 
 def as_raw(study: Study, defaults: bool = True) -> Raw:

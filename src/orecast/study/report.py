@@ -30,13 +30,8 @@ from orecast.shortterm.cards.future_data import future_data_cards
 from orecast.shortterm.cards.measures import measure_cards, short_term_dangers
 
 SECTIONS: dict[str, list[Callable[[Content], Iterable[Card]]]] = {
-    "Decision": [
-        short_term_decision,
-        progress_cards,
-        decision_cards,
-        given_cards,
-        mineability_cards,
-    ],
+    "Plans": [short_term_decision, decision_cards, mineability_cards],
+    "Your own plans": [progress_cards, given_cards],
     "What if": [case_cards, sensitivity_cards],
     "Life of mine": [life_of_mine_cards, total_cards],
     "By period": [period_cards],
@@ -49,6 +44,7 @@ SECTIONS: dict[str, list[Callable[[Content], Iterable[Card]]]] = {
     "Resources": [resource_cards],
     "Geology": [geology_cards],
     "Checks": [check_cards],
+    "Assumptions": [],
     "Record": [proof_cards, lambda content: _record_cards(content)],
 }
 
@@ -104,17 +100,38 @@ def report_of(content: Content) -> str:
     summary = content.summary
     matches = [each for each in summary["assumptions"] if '" is taken as ' in each]
     assumptions = [each for each in summary["assumptions"] if each not in matches]
-    opening = Opening(
-        summary["name"],
-        [*headline(summary, most_plans=2), *_how_the_bands_did(summary)],
-        summary["warnings"],
-        [*short_term_dangers(content), *dangers(content)],
-        [*_what_the_ranges_cover(summary), *assumptions, *filter(None, [" ".join(matches)])],
-    )
     sections = [
         Section(title, [card for cards in makers for card in cards(content)])
         for title, makers in SECTIONS.items()
     ]
     for card in (card for each in sections for card in each.cards if "period_names" in summary):
         _name_the_periods(card, content.period_names)
-    return render(opening, sections)
+    first_page = _first_page(sections)
+    rest = [
+        Section(s.title, [c for c in s.cards if not any(c is each for each in first_page)])
+        for s in sections
+    ]
+    lead, risks = headline(summary, most_plans=1), [*short_term_dangers(content)]
+    risks += dangers(content, content.plans[:1])
+    more = [each for each in headline(summary) if each not in lead]
+    more += [each for each in dangers(content, content.plans) if each not in risks]
+    opening = Opening(
+        summary["name"],
+        lead,
+        summary["warnings"],
+        [*risks, *_how_the_bands_did(summary), *_what_the_ranges_cover(summary)],
+        {"Plans": more, "Assumptions": [*assumptions, *filter(None, [" ".join(matches)])]},
+    )
+    return render(opening, [Section("Decision", first_page), *rest])
+
+
+def _first_page(sections: list[Section]) -> list[Card]:
+    """For each place, the first card that has anything to show there."""
+    cards = [
+        card for each in sections for card in each.cards if any(map(len, card.variants.values()))
+    ]
+    found = (
+        [card for card in cards if card.leads == place]
+        for place in ("decision", "picture", "table")
+    )
+    return [own[0] for own in found if own]

@@ -1,13 +1,13 @@
 """Check and run a study."""
 
 import tempfile
-from collections.abc import Mapping
-from contextlib import closing
+from collections.abc import Callable, Mapping
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Any
 
 from orecast.core.errors import InfeasibleError, InputError, Interrupted, suggest
-from orecast.core.messages import foresee, listening, warn
+from orecast.core.messages import foresee, listening, reporting_to, warn
 from orecast.core.threads import single_threaded_algebra, using_threads
 from orecast.pipeline.cluster import Cluster
 from orecast.pipeline.runner import Runner, StageStore
@@ -16,18 +16,18 @@ from orecast.results.folder import Folder
 from orecast.results.stored import Results, open_results
 from orecast.risk.interruption import PlanInHand
 from orecast.study.cases import Cases
-from orecast.study.file import files_of, load_study
+from orecast.study.file import Source, files_of, load_study
 from orecast.study.one_run import OneRun
 
-Source = str | Path | Mapping[str, Any]
 
-
-def check(study: Source, *, settings: Mapping[str, Any] | None = None) -> dict[str, Any]:
+def check(
+    study: Source, *, settings: Mapping[str, Any] | None = None, within: str | Path | None = None
+) -> dict[str, Any]:
     """Read and validate a study, and compute nothing. Raises `InputError` for anything wrong.
 
     Parameters
     ----------
-    study, settings
+    study, settings, within
         As for `run`.
 
     Returns
@@ -46,7 +46,7 @@ def check(study: Source, *, settings: Mapping[str, Any] | None = None) -> dict[s
     ['pit']
     """
     with tempfile.TemporaryDirectory() as frames:
-        base = OneRun(load_study(study, settings, Path(frames)))
+        base = OneRun(load_study(study, settings, Path(frames), within))
         cases = Cases(base)
     base.needs.refuse_if_too_large()
     return {
@@ -68,6 +68,9 @@ def run(
     until: str | None = None,
     workers: int | None = None,
     cluster: str | None = None,
+    cache: str | Path | None = None,
+    within: str | Path | None = None,
+    progress: Callable[[dict[str, Any]], object] | None = None,
 ) -> Results:
     """Run a study, and write its results and its report.
 
@@ -86,6 +89,14 @@ def run(
         The threads to use, by default one for each core. No number depends on it.
     cluster : str, optional
         The address of a dask scheduler to run on.
+    cache : path, optional
+        A folder for the stages, which runs into different `out` folders may use in turn.
+    within : path, optional
+        A folder in which the study and every file that it names must lie.
+    progress : function, optional
+        Called a few times a second, on another thread, with a dict: the `stage`, the `share` that
+        is done of the work in hand, and `lines` with the time left, value and gap. The first two
+        may be None.
 
     Examples
     --------
@@ -98,18 +109,23 @@ def run(
     """
     name = "study" if isinstance(study, Mapping) else Path(study).stem
     folder = Folder(Path(out or f"{name}-results").absolute())
-    written = load_study(study, settings, folder.frames)
+    written = load_study(study, settings, folder.frames, within)
     if workers is not None and workers < 1:
         raise InputError("workers must be at least 1.")
     folder.refuse_to_replace(files_of(written))
-    with using_threads(workers), single_threaded_algebra:
+    shared = Folder(Path(cache).absolute()) if cache else folder
+    with using_threads(workers), single_threaded_algebra, reporting_to(progress):
         base = OneRun(written)
         cases = Cases(base, bool(cluster))
         with listening(base.heard):
             base.stages = _stages_until(base.stages, until, folder)
         base.needs.refuse_if_too_large(folder.path, on_cluster=bool(cluster))
-        with closing(Cluster(cluster) if cluster else Workers()) as pool, folder.claimed():
-            store = StageStore(folder.stages)
+        with (
+            closing(Cluster(cluster) if cluster else Workers()) as pool,
+            folder.claimed(),
+            nullcontext() if shared.path == folder.path else shared.claimed(),
+        ):
+            store = StageStore(shared.stages)
             foresee(_searches_of(base))
             try:
                 whole = base.compute(Runner(store), pool)

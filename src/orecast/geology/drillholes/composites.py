@@ -23,6 +23,7 @@ from orecast.io.table import Table
 
 Intervals = tuple[Floats, Floats, Mask]
 MUCH_UNASSAYED, MUCH_METAL = 0.1, 0.01
+TRACE_POINTS = 12
 
 
 class Drillholes(LoggedHoles):
@@ -62,7 +63,7 @@ class Drillholes(LoggedHoles):
             assume(f"Composites are {length:g} long, the median length of the assays.")
         logged, names, logged_rows = self._logged(rock_types, assays, rows)
         spans = [np.concatenate([own[at][own[2]] for own in (rows, logged_rows)]) for at in (0, 1)]
-        drilled = self._drilled(*spans)
+        self._whole = drilled = self._drilled(*spans)
         extent = self._extent(
             drilled,
             spans[0],
@@ -105,6 +106,13 @@ class Drillholes(LoggedHoles):
             0, Account("holes", len(set(self._names)), len(holes), self._collars.name, why)
         )
         return samples.take(keep), (bottom - top)[keep]
+
+    def traces(self) -> pd.DataFrame:
+        """Once they are composited, points along each whole hole, from its collar down."""
+        along = np.linspace(self._whole.start, self._whole.end, TRACE_POINTS).T.ravel()
+        holes = self._whole.index.to_numpy().repeat(TRACE_POINTS)
+        places = dict(zip("xyz", self._places_at(along, holes).T, strict=True))
+        return pd.DataFrame({"hole": self.names[holes], **places})
 
     def _log(self, rows: Intervals, values: Floats, is_code: bool = False) -> Log:
         rule = self._spec.overlaps

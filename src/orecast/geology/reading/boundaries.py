@@ -13,8 +13,10 @@ from orecast.core.geometry.solid import Solid
 from orecast.core.geometry.surface import Surface
 from orecast.core.grid import Grid
 from orecast.core.messages import assume, warn
+from orecast.geology.drillholes.collars import Holes
 from orecast.geology.rocks.settings import RegionFiles, RockTypes
 from orecast.geology.rocks.solids import Region, Solids
+from orecast.geology.sections import GeologySections
 from orecast.io.files import matching_files
 from orecast.io.shapes import is_closed, read_solid, read_surface
 from orecast.io.study_files import StudyFiles
@@ -47,7 +49,7 @@ def read_solids(settings: RockTypes, files: StudyFiles, grid: Grid) -> Solids | 
     for name, spec in settings.regions.items():
         key = f"rock_types.solids.{name}"
         regions[name] = region = _region(
-            spec, key, partial(_table, layer=spec.layer, files=files), grid
+            spec, key, partial(solid_table, layer=spec.layer, files=files), grid
         )
         if not _meets(region, grid):
             raise InputError(
@@ -77,7 +79,16 @@ def read_shell(file: str, files: StudyFiles, grid: Grid) -> Region:
     return region
 
 
-def _table(file: str | Path, layer: str | None, files: StudyFiles) -> Table:
+def surface_table(file: str, study: GeologySections) -> Table:
+    """The collars serve as a surface under the rules of the drillholes."""
+    holes, files = study.drillholes, study.reader
+    if holes and file == holes.collars and not files.dialect(Path(file)).sheet:
+        return Holes(holes, files).table
+    return files.table(file, surface=True)
+
+
+def solid_table(file: str | Path, layer: str | None, files: StudyFiles) -> Table:
+    """A wireframe, or one layer of it."""
     table = files.table(file, surface=True, sheet=layer)
     if layer and "element" not in table.header:
         if "layer" not in table.names:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Protocol
 
 import numpy as np
@@ -17,11 +16,10 @@ from orecast.core.model import ROCK, BlockModel
 from orecast.core.samples import Samples
 from orecast.geology.deposit import Deposit
 from orecast.geology.domain import Variable
-from orecast.geology.drillholes.collars import Holes
 from orecast.geology.drillholes.composites import Drillholes
 from orecast.geology.ground import DENSITY, Ground, drilled_blocks, surface_of_holes
 from orecast.geology.reading.block_tonnes import HEAVIEST, LIGHTEST
-from orecast.geology.reading.boundaries import read_shell, read_solids, surface_over
+from orecast.geology.reading.boundaries import read_shell, read_solids, surface_over, surface_table
 from orecast.geology.reading.capping import capped, capping_advice, rock_names
 from orecast.geology.reading.densities import densities_of
 from orecast.geology.reading.reconciliation import Account, reconciliation
@@ -170,14 +168,7 @@ class GeologyData:
                     "samples.hole."
                 )
             return surface_of_holes(samples, "top" if key.endswith("top") else "base")
-        return surface_over(self.grid, self._surface_table(setting), key)
-
-    def _surface_table(self, file: str) -> Table:
-        """The collars serve as a surface under the rules of the drillholes."""
-        holes = self._study.drillholes
-        if holes and file == holes.collars and not self.files.dialect(Path(file)).sheet:
-            return Holes(holes, self.files).table
-        return self.files.table(file, surface=True)
+        return surface_over(self.grid, surface_table(setting, self._study), key)
 
     def _read_blocks(self, numbers: dict[str, str], texts: dict[str, str]) -> BlockModel | None:
         study = self._study

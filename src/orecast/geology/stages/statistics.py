@@ -178,10 +178,10 @@ def _flatten(deposit: Deposit, asked: Flattening | None, shown: Shown) -> Flatte
     shown.tables["flattening"] = pd.DataFrame(
         rows, columns=["flatten", "variogram_between_holes", "used"]
     )
-    assume(
-        f'formation.flatten = "{best}" gives the best horizontal continuity, and "{chosen}" is '
-        "used."
-    )
+    if chosen != best:
+        assume(f'formation.flatten is "{chosen}", but "{best}" gives better horizontal continuity.')
+    elif not asked and best != "none":
+        assume(f'formation.flatten is "{best}", which gives the best horizontal continuity.')
     return chosen
 
 
@@ -230,9 +230,10 @@ def show_fit(fit: Fit, label: str, shown: Shown) -> Variogram:
             "experimental": points.value,
             "model": fit.model(points.lag),
         }
+        lags = dict(zip(("lag_x", "lag_y", "lag_z"), points.lag.T, strict=True))
         shown.append(
             "variograms",
-            pd.DataFrame(columns | {"pairs": points.pairs}),
+            pd.DataFrame(columns | {"pairs": points.pairs} | lags),
             variable=label,
             direction=direction,
         )

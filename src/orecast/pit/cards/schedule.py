@@ -1,6 +1,7 @@
 """Where and when each plan of a pit mines."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -185,7 +186,7 @@ def _own_pushbacks(content: Content) -> Iterator[Card]:
 
 
 def mineability_cards(content: Content) -> Iterator[Card]:
-    """For the first screen: whether each plan can be dug, what that costs, and its picture."""
+    """Whether each plan can be dug, what that costs, and its picture."""
     plans = [{"plan": name, **content.summary["plans"][name]} for name in content.plans]
     if not (plans and "is_ceiling" in plans[0]):
         return
@@ -214,5 +215,6 @@ def mineability_cards(content: Content) -> Iterator[Card]:
         f"End of {periods_named(content.summary, [each])}": each
         for each in range(1, int(period.max()) + 1)
     }
-    yield surfaces(content, f"3D view of the {title} plan", period, ends, "Period")
+    picture = surfaces(content, f"3D view of the {title} plan", period, ends, "Period")
+    yield replace(picture, leads="picture")
     yield _benches_against_time(content)

@@ -102,6 +102,7 @@ def _shells(content: Content, model: BlockModel) -> Iterator[Card]:
         "Pit by pit",
         text,
         {BASES[basis]: _pit_by_pit(content, basis, rows) for basis, rows in shells.items()},
+        leads="picture",
     )
     distinct = shells["revenue"].query("blocks > 0").drop_duplicates("blocks")
     stages = {

@@ -29,13 +29,36 @@ function show(card, index) {
   return Plotly.react(chart, data, { ...base, ...layout }, config);
 }
 
-(async () => {
-  for (const card of document.querySelectorAll(".card")) {
+// A section is drawn when it is first opened.
+async function draw(section) {
+  for (const card of section.querySelectorAll(".card:not([data-drawn])")) {
+    card.dataset.drawn = "";
     card.querySelectorAll(".control button").forEach((each, at) => each.addEventListener("click", () => show(card, at)));
     card.querySelector(".control input")?.addEventListener("input", (event) => show(card, Number(event.target.value)));
     card.querySelector(".control select")?.addEventListener("change", (event) => show(card, event.target.selectedIndex));
     await show(card, Number(card.dataset.first));
     await new Promise((resume) => setTimeout(resume));
   }
-  document.body.dataset.drawn = "all";
-})();
+}
+
+let drawing = Promise.resolve();
+function inTurn(section) {
+  delete document.body.dataset.drawn;
+  const own = drawing = drawing.then(() => draw(section)).then(() => {
+    if (own === drawing) document.body.dataset.drawn = "all";
+  });
+}
+
+function unfold(hash) {
+  for (const each of document.querySelectorAll("details")) {
+    if (hash === "#all" || hash === `#${each.id}`) {
+      each.open = true;
+      inTurn(each);
+    }
+  }
+}
+
+document.querySelectorAll("details").forEach((each) => each.addEventListener("toggle", () => each.open && inTurn(each)));
+document.querySelectorAll("nav a").forEach((each) => each.addEventListener("click", () => unfold(each.hash)));
+inTurn(document.querySelector("section"));
+unfold(location.hash);

@@ -1,4 +1,4 @@
-"""The first screen: which plan, what it is worth, how sure we are, and what could go wrong."""
+"""Which plan, what it is worth, how sure we are, and what could go wrong."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -25,11 +25,11 @@ LIKELY = 0.25
 """A period with at least this chance of a miss is named."""
 
 
-def dangers(content: Content) -> Iterator[str]:
-    """What could go wrong with each plan."""
+def dangers(content: Content, plans: list[str]) -> Iterator[str]:
+    """What could go wrong with some of the plans."""
     if "periods" not in content.tables:
         return
-    for name in content.plans:
+    for name in plans:
         plan = content.summary["plans"][name]
         rows = content.rows("periods", plan=name, realizations=content.scored_on)
         if not len(rows) or not scores_of(plan).get("npv"):
@@ -69,11 +69,6 @@ def dangers(content: Content) -> Iterator[str]:
                     f"{periods_named(content.summary, [worst.period])}, at "
                     f"{percent(worst.chance_of_miss)}."
                 )
-            else:
-                yield (
-                    f"{subject} seldom {what.replace('is outside', 'leaves')}: the highest "
-                    f"chance in any period is {percent(worst.chance_of_miss)}."
-                )
     if content.plans and "realizations" not in content.summary:
         yield (
             "There are no realizations, so the risk "
@@ -112,7 +107,13 @@ def decision_cards(content: Content) -> Iterator[Card]:
         "payback": ("Payback (periods)", str),
         "gap": ("Proven within", str),
     }
-    yield Card("The plans side by side", _left_out(plans), {"": shown(rows, columns)}, wide=True)
+    yield Card(
+        "The plans side by side",
+        _left_out(plans),
+        {"": shown(rows, columns)},
+        wide=True,
+        leads="decision",
+    )
     if "promised_npv_after_tax" in rows:
         yield _tax(plans, money)
     if "p10" in rows:

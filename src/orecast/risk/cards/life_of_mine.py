@@ -28,7 +28,7 @@ def life_of_mine_cards(content: Content) -> Iterator[Card]:
         text += (
             " P10, P50 and P90 are of each cell by itself, so only the promise and the mean add up."
         )
-    yield Card("The life-of-mine table", text, tables, wide=True, is_ledger=True)
+    yield Card("The life-of-mine table", text, tables, wide=True, is_ledger=True, leads="table")
     if len(content.rows("flows", kind="balance")):
         yield from _flow_cards(content)
 

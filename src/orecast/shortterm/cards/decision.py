@@ -42,6 +42,7 @@ def short_term_decision(content: Content) -> Iterator[Card]:
         "Costs include penalties. The gap is on the part of the cost that a plan can change.",
         {"": shown(rows, columns | {"gap": ("Proven within", percent)})},
         wide=True,
+        leads="decision",
     )
     terms = content.rows("cost_terms").pivot_table("cost", "term", "plan", sort=False).reset_index()
     yield Card(

@@ -1,6 +1,7 @@
 """What a shift planner needs: what to dig, and where the machines go."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from orecast.report.card import Card
 from orecast.report.charts import SERIES, bars, figure, text
@@ -77,13 +78,9 @@ def _bench_maps(content: Content) -> Iterator[Card]:
     assert content.model is not None
     for name in content.plans:
         period = content.model[f"period_{name}"]
-        yield slices(
-            content,
-            f"Bench map of the {plan_name(name)} plan",
-            blank_zeros(period),
-            "Period",
-            periods=int(period.max()),
-        )
+        title = f"Bench map of the {plan_name(name)} plan"
+        card = slices(content, title, blank_zeros(period), "Period", periods=int(period.max()))
+        yield replace(card, leads="picture")
 
 
 def _rosters(content: Content) -> Iterator[Card]:
@@ -124,5 +121,7 @@ def _rosters(content: Content) -> Iterator[Card]:
             },
         )
     yield Card("Shovel roster", "", rosters)
-    yield Card("What to dig", "tables/dig_list.csv lists every block.", digging)
+    yield Card(
+        "What to dig", "tables/dig_list.csv lists every block.", digging, wide=True, leads="table"
+    )
     yield Card("Truck roster", "Expected trips.", trucks, wide=True)

@@ -9,11 +9,22 @@ from orecast.study.demo.deposits import DEPOSITS
 from orecast.study.run import run
 
 
-def write_demo(job: str, folder: Path) -> Path:
-    """Write a demo's data and study into a folder, and return the study's path.
+def write_demo(job: str, folder: str | Path) -> Path:
+    """Write a made-up deposit and its study, and return the study's path.
 
-    A file that is already there with other content, such as an edited study, is not replaced.
+    Parameters
+    ----------
+    job : str
+        "pit", "cave" or "short-term".
+    folder : path
+        A file that is already there with other content, such as an edited study, is not replaced.
+
+    Examples
+    --------
+    >>> write_demo("pit", "demo").name
+    'pit.toml'
     """
+    folder = Path(folder)
     if job not in DEPOSITS:
         raise InputError(f'There is no demo "{job}". {suggest(job, DEPOSITS)}')
     texts = {

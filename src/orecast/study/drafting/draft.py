@@ -40,6 +40,7 @@ def init(
     *,
     columns: Mapping[str, str] | None = None,
     length_unit: str | None = None,
+    rules: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> str:
     """The text of an open pit study. Prices, costs, capacities and whatever else the files cannot
     tell are left as "FILL IN".
@@ -55,6 +56,8 @@ def init(
         By role, the columns that are not recognised, as in {"hole": "Name", "from": "Top"}.
     length_unit : "m" or "ft", optional
         By default that which the files show.
+    rules : mapping, optional
+        By a file's name, the keys of a study's [files] under which it is read.
 
     Examples
     --------
@@ -64,8 +67,9 @@ def init(
     True
     """
     validated(Dialect, {"columns": dict(columns or {}), "length_unit": length_unit}, "init")
+    given = {k: validated(Dialect, dict(own), f"rules for {k}") for k, own in (rules or {}).items()}
     with listening(Listener(), alone=True):
-        found, unused = recognised([Path(each) for each in files], columns or {})
+        found, unused = recognised(list(map(Path, files)), columns or {}, StudyFiles(given))
         table = _main_table(found, unused)
         unit, why = (length_unit, "") if length_unit else unit_shown(found)
         grades = likely_grades(table, is_metric=unit == "m")
@@ -76,15 +80,15 @@ def init(
                 "it is read."
             )
         named = {kind: relative_name(each.path, Path(folder)) for kind, each in found.items()}
-        products, rules = products_among(grades), _rules(found, unit)
+        products, by_file = products_among(grades), _rules(found, unit, StudyFiles(given))
         units = [line("length_unit", unit, why), _mass_unit(table, unit)]
         if "blocks" in found:
-            data, grid = _block_lines(table, named, rules), ["", "[grid]", *units]
+            data, grid = _block_lines(table, named, by_file), ["", "[grid]", *units]
             grid += [line("topography", named["topography"])] if "topography" in named else []
             if "topography" in named or not (table.has("tonnes") or table.has("density")):
                 grid.append(line("density", 2.7, "t/m3, a usual figure: check it"))
         else:
-            reader = StudyFiles({name: Dialect(**own) for name, own in rules.items()}, unit)
+            reader = StudyFiles({name: Dialect(**own) for name, own in by_file.items()}, unit)
             draft = SampleDraft(found, reader, products[0])
             data, grid = list(draft.data_lines(named)), list(draft.grid_lines(named, units))
     lines = [
@@ -95,7 +99,7 @@ def init(
         ),
         *('name = "Open pit"', "seed = 1", "", *data),
     ]
-    for name, own in rules.items():
+    for name, own in by_file.items():
         if own:
             lines += [
                 "",
@@ -131,9 +135,15 @@ def _main_table(found: dict[str, Source], unused: list[str]) -> Table:
     return found[main[0]].table
 
 
-def _rules(found: Mapping[str, Source], unit: str | None) -> dict[str, dict[str, Any]]:
-    """By file, its columns that have no usual name, and its lengths in another unit."""
-    rules: dict[str, dict[str, Any]] = {each.path.name: {} for each in found.values()}
+def _rules(
+    found: Mapping[str, Source], unit: str | None, given: StudyFiles
+) -> dict[str, dict[str, Any]]:
+    """By file, those that are given, its columns without a usual name, and its lengths in another
+    unit."""
+    rules = {
+        each.path.name: given.dialect(each.path).model_dump(exclude_defaults=True)
+        for each in found.values()
+    }
     for kind, each in found.items():
         own, dialect = rules[each.path.name], each.table.dialect
         # The drillhole tables of a workbook have their sheets and columns in [drillholes].

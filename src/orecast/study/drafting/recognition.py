@@ -17,7 +17,7 @@ from orecast.io.grids.blocks import place_blocks
 from orecast.io.grids.placement import refuse_duplicates
 from orecast.io.reader import read_table
 from orecast.io.shapes import is_closed, read_surface
-from orecast.io.study_files import sheets
+from orecast.io.study_files import StudyFiles, sheets
 from orecast.io.table import Table
 from orecast.study.drafting.grades import likely_grades
 
@@ -57,10 +57,12 @@ class Source:
 
 
 def recognised(
-    paths: Sequence[Path], columns: Mapping[str, str]
+    paths: Sequence[Path], columns: Mapping[str, str], files: StudyFiles
 ) -> tuple[dict[str, Source], list[str]]:
     """By kind, its table; and the names of the tables that are of no use."""
-    sources = [Source(path, table) for path in paths for table in _tables(path)]
+    sources = [
+        Source(path, table) for path in paths for table in _tables(path, files.dialect(path))
+    ]
     for role, name in columns.items():
         having = [
             each for each in sources if name.casefold() in map(str.casefold, each.table.names)
@@ -92,18 +94,18 @@ def recognised(
     return found, unused
 
 
-def _tables(path: Path) -> Iterator[Table]:
+def _tables(path: Path, dialect: Dialect) -> Iterator[Table]:
     if Path(path.name.lower().removesuffix(".gz")).suffix in _MINELIB:
         raise InputError(
             f"{path.name} is part of a MineLib instance, which needs no study. Give its .upit, "
             ".cpit or .pcpsp file to: orecast minelib"
         )
     try:
-        table = read_table(path)
+        table = read_table(path, dialect)
         if not {"PID", "XP", "YP", "ZP"} <= set(table.names):  # those come with their triangles
             yield table
     except SeveralSheetsError as several:
-        yield from sheets(path, Dialect(), several)
+        yield from sheets(path, dialect, several)
 
 
 def _find_holes(sources: list[Source]) -> None:

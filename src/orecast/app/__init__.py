@@ -1,0 +1,1 @@
+"""The app in the browser. It knows Orecast by the public names alone."""

@@ -1,0 +1,97 @@
+"""The deposit and its grid, before anything is computed."""
+
+from nicegui import ui
+
+import orecast
+from orecast.app.charts import chart
+from orecast.app.deposit_views import DepositViews
+from orecast.app.forms import Form
+from orecast.app.frame import Visit, heading, message, panel, waited, warnings_shown, words_of
+from orecast.app.schema import GEOLOGY
+from orecast.app.study_file import value_at
+
+_LOOKING = {1: "West to east", 0: "South to north", 2: "Bench"}
+
+
+def _pictures(views: DepositViews, counts: str) -> None:
+    grade = ui.select(views.grades or [""], value=next(iter(views.grades), ""), label="Grade")
+    size = views.grid.block_size
+    with ui.row().classes("w-full no-wrap gap-3"):
+        with panel("w-1/2 min-w-0"):
+            with ui.row().classes("w-full items-center no-wrap h-10") as bar:
+                grade.move(bar)
+                grade.props("dense").classes("w-28")
+                ui.label(counts).classes("note")
+            whole = chart(views.in_3d(grade.value), 175)
+        with panel("w-1/2 min-w-0"):
+            with ui.row().classes("w-full items-center no-wrap h-10"):
+                across = (
+                    ui.select(_LOOKING, value=1, label="Section").props("dense").classes("w-40 shrink-0")
+                )
+                place = ui.slider(min=0, max=1, value=0).classes("grow")
+                where = ui.label().classes("note whitespace-nowrap")
+                reach = (
+                    ui.number("Within", value=max(size[:2]), min=0).props("dense").classes("w-20")
+                )
+            section = chart({}, 175)
+
+    def cut() -> None:
+        at = float(views.grid.axis(across.value)[: int(place.value) + 1][-1])
+        where.text = f"at {at:,.10g}"
+        section.update_figure(views.section(grade.value, across.value, at, reach.value or 0))
+
+    def turn() -> None:
+        place.props["max"] = views.grid.count[across.value] - 1
+        richest = views.richest_place(across.value, grade.value)
+        place.value = int((richest - views.low[across.value]) // size[across.value])
+        cut()
+
+    def colour() -> None:
+        whole.update_figure(views.in_3d(grade.value))
+        cut()
+
+    turn()
+    grade.on_value_change(colour)
+    across.on_value_change(turn)
+    reach.on_value_change(cut)
+    place.on("update:model-value", cut, throttle=0.3)
+
+
+async def draw(visit: Visit) -> None:
+    """With the questions that the picture depends on, and the grid's keys."""
+    study, latest = visit.study, 0
+
+    async def show() -> None:
+        nonlocal latest
+        latest = own = latest + 1
+        if any(key[0] in GEOLOGY for key in study.blanks()):
+            return
+        with pictures.clear():
+            try:
+                found, warnings = await waited(
+                    orecast.preview, study.path, within=visit.workspace.folder
+                )
+            except (orecast.OrecastError, OSError) as error:
+                if own == latest:
+                    form.mark(words_of(error))
+                    message(words_of(error))
+                return
+            if own == latest:
+                length = value_at(study.tables(), ("grid", "length_unit")) or "m"
+                counts = [f"{found['holes'].hole.nunique():,} holes"] if len(found["holes"]) else []
+                counts += [f"{len(found['samples']):,} samples"] * bool(len(found["samples"]))
+                counts.append(f"{found['grid'].size:,} blocks. Drag to turn.")
+                _pictures(DepositViews(found, length), ", ".join(counts))
+                warnings_shown(warnings)
+
+    form, tables = Form(visit, show), study.tables()
+    if blanks := [key for key in study.blanks() if key[0] in GEOLOGY]:
+        with panel():
+            heading("What the files cannot tell", "Answer these, and the deposit is drawn.")
+            form.fields(blanks)
+    pictures = ui.column().classes("w-full gap-2")
+    if "blocks" not in tables:
+        with panel():
+            heading("The grid", "It should hold the ore, and leave room for the pit's walls.")
+            form.fields(("grid", key) for key in ("corner", "block_size", "count", "rotation"))
+    await show()
