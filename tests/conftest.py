@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -29,3 +30,15 @@ def data():
 def no_report(monkeypatch):
     """Tests of many runs skip the drawing of the report, which would take half their time."""
     monkeypatch.setattr("orecast.study.one_run.report_of", lambda content: "")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    api = pytest.importorskip("playwright.sync_api")
+    if not (path := shutil.which("chromium")):
+        pytest.skip("Chromium is not installed")
+    quiet = ["--disable-background-networking", "--disable-component-update"]
+    with api.sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--enable-unsafe-swiftshader", *quiet]
+        )

@@ -4,10 +4,13 @@ import json
 import re
 import runpy
 import shlex
+import shutil
 import tomllib
 from pathlib import Path
 
+import pandas as pd
 import pytest
+import tomli_w
 from studies import SMALL_DEMOS
 from typer.testing import CliRunner
 
@@ -15,7 +18,7 @@ import orecast
 from orecast.cli.commands import app
 from orecast.core.settings import flattened
 from orecast.study.demo import write_demo
-from orecast.study.file import parse_setting
+from orecast.study.file import overridden, parse_setting
 from orecast.study.schema import Study
 
 ROOT = Path(__file__).parent.parent
@@ -77,7 +80,35 @@ def test_the_python_page(tmp_path, monkeypatch):
     exec("".join(blocks_of("python.md", "python")), names)
     assert names["values"][names["pit"]].sum() > 0
     assert names["feed"].p90.max() == pytest.approx(200e3)
-    assert all(f"`{name}" in text_of("python.md") for name in orecast.__all__)
+
+
+def test_the_api_reference_has_every_name():
+    assert sorted(re.findall(r"::: orecast\.(\w+)", text_of("api.md"))) == sorted(orecast.__all__)
+
+
+def test_from_raw_holes_to_a_plan(data, tmp_path, monkeypatch):
+    """On larger blocks and fewer realizations. The second run takes over the first one's stages."""
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(data / "macpass", "macpass")
+    (answers,) = map(tomllib.loads, blocks_of("tutorial.md", "toml"))
+    small = {
+        "grid": {"block_size": [60, 60, 60], "count": [22, 33, 16]},
+        "simulation": {"realizations": 3, "held_out": 3, "nodes_per_block": [2, 2, 2]},
+        "schedule": {"effort": 0.01, "periods": 8, "plans": ["kriged"]},
+    }
+    for line in "".join(blocks_of("tutorial.md", "sh")).splitlines():
+        if "--out cheap-zinc" in line:
+            shutil.copytree("tom/.orecast/stages", "cheap-zinc/.orecast/stages")
+        result = CliRunner().invoke(app, words := shlex.split(line)[1:])
+        assert result.exit_code == 0, (line, result.output, result.exception)
+        if words[0] == "init":
+            study = overridden(
+                overridden(tomllib.loads(Path("tom.toml").read_text()), answers), small
+            )
+            Path("tom.toml").write_text(tomli_w.dumps(study))
+    assert "Kriged mean of pb" in orecast.open_results("tom").summary["failed_checks"]
+    assert pd.read_csv("orecast-comparison/cases.csv").difference.min() < 0
+    assert Path("tom/export/design_kriged.dxf").exists()
 
 
 def test_the_reference_is_that_of_the_code():
@@ -103,7 +134,7 @@ def test_an_example_fits_its_data(path, data, tmp_path):
 
 
 def test_links_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+    for page in [*ROOT.glob("*.md"), ROOT / "examples/README.md", *ROOT.glob("docs/*.md")]:
         for link in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / link).exists(), (page.name, link)
 

@@ -35,6 +35,10 @@ ARGUMENTS = {
     "Schedule": "blocks periods npv objective bound gap bound_leaves_out",
     "Evaluation": "outcomes periods",
     "compare": "results out",
+    "preview": "study settings within",
+    "study_schema": "",
+    "variogram_at": "variogram lags",
+    "write_demo": "job folder",
 }
 MEMBERS = {
     "Results": "grid blocks table table_names realizations",
@@ -51,6 +55,7 @@ FLAGS = {
     "inspect": "--json --sheet --encoding --decimal",
     "export": "--format --out",
     "compare": "--out",
+    "app": "--port --browser",
     "minelib": "--time-limit --out --json",
 }
 
@@ -96,6 +101,12 @@ def test_init_takes_columns_and_a_length_unit():
 
 def test_evaluate_takes_an_error_of_ore_control():
     assert "ore_control_error" in inspect.signature(orecast.evaluate).parameters
+
+
+def test_what_an_app_needs():
+    wanted = {"run": {"cache", "within", "progress"}, "check": {"within"}, "init": {"rules"}}
+    for name, arguments in wanted.items():
+        assert arguments <= inspect.signature(getattr(orecast, name)).parameters.keys()
 
 
 def test_export_takes_a_shell():

@@ -24,6 +24,7 @@ def floors() -> list[str]:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras = project["optional-dependencies"]
     wanted = [*project["dependencies"], *extras["exchange"], *extras["cluster"]]
+    wanted += [each for each in extras["app"] if not each.startswith("orecast")]
     if open_ended := [each for each in wanted if "=" not in each]:
         sys.exit(f"pyproject.toml gives no lowest version of {', '.join(open_ended)}.")
     return [each.replace(">=", "==") for each in wanted]

@@ -1,8 +1,7 @@
 """Each kind of report, in headless Chromium."""
 
-import shutil
-
 import pytest
+from browsing import watched
 from studies import SMALL_DEMOS, copper_blocks, run_copper
 
 import orecast
@@ -22,28 +21,9 @@ EVERY_VARIANT = """async () => {
 }"""
 
 
-@pytest.fixture(scope="module")
-def browser():
-    api = pytest.importorskip("playwright.sync_api")
-    if not (path := shutil.which("chromium")):
-        pytest.skip("Chromium is not installed")
-    quiet = ["--disable-background-networking", "--disable-component-update"]
-    with api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=path, args=["--enable-unsafe-swiftshader", *quiet]
-        )
-
-
 def opened(browser, results):
-    """The drawn page, and a list of its errors, dialogues and requests."""
-    page, faults = browser.new_page(viewport={"width": 1300, "height": 900}), []
-    page.on("console", lambda said: said.type == "error" and faults.append(said.text))
-    page.on("pageerror", lambda error: faults.append(str(error)))
-    page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-    page.on(
-        "request",
-        lambda asked: asked.url.startswith(("file:", "data:", "blob:")) or faults.append(asked.url),
-    )
+    """The page with every section drawn, after a look at its first page."""
+    page, faults = watched(browser, "file:")
     page.goto((results.folder / "report.html").as_uri())
     page.wait_for_selector("body[data-drawn]", timeout=120_000)
     assert page.locator(".card:visible").count() == 3

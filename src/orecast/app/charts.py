@@ -50,13 +50,14 @@ def figure(traces: list[Trace], **layout: Any) -> Figure:
     return {"data": traces, "layout": usual | layout, "config": config}
 
 
-def scene(traces: list[Trace], length: str) -> Figure:
+def scene(traces: list[Trace], length: str, distance: float = 1.0) -> Figure:
     """In 3D, to scale."""
     names = zip("xyz", ("Easting", "Northing", "Elevation"), strict=True)
     axes = {
         f"{a}axis": axis(f"{name} ({length})", nticks=4, showbackground=False) for a, name in names
     }
-    camera = {"eye": {"x": 0.9, "y": -1.9, "z": 1.5}, "center": {"x": 0, "y": 0, "z": -0.2}}
+    eye = dict(zip("xyz", (0.9 * distance, -1.9 * distance, 1.5 * distance), strict=True))
+    camera = {"eye": eye, "center": {"x": 0, "y": 0, "z": -0.2}}
     return figure(
         traces,
         scene=axes | {"aspectmode": "data", "camera": camera},

@@ -119,7 +119,7 @@ class DepositViews:
                 dots = self._dots(rows, grade, name, packed(np.where(rich, 6.0, 2.5)))
                 dots["marker"] |= {"line": {"width": 0}, "opacity": 1}
                 traces.append(dots | placed(_points(rows)) | {"type": "scatter3d"})
-        drawn = scene([*traces, *self._meshes()], self._length)
+        drawn = scene([*traces, *self._meshes()], self._length, 1.12)
         drawn["layout"] |= self._colours(grade)
         return drawn
 
@@ -132,7 +132,7 @@ class DepositViews:
             x, y, z = (each.reshape(60, 60) for each in (*plan.T[:2], heights(plan[:, :2])))
             name, colour = _surface_style(key)
             own = {"type": "surface", "x": packed(x), "y": packed(y), "z": packed(z), "name": name}
-            yield clear | own | {"colorscale": [[0, colour], [1, colour]], "opacity": 0.35}
+            yield clear | own | {"colorscale": [[0, colour], [1, colour]], "opacity": 0.25}
         for (rock, solids), colour in zip(self._found["solids"].items(), colours, strict=False):
             for at, (vertices, triangles) in enumerate(_simplified(*each) for each in solids):
                 own = {"type": "mesh3d", "color": colour, "opacity": 0.4, "name": text(rock)}

@@ -68,11 +68,11 @@ class PlanViews:
         mesh |= placed(self._in_the_world(np.column_stack(np.unravel_index(used, lattice))))
         mesh |= placed(triangles, "ijk") | {"intensity": packed(colours), "intensitymode": "cell"}
         mesh |= {"cmin": UNTOUCHED, "cmax": NOW, "colorscale": _COLOURS}
-        mesh["lighting"] = {"ambient": 0.5, "diffuse": 0.6, "specular": 0, "facenormalsepsilon": 0}
+        mesh["lighting"] = {"ambient": 0.6, "diffuse": 0.5, "specular": 0, "facenormalsepsilon": 0}
         mesh["lightposition"] = {"x": -2e4, "y": 4e4, "z": 1e5}
         ends = self._in_the_world(np.array([[1, 1, 1], np.subtract(own.shape, 1)]))
         frame = {"type": "scatter3d", "mode": "markers", "opacity": 0, "hoverinfo": "skip"}
-        return scene([mesh, frame | placed(ends) | {"showlegend": False}], self._length)
+        return scene([mesh, frame | placed(ends) | {"showlegend": False}], self._length, 0.8)
 
     def _in_the_world(self, corners: Array) -> Array:
         blocks = (self._first + (corners - 1) * self.step)[:, ::-1]

@@ -1,6 +1,7 @@
 """Start the app."""
 
 import os
+import signal
 import socket
 import tempfile
 import threading
@@ -19,7 +20,7 @@ from orecast.app.frame import Visit, keep_warnings, showing_errors, top_bar
 from orecast.app.guard import LOOPBACK, Guard
 from orecast.app.jobs import Jobs
 from orecast.app.screens import files, results, run, shells, start, study, variograms, view
-from orecast.app.workspace import Workspace
+from orecast.app.workspace import OWN, Workspace
 
 _SHUT_IN = "sandbox allow-scripts allow-downloads allow-modals"
 """A report's own scripts may run, but cannot reach the app."""
@@ -76,6 +77,7 @@ def serve(folder: Path, port: int, browser: bool, while_idle: Callable[[], None]
             f"--port {port}: {error.strerror}. Choose another, or give none."
         ) from None
     tempfile.tempdir = os.environ["TMPDIR"] = str(workspace.temporary)
+    os.environ["XDG_CACHE_HOME"] = str(workspace.path(f"{OWN}/cache"))  # ezdxf lists fonts there
     keep_warnings()
     jobs = Jobs(workspace)
     guard = Guard(application(workspace, jobs), listener.getsockname()[1])
@@ -87,6 +89,7 @@ def serve(folder: Path, port: int, browser: bool, while_idle: Callable[[], None]
     config = uvicorn.Config(
         guard, log_level="warning", proxy_headers=False, timeout_graceful_shutdown=2
     )
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it tidies up
     with suppress(KeyboardInterrupt):
         uvicorn.Server(config).run([listener])
     if jobs.running:

@@ -43,7 +43,7 @@ def inline(value: Any) -> Any:
         return table
     if isinstance(value, list):
         (array := tomlkit.array()).extend(map(inline, value))
-        return array
+        return array.multiline(any(isinstance(each, Mapping) and len(each) > 3 for each in value))
     if isinstance(value, float) and abs(value) >= 1e6 and float(f"{value / 1e6:.4g}e6") == value:
         return tomlkit.value(f"{value / 1e6:g}e6")
     return tomlkit.item(value)

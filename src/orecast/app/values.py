@@ -46,7 +46,7 @@ def value_of(text: str, entry: Entry) -> Any:
     if is_listed and all(map(_NUMBER.fullmatch, parts)):
         return [_number(each, entry.item) for each in parts]
     takes_numbers = kinds & _NUMBERS or is_listed
-    if takes_numbers and re.fullmatch(r"[-+]?[\d.,;\s]*\d[\d.,;\s]*%?", text):
+    if takes_numbers and re.fullmatch(r"[-+]?[\d.,;\s]*\d([\d.,;\s]|[eE]\d)*%?", text):
         raise InputError(
             "Write a number with a decimal point, and no separator or %: 1500000, 1.5e6 or 0.1."
             + " Part the numbers of a list by a comma and a space." * bool(is_listed)

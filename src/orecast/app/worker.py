@@ -52,9 +52,11 @@ def _run(arguments: dict[str, Any]) -> tuple[str, str]:
         if not (plan := Path(arguments["out"], STOPPED_PLAN)).exists():
             return "stopped", "Stopped before there was a plan. The next run goes on from here."
     _say(is_judging=True)
-    given = {"schedule.given.stopped": {"file": str(plan)}}
+    with plan.open(encoding="utf-8") as rows:
+        fraction = "share" if "share" in rows.readline() else None
+    given = {"schedule.given.stopped": {"file": str(plan), "fraction": fraction}}
     try:
-        arguments["settings"] = _JUDGING | given
+        arguments["settings"] = (arguments["settings"] or {}) | _JUDGING | given
         orecast.run(**arguments)
     except orecast.OrecastError as error:
         return "stopped", f"Stopped. The best plan so far is kept, but has no report: {error}"

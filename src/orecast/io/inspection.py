@@ -10,21 +10,24 @@ from orecast.core.validation_errors import validated
 from orecast.io.columns import role_of
 from orecast.io.dialect import Dialect
 from orecast.io.reader import read_table
-from orecast.io.stated_units import DENSITY, GRADE, LENGTH, MASS
+from orecast.io.stated_units import DENSITY, GRADE, LENGTH, MASS, Scale
 from orecast.io.table import Table
 
 _LENGTHS = ("x", "y", "z", "dx", "dy", "dz", "from", "to", "depth")
 _PLACES = ("x", "y", "z", "i", "j", "k", "dip", "azimuth")
 
 
-def describe_column(table: Table, name: str, unit: str | None = None) -> dict[str, Any]:
+def describe_column(table: Table, name: str, whole: Table) -> dict[str, Any]:
     """A column's count of missing values and, for numbers, their range. Hole names are never
-    numbers."""
+    numbers. The `table` holds that one column of the `whole`."""
     named = {column.casefold(): role for role, column in table.dialect.columns.items()}
     role = named.get(name.casefold()) or role_of(name)
     role = None if name.casefold() not in named and role in table.dialect.columns else role
     described: dict[str, Any] = {"role": role} if role else {}
-    described |= {"unit": unit} if unit else {}
+    scale = {"tonnes": MASS, "density": DENSITY}.get(
+        str(role), LENGTH if role in _LENGTHS else GRADE
+    )
+    described |= {"unit": unit} if (unit := _unit_of(whole, name, scale)) else {}
     values, bad = (np.zeros(0), np.ones(1, bool)) if role == "hole" else table.parse(name)
     if bad.sum() > (~bad & ~np.isnan(values)).sum() if len(values) else True:
         words = table.text(name)
@@ -54,13 +57,10 @@ def describe_column(table: Table, name: str, unit: str | None = None) -> dict[st
     return described | {"missing": int(len(values) - len(known) - bad.sum()), **statistics}
 
 
-def _unit_of(table: Table, name: str) -> str | None:
-    """That which the rules or the header give to a column."""
-    role = next((k for k, v in table.dialect.columns.items() if v == name), role_of(name))
-    scale = {"tonnes": MASS, "density": DENSITY}.get(
-        str(role), LENGTH if role in _LENGTHS else GRADE
-    )
-    return table.unit(name, scale)[0]
+def _unit_of(table: Table, name: str, likely: Scale) -> str | None:
+    """That which the header or the rules give. A rule may be for a role that the study gives."""
+    given = {key.casefold(): unit for key, unit in table.dialect.units.items()}
+    return given.get(name.casefold()) or table.unit(name, likely)[0]
 
 
 def inspect(file: str | Path, **dialect: Any) -> dict[str, Any]:
@@ -92,6 +92,6 @@ def inspect(file: str | Path, **dialect: Any) -> dict[str, Any]:
     for at, name in enumerate(table.names):
         own = replace(table, data=table.data.select([at]))
         columns[name if name not in columns else f"{name} ({at + 1})"] = describe_column(
-            own, name, _unit_of(table, name)
+            own, name, table
         )
     return {"rows": len(table), "columns": columns}

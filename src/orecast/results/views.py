@@ -91,8 +91,8 @@ def surfaces(
         trace["surfacecolor"] = smooth(marks, 0.7 * blur).clip(0, 200).astype(np.uint8)
         trace |= {"cmin": 0, "cmax": 200, "colorscale": _COLOURS, "hoverinfo": "x+y+z"}
         trace["lighting"] = {
-            "ambient": 0.55,
-            "diffuse": 0.6,
+            "ambient": 0.72,
+            "diffuse": 0.42,
             "specular": 0,
             "roughness": 1,
             "fresnel": 0,

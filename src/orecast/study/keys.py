@@ -6,7 +6,7 @@ from orecast.study.file import FILE_KEYS
 from orecast.study.schema import Study
 
 _UNITS = {
-    "{length}": """drillholes.composite_length grades.*.cell_size grid.corner grid.block_size
+    "{length}": """drillholes.composite_length grades.*.decluster_cell grid.corner grid.block_size
         grid.topography formation.top formation.base formation.max_distance formation.max_past_ends
         rock_types.soft.*.* rock_types.solids.*.above rock_types.solids.*.below kriging.search.radii
         classification.*.spacing economics.depth_from pushbacks.min_width pushbacks.floor_width

@@ -1,5 +1,6 @@
 """The report of a study: the cards of each subject, in order."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
@@ -97,32 +98,45 @@ def _how_the_bands_did(summary: Mapping[str, Any]) -> Iterator[str]:
 
 def report_of(content: Content) -> str:
     """The report as HTML."""
-    summary = content.summary
-    matches = [each for each in summary["assumptions"] if '" is taken as ' in each]
-    assumptions = [each for each in summary["assumptions"] if each not in matches]
     sections = [
         Section(title, [card for cards in makers for card in cards(content)])
         for title, makers in SECTIONS.items()
     ]
-    for card in (card for each in sections for card in each.cards if "period_names" in summary):
+    for card in (
+        card for each in sections for card in each.cards if "period_names" in content.summary
+    ):
         _name_the_periods(card, content.period_names)
     first_page = _first_page(sections)
     rest = [
-        Section(s.title, [c for c in s.cards if not any(c is each for each in first_page)])
-        for s in sections
+        Section(each.title, [card for card in each.cards if id(card) not in map(id, first_page)])
+        for each in sections
     ]
-    lead, risks = headline(summary, most_plans=1), [*short_term_dangers(content)]
-    risks += dangers(content, content.plans[:1])
-    more = [each for each in headline(summary) if each not in lead]
-    more += [each for each in dangers(content, content.plans) if each not in risks]
-    opening = Opening(
+    return render(_opening(content), [Section("Decision", first_page), *rest])
+
+
+def _opening(content: Content) -> Opening:
+    """The first page speaks of the recommended plan, and only names the checks that failed."""
+    summary, failed = content.summary, content.summary.get("failed_checks", [])
+    lead = headline(summary, most_plans=1)
+    risks = [*short_term_dangers(content), *dangers(content, content.plans[:1])]
+    others = [*headline(summary), *dangers(content, content.plans)]
+    checks = [each for each in summary["warnings"] if each.startswith("Check failed. ")]
+    warnings = [each for each in summary["warnings"] if each not in checks]
+    if checks:
+        warnings.insert(0, f"These checks failed: {'; '.join(failed)}. Checks says what to try.")
+    matches = [each for each in summary["assumptions"] if '" is taken as ' in each]
+    assumptions = [each for each in summary["assumptions"] if each not in matches]
+    return Opening(
         summary["name"],
-        lead,
-        summary["warnings"],
+        [*re.split(r"(?<=\.) (?=On )", lead[0], maxsplit=1), *lead[1:]],
+        warnings,
         [*risks, *_how_the_bands_did(summary), *_what_the_ranges_cover(summary)],
-        {"Plans": more, "Assumptions": [*assumptions, *filter(None, [" ".join(matches)])]},
+        {
+            "Plans": [each for each in others if each not in lead + risks],
+            "Checks": checks,
+            "Assumptions": [*assumptions, *filter(None, [" ".join(matches)])],
+        },
     )
-    return render(opening, [Section("Decision", first_page), *rest])
 
 
 def _first_page(sections: list[Section]) -> list[Card]:

@@ -35,7 +35,7 @@ def _figure(rows: pd.DataFrame, picked: Collection[int], units: dict[str, Any]) 
         if key in rows
     ]
     ticks = {"tickvals": list(rows.shell), "tickangle": 0}
-    ticks["ticktext"] = [f"{each.shell}<br>{each.factor:.2g}" for each in rows.itertuples()]
+    ticks["ticktext"] = [f"{each.shell}<br>{each.factor:.3g}" for each in rows.itertuples()]
     return figure(
         [same | each for each in traces],
         xaxis=axis("Shell and its factor", fixedrange=True, automargin=True, **ticks),

@@ -23,7 +23,7 @@ from orecast.app.study_file import Key, StudyFile
 
 MAIN = {
     "Prices and costs": """products.*.price economics.mining_cost destinations.*.cost
-        destinations.*.recovery.* economics.discount_rate""",
+        destinations.*.recovery.* economics.capital economics.fixed_cost economics.discount_rate""",
     "The mine": """destinations.*.capacity schedule.mining_capacity schedule.periods pit.slope
         pushbacks.min_width schedule.vertical_advance cave.footprint cave.draw.max
         cave.development_cost short_term.periods short_term.ore.min short_term.ore.max""",

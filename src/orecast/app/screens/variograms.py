@@ -31,13 +31,13 @@ def variogram_keys(fitted: Mapping[str, Any]) -> Iterator[tuple[str, Key]]:
             yield f"{kind} of {name}", (section, "variograms", name)
 
 
-def _figure(points: pd.DataFrame, model: Model, length: str, revision: str) -> Figure:
+def _figure(points: pd.DataFrame, model: Model, length: str, is_log: bool) -> Figure:
     """Each curve runs through the very lags of its points, which lie only near their axis."""
     traces = []
     for (direction, rows), colour in zip(
         points.groupby("direction", sort=False), COLOURS, strict=False
     ):
-        along = np.linspace(1e-6, 1, 200) * rows.distance.max()
+        along = np.linspace(0.01, 1, 200) ** 2 * rows.distance.max()
         known = (np.append(0, rows[f"lag_{each}"]) for each in "xyz")
         lags = np.column_stack(
             [np.interp(along, np.append(0, rows.distance), own) for own in known]
@@ -54,7 +54,9 @@ def _figure(points: pd.DataFrame, model: Model, length: str, revision: str) -> F
         traces.append(same | dots | {"hovertemplate": "%{y:.4g} at %{x:.4g}, from %{text} pairs"})
         traces.append(same | curve | {"line": {"color": colour}, "showlegend": False})
     x, y = (axis(each, rangemode="tozero") for each in (f"Distance ({length})", "Variogram"))
-    return figure(traces, xaxis=x, yaxis=y, uirevision=revision)
+    ends = np.log10([points.distance.min() / 2, points.distance.max() * 1.2]).tolist()
+    x |= {"type": "log", "range": ends} if is_log else {"type": "linear"}
+    return figure(traces, xaxis=x, yaxis=y, uirevision=str(is_log))
 
 
 def _slider(label: str, holder: Any, key: Any, most: float, changed: Callable[[], None]) -> None:
@@ -84,7 +86,9 @@ class _Editor:
             each["angles"] = [*each.get("angles", []), 0, 0, 0][:3]
         with ui.row().classes("w-full no-wrap items-start gap-3"):
             with panel("w-3/5 min-w-0"):
-                self._chart = chart({}, 290)
+                self._chart = chart({}, 315)
+                self._log = ui.checkbox("Spread out the short lags", on_change=self._redraw)
+                self._log.props("dense")
             with panel("w-2/5"):
                 self._controls = ui.column().classes("w-full gap-0 no-wrap overflow-auto pr-4")
                 self._controls.style("max-height: max(260px, 100vh - 385px)")
@@ -141,7 +145,7 @@ class _Editor:
 
     def _redraw(self) -> None:
         with self._said.clear(), showing_errors(in_place=True):
-            drawn = _figure(self._points, self._model, self._length, ".".join(self._key))
+            drawn = _figure(self._points, self._model, self._length, self._log.value)
             self._chart.update_figure(drawn)
             sill = self._model["nugget"] + sum(each["sill"] for each in self._model["structures"])
             ui.label(f"The total sill is {sill:.4g}.").classes("note")

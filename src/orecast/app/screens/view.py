@@ -26,7 +26,9 @@ def _pictures(views: DepositViews, counts: str) -> None:
         with panel("w-1/2 min-w-0"):
             with ui.row().classes("w-full items-center no-wrap h-10"):
                 across = (
-                    ui.select(_LOOKING, value=1, label="Section").props("dense").classes("w-40 shrink-0")
+                    ui.select(_LOOKING, value=1, label="Section")
+                    .props("dense")
+                    .classes("w-40 shrink-0")
                 )
                 place = ui.slider(min=0, max=1, value=0).classes("grow")
                 where = ui.label().classes("note whitespace-nowrap")

@@ -216,7 +216,7 @@ def pit_schedule(
     )
     has_rules = settings.has_rules or mine.follows_pushbacks
     with in_hand:
-        plans = [scheduler.plan(names[0], None)] if mine.follows_pushbacks else []
+        plans = [scheduler.plan(name, None) for name in names[:1] if mine.follows_pushbacks]
         rival = plans[0].mine.pushback if plans else None
         jobs: list[Callable[[], _Made | _Unruled]] = [
             *(partial(scheduler.plan, name, rival) for name in names[len(plans) :]),
