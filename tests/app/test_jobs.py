@@ -14,6 +14,8 @@ pytest.importorskip("nicegui")
 from orecast.app.jobs import Jobs
 from orecast.app.workspace import Workspace
 
+KRIGED, CAPITAL = {"schedule.plans": ["kriged"]}, 210e6 / 1.1
+
 
 def until(is_so, seconds=240):
     end = time.monotonic() + seconds
@@ -38,6 +40,16 @@ def test_a_stopped_run_keeps_its_plan_and_no_failure_harms_it(tmp_path):
     assert job.end == "stopped" and "its report" in job.words, job.words
     results, plan = orecast.open_results(job.out), pd.read_csv(job.out / "interrupted-plan.csv")
     assert results.summary["plans"]["stopped"]["breaches"] == 0
+    finished = orecast.run(
+        study,
+        tmp_path / ".whole",
+        settings=SMALL_DEMOS["pit"] | KRIGED,
+        cache=workspace.own(study, "stages"),
+    )
+    stopped, whole = (
+        each.summary["plans"].popitem()[1]["promised_npv"] for each in (results, finished)
+    )
+    assert stopped + CAPITAL > 0.9 * (whole + CAPITAL)
     assert results.blocks.period_stopped.count() == len(plan.drop_duplicates(list("xyz")))
     before = contents(job.out)
 

@@ -8,6 +8,10 @@ from studies import copper_blocks, cube, run_copper, section_study
 
 import orecast
 from orecast.core.grid import Grid
+from orecast.optimize.budget import Budget
+from orecast.pit.shaping import pushbacks
+from orecast.pit.shaping.chain import Chain
+from orecast.pit.shaping.site import Frame
 
 pytestmark = pytest.mark.usefixtures("no_report")
 GRID = Grid((0, 0, 0), (10, 10, 10), (22, 20, 6))
@@ -82,6 +86,29 @@ def test_two_pits_share_no_pushback(tmp_path):
     )
     mined = results.blocks.dropna(subset="pushback_estimate")
     assert mined.groupby(mined.x > 70).pushback_estimate.nunique().tolist() == [1, 1]
+
+
+def test_a_pushback_that_moves_into_another_pit_waits_for_those_there(tmp_path, monkeypatch):
+    grades, given, shape = np.zeros((2, 14)), [], pushbacks.shape_pushbacks
+    grades[:, 2:5], grades[:, 9:12] = 2, 3
+    monkeypatch.setattr(pushbacks, "shape_pushbacks", lambda *own: given.extend(own) or shape(*own))
+    rules = {"pushbacks": {"basis": "npv", "count": 2}, "schedule__mining_capacity": 8000}
+    orecast.run(section_study(grades, **rules), tmp_path)
+    site, worth, x = *given[:2], np.tile(np.arange(14), 2)
+    frame, top = Frame(site, 2), np.arange(28) >= 14
+    chain = Chain(frame, worth, site.free * np.where(x < 7, 1, 2), False, (0,))
+    assert chain._pace.before.tolist() == [-1, -1]
+    chain.shape, sums = frame.shape(site.free * (x > 7) * np.where(top, 1, 2), (0,))
+    chain.plan = chain.plan._replace(sums=sums)
+    chain._wait_in_its_own_pits(Budget(1))
+    by_period = chain.dug()
+    assert by_period[-1, 1, 0] == 1 and (by_period[by_period[:, 1, 0] > 0, 0, 1] == 1).all()
+
+
+def test_given_plans_alone_are_judged_under_rules_of_mining(tmp_path):
+    blocks = copper_blocks(GRID, 0).eval("year = 6 - z // 10")
+    settings = SHAPED | {"schedule.plans": [], "schedule.given.own.period": "year"}
+    assert list(run_copper(tmp_path, settings, blocks).summary["plans"]) == ["own"]
 
 
 def test_rules_that_cannot_be_met(tmp_path):

@@ -274,6 +274,15 @@ def test_a_full_stockpile_and_an_empty_one_are_breaches(tmp_path):
     assert "no room for 500 in period 1" in first and "only 1,500 of 5,000" in second
 
 
+def test_a_table_of_periods_alone_is_refused(tmp_path):
+    given = {
+        "file": section_rows(period=[[1] * 4, [0] * 4]),
+        "by_period": pd.DataFrame({"period": [2]}),
+    }
+    with pytest.raises(orecast.InputError, match="has only periods"):
+        judged(tmp_path, given, stockpiles__low__capacity=1500)
+
+
 def test_a_cave_is_not_drawn_from_the_top(tmp_path):
     study = changed(cave_study(2), {"schedule.plans": [], "schedule.risk_aversion": 0})
     rows = study["blocks"]["file"].eval("period = (25 - z) // 10")

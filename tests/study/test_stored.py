@@ -32,6 +32,12 @@ def test_format_1_opens_whole(stored):
     assert "plan promises an NPV" in repr(results)
 
 
+def test_a_plan_of_format_1_is_exported_with_a_warning_of_what_it_lacks(stored):
+    with pytest.warns(UserWarning, match="kept no cut-offs"):
+        path = orecast.export(stored, "plan")[0]
+    assert len(pd.read_csv(path)) == orecast.open_results(stored).blocks.period_estimate.count()
+
+
 def test_format_1_keeps_its_values(stored):
     """As release 0.1.0 wrote them."""
     results = orecast.open_results(stored)

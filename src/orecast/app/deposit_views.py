@@ -83,7 +83,7 @@ class DepositViews:
     def _colours(self, grade: str) -> dict[str, Any]:
         own = (self._graded(kind, grade).get(grade) for kind in ("samples", "blocks"))
         values = next((each for each in own if each is not None and len(each)), pd.Series([0.0]))
-        low, high = values.quantile([0, 0.98])
+        low, high = values.quantile([0, 0.995])
         bar = {"title": {"text": text(grade), "side": "right"}, "thickness": 12, "len": 0.8}
         scale = {"cmin": low, "cmax": max(high, low + 1e-9), "colorscale": "Viridis"}
         return {"coloraxis": scale | {"colorbar": bar}}

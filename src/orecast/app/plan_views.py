@@ -34,9 +34,7 @@ class PlanViews:
         self._grid, blocks = grid, blocks = results.grid, results.blocks
         self._is_cave, self._length = "cave" in results.summary, results.summary["units"]["length"]
         periods = blocks[f"period_{plan}"].fillna(0).to_numpy(int)
-        share = blocks.get(f"drawn_{plan}", 1.0) if self._is_cave else 1.0
-        self.tonnes = np.bincount(periods, (blocks.tonnes * share).fillna(0))[1:]
-        """By period, those of the blocks that it begins."""
+        self.last_period = int(periods.max(initial=0))
         cube = np.full(grid.size, -1)  # air
         cube[grid.locate(blocks[["x", "y", "z"]].to_numpy(float))] = periods
         cube = cube.reshape(grid.shape)
@@ -72,7 +70,7 @@ class PlanViews:
         mesh["lightposition"] = {"x": -2e4, "y": 4e4, "z": 1e5}
         ends = self._in_the_world(np.array([[1, 1, 1], np.subtract(own.shape, 1)]))
         frame = {"type": "scatter3d", "mode": "markers", "opacity": 0, "hoverinfo": "skip"}
-        return scene([mesh, frame | placed(ends) | {"showlegend": False}], self._length, 0.8)
+        return scene([mesh, frame | placed(ends) | {"showlegend": False}], self._length, 0.9)
 
     def _in_the_world(self, corners: Array) -> Array:
         blocks = (self._first + (corners - 1) * self.step)[:, ::-1]

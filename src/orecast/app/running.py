@@ -36,6 +36,7 @@ def follow(job: Job, ended: Callable[[], Awaitable[None]], stages: Sequence[str]
         doing = "Judging the best plan so far" if job.is_judging else "Stopping"
         lines.text = "\n".join([doing] * job.is_stopping + state["lines"])
         time.text = f"{clock(job.seconds)} so far. You may close this tab: the run goes on."
+        time.text += " A search's value is its own measure, and not yet the NPV." * (not job.until)
         stop.visible, kill.visible = not job.is_stopping, job.is_stopping
         reached = max((at for at, each in enumerate(stages) if each in job.stages), default=-1)
         for at, chip in enumerate(chips.values()):

@@ -11,6 +11,7 @@ import numpy as np
 
 from orecast.core.arrays import Floats, Mask
 from orecast.core.errors import InfeasibleError
+from orecast.core.stop import Stop
 from orecast.optimize.bound.relaxation import Relaxation, bound_at, relax
 from orecast.optimize.problem import Problem, Solution
 from orecast.optimize.solve import Effort, solve
@@ -44,7 +45,7 @@ class Lives(Protocol[Result]):
         """The best result found. Raises `InfeasibleError` if there is none."""
 
 
-def best_life(lives: Lives[Result], costs: Floats) -> Found[Result]:
+def best_life(lives: Lives[Result], costs: Floats, stop: Stop) -> Found[Result]:
     """The best over all lives, with `costs[life]` taken off its value and its bound.
 
     The bound leaves out any longer life that costs less, since idling would earn that.
@@ -62,13 +63,14 @@ def best_life(lives: Lives[Result], costs: Floats) -> Found[Result]:
         doubtful = every[
             ~is_bounded & (ceiling - costs > best_bound * (1 + LEVEL * np.sign(best_bound)))
         ]
-        if not len(doubtful):
+        if not len(doubtful) or stop.is_set():
             break
         life = int(doubtful[len(doubtful) // 2])
 
     best: Found[Result] | None = None
     errors, waiting = dict[int, InfeasibleError](), np.full(len(costs), np.ptp(costs) > 0)
-    life = longest - int((ceiling - costs)[::-1].argmax())
+    # Bounds that were cut short do not tell the lives apart, and the longest allows any plan.
+    life = longest - int((ceiling - costs)[::-1].argmax()) * (not stop.is_set())
     while True:
         waiting[life], loss = False, 0.0
         try:

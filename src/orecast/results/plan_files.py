@@ -8,6 +8,7 @@ import pandas as pd
 
 from orecast.core.arrays import Floats
 from orecast.core.errors import InputError
+from orecast.core.messages import warn
 from orecast.core.plan import Plan
 from orecast.io.formats.csv_out import write_csv
 from orecast.results.stored import Results
@@ -66,10 +67,16 @@ def write_plans(results: Results, folder: Path) -> list[Path]:
     plans = results.summary.get("plans", {})
     if not (names := [name for name, each in plans.items() if "promised_npv" in each]):
         raise InputError("These results hold no long-term plan. Use another format.")
+    if is_early := "places" not in results.summary:
+        warn(
+            "These results are from Orecast 0.1, which kept no cut-offs, and for each block only "
+            "its first period. Given back, their plans may have another NPV. Run the study again for "
+            "whole ones."
+        )
     for name in names:
         own: dict[str, Any] = {axis: blocks[axis] for axis in "xyz"}
         own |= {key: blocks[f"{key}_{name}"] for key in ("period", "destination")}
-        own["fraction"] = 1.0
+        own["fraction"] = blocks.get(f"drawn_{name}", 1.0) if is_early else 1.0
         for place in results.summary.get("places", []):
             if f"{CUTOFF}_{name}_{place}" in blocks:
                 own[f"{CUTOFF}_{place}"] = blocks[f"{CUTOFF}_{name}_{place}"]

@@ -1,4 +1,4 @@
-"""What Ctrl-C leaves: the latest plan that is known to obey the study."""
+"""What Ctrl-C leaves: the best plan that is known to obey the study."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -40,13 +40,14 @@ class PlanInHand:
 
     @contextmanager
     def searching(self, name: str, verify: Callable[[Any], object]) -> Iterator[None]:
-        """Within the block, hold the plan of an interrupted search unless `verify` refuses it."""
+        """Within the block, hold the plan of an interrupted search unless `verify` refuses it, or a
+        finished one is held."""
         try:
             yield
         except Interrupted as stop:
             with suppress(VerificationError):
                 verify(stop.best)
-                self.hold(name, stop.best.plan)
+                self._held = self._held or (name, stop.best.plan)
             raise Interrupted(self) from None
 
     def write(self, folder: Path) -> None:

@@ -24,7 +24,7 @@ EXPORTS = {
     "xlsx": "All tables in one workbook",
     "dxf": "Surfaces, strings and outlines, for a designer",
     "plan": "Each plan's blocks and periods, to be edited and judged again",
-    "omf": "The block model, for Leapfrog, Deswik or Micromine",
+    "omf": "The block model, for mining programs that read OMF",
     "vtk": "The block model, for ParaView",
     "parquet": "The blocks, for Python or R",
     "gslib": "The blocks, for geostatistical programs",
@@ -62,23 +62,20 @@ async def _periods(visit: Visit, run: Path) -> None:
     async def choose() -> None:
         with controls.clear(), showing_errors(in_place=True):
             views, _ = await waited(PlanViews, results, plan.value)
-            if not (last := len(views.tonnes)):
+            if not (last := views.last_period):
                 message("This plan mines nothing.", "warning")
                 return
 
             def show(step: int = 0) -> None:
                 period = slider.value = min(max(int(slider.value) + step, 1), last)
                 name = (summary.get("period_names") or [period] * period)[period - 1]
-                tonnes = (
-                    f"{views.tonnes[period - 1] / 1e6:,.3g} M{summary['units'].get('mass', 't')}"
-                )
-                label.text = f"End of period {name}" + f": {tonnes}" * ("cave" not in summary)
+                label.text = f"End of period {name}"
                 drawn.update_figure(views.at(period))
 
             ui.button("Back", on_click=partial(show, -1)).props("outline dense")
             slider = ui.slider(min=1, max=last, value=1).props("markers").classes("grow")
             ui.button("Next", on_click=partial(show, 1)).props("outline dense")
-            label = ui.label().classes("w-72 shrink-0 period")
+            label = ui.label().classes("w-48 shrink-0")
             slider.on("update:model-value", lambda: show(), throttle=0.3)
             note.text = "Orange is reached in this period, and blue earlier. Drag to turn."
             note.text += " Every few blocks are shown." * bool(views.step.max() > 1)

@@ -33,7 +33,9 @@ def _pictures(views: DepositViews, counts: str) -> None:
                 place = ui.slider(min=0, max=1, value=0).classes("grow")
                 where = ui.label().classes("note whitespace-nowrap")
                 reach = (
-                    ui.number("Within", value=max(size[:2]), min=0).props("dense").classes("w-20")
+                    ui.number("Within", value=max(size[:2]), min=0)
+                    .props("dense")
+                    .classes("w-20 shrink-0")
                 )
             section = chart({}, 175)
 

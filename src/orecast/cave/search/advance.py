@@ -38,7 +38,7 @@ class Advance:
     def _needs(self) -> Mask:
         """For each column, itself and all that must start before it."""
         entries, count = (np.ones(len(self.column)), (self.column, self.behind)), len(self.ahead)
-        arcs = sparse.csr_array(entries, (count, count))
+        arcs = sparse.csr_matrix(entries, (count, count))  # older scipy wants its 32-bit indices
         return np.isfinite(csgraph.shortest_path(arcs, unweighted=True))
 
     def _rule_out_starts(self) -> None:

@@ -21,7 +21,7 @@ def closed_in_time(
     so it counts for at most half the gap, and never moves a schedule that is proven best.
     """
     lives = ProblemLives(problem, is_rock, effort, relaxation)
-    found = best_life(lives, costs)
+    found = best_life(lives, costs, effort.stop)
     sooner = closed_up(problem, found.result.period, found.result.option, is_rock)
     if (
         sooner

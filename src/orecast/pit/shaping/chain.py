@@ -21,6 +21,9 @@ from orecast.pit.shaping.worth import Worth
 
 LEAST_PACING = 6e6
 COLD, GOAL, STEPS = 0.08, 0.6 * NARROW_ALLOWANCE, 200
+HURRIED_STEPS, HURRIED_WORK = 20, 3e5
+"""Once the run is stopped, a cooling takes so few steps, of at most so much work. Were it only cut
+short, the mending of its narrow rock would take most of the pit."""
 MEMORY = 15
 """The steps over which chains are compared."""
 
@@ -129,12 +132,15 @@ class Chain:
         whole.
         """
         self.narrow_cost = self.narrow_cost or 0.05 * self.usual_block
+        progress = 0.0
         while True:
-            progress, before = budget.progress, int(self.shape.clock[1])
+            is_hurried, before = budget.stop.is_set(), int(self.shape.clock[1])
+            progress = min(progress + 1 / HURRIED_STEPS, 1) if is_hurried else budget.progress
             temperature = self._scale * hot * (cold / hot) ** progress
             if narrow and not is_last:
                 goal = narrow[0] * (narrow[1] / narrow[0]) ** progress
-                self.narrow_cost *= 1.05 if self.narrow > goal else 0.97
+                steps = STEPS // HURRIED_STEPS if is_hurried else 1
+                self.narrow_cost *= (1.05 if self.narrow > goal else 0.97) ** steps
                 self.narrow_cost = float(
                     np.clip(self.narrow_cost, 0.01 * self.usual_block, 100 * self.usual_block)
                 )
@@ -143,6 +149,8 @@ class Chain:
                 if budget.seconds is None
                 else int(budget.seconds * 2e7 / STEPS)
             )
+            if is_hurried:  # the schedule alone is quick, and gets all its work
+                work = int(min(work * (1 if narrow else STEPS / HURRIED_STEPS), HURRIED_WORK))
             self.value = anneal(
                 self.frame.ground,
                 self.shape,

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from orecast.core.arrays import Floats
-from orecast.core.errors import InfeasibleError
+from orecast.core.errors import InfeasibleError, Interrupted
 from orecast.core.messages import progress
 from orecast.optimize.solve import Effort
 from orecast.pit.mine import Mine
@@ -32,10 +32,16 @@ def shaped_search(
     while True:
         shaped = None
         try:
-            shaped = _with_shapes(name, mine, shells, terms, effort)
-            with progress(f"Scheduling the {name} plan"):
-                return shaped, (planner := PitPlanner(shaped, *terms)), search(planner)
+            with effort.stop.at_ctrl_c():
+                shaped = _with_shapes(name, mine, shells, terms, effort)
+                with progress(f"Scheduling the {name} plan"):
+                    made = search(planner := PitPlanner(shaped, *terms))
+            if effort.stop.is_set():
+                raise Interrupted(made)
+            return shaped, planner, made
         except InfeasibleError as error:
+            if effort.stop.is_set():
+                raise KeyboardInterrupt from None
             mine, tries_left = _slower(mine, shaped, error, tries_left), tries_left - 1
 
 
@@ -63,9 +69,9 @@ def _with_shapes(
 ) -> Mine:
     """With the pushbacks that a plan follows, or the wide shapes that it starts from."""
     if mine.follows_pushbacks:
-        with progress(f"Shaping the pushbacks of the {name} plan"), effort.stop.at_ctrl_c():
+        with progress(f"Shaping the pushbacks of the {name} plan"):
             return with_own_pushbacks(mine, *terms, effort)
     if mine.settings.min_width and not mine.settings.lead and is_in_blocks(mine, shells):
-        with progress(f"Shaping a start for the {name} plan"), effort.stop.at_ctrl_c():
+        with progress(f"Shaping a start for the {name} plan"):
             return with_wide_start(mine, *terms, effort)
     return mine

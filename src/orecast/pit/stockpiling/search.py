@@ -38,7 +38,7 @@ IDLE_LOSS = 0.005
 def plan_with_flows(terms: OreTerms, effort: Effort, aversion: float) -> tuple[Plan, bool]:
     """The best plan found, and whether the search was interrupted."""
     lives = _Lives(terms, effort, aversion)
-    found = best_life(lives, lives.costs)
+    found = best_life(lives, lives.costs, effort.stop)
     # On scenarios, hard limits are planned on the mean ore, and a plan that passes them is told of.
     bound = max(found.bound, found.value) if lives.may_pass_limits else found.bound
     bound = checked_bound(

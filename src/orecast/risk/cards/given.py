@@ -12,7 +12,7 @@ PLACES = 6
 
 
 def given_cards(content: Content) -> Iterator[Card]:
-    """For the first screen."""
+    """The breaches of each, and where its risk lies."""
     money, names = content.currency, content.period_names
     charts = {
         plan_name(name): figure(

@@ -214,6 +214,10 @@ class GivenReader:
         if len(set(period)) < len(period) or period.max(initial=0) > self.schedule.periods:
             raise InputError(f"{key}: {table.name} may have one row for each of the periods.")
         known = period_columns(list(self.economics.plants), list(self.economics.stockpiles))
+        if table.names == [column]:
+            raise InputError(
+                f"{key}: {table.name} has only periods. Add a column. {suggest('', known)}"
+            )
         for name in (each for each in table.names if each != column):
             if name not in known:
                 raise InputError(f'{key}: "{name}" is no known column. {suggest(name, known)}')
