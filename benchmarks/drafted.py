@@ -22,7 +22,7 @@ import orecast
 PRICES = {"cu": 9000, "mo": 40_000, "ni": 18_000, "zn": 2800, "pb": 2100, "ag": 25}
 DEPOSITS = {
     "copper-creek": ({"drillholes.dip_down": "negative"}, 14, 15e6, 60e6),
-    "babbitt": ({"grid.length_unit": "ft"}, 16, 30e6, 90e6),
+    "babbitt": ({}, 16, 30e6, 90e6),
     "macpass": ({"drillholes.dip_down": "negative"}, 40, 2e6, 20e6),
 }
 """What is known of the files, the mill's cost and capacity, and the mine's capacity."""
@@ -31,7 +31,8 @@ DEPOSITS = {
 def drafted(name: str, folder: Path) -> Path:
     """The study, with its blanks filled."""
     path, (known, cost, mill, mine) = folder / f"{name}.toml", DEPOSITS[name]
-    whole_process(["-m", "orecast", "init", *(data_folder() / name).glob("*.csv"), "--out", path])
+    options = "--out", path, "--length-unit", "ft" if name == "babbitt" else "m"
+    whole_process(["-m", "orecast", "init", *(data_folder() / name).glob("*.csv"), *options])
     study = tomllib.loads(path.read_text(encoding="utf-8"))
     filled = known | {
         "drillholes.unassayed": "zero",

@@ -89,6 +89,54 @@ def test_any_keys_can_be_set_and_removed(tmp_path_factory, changes):
     assert set(re.findall("#.*", TEXT)) <= set(re.findall("#.*", study.text()))
 
 
+BY_HAND = """pit.slope = 45   # memo 12
+[economics]
+# budget
+mining_cost = 3 # per t
+discount_rate = 0.10
+
+[destinations.mill]
+cost = 20  # tests
+capacity = [
+  100e3, # ramp up
+  200e3, # full
+]
+
+[stockpiles.low]
+rehandling_cost = 1
+
+# for the board
+[cases.cheap]
+seed = 2
+"""
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "lines"),
+    [
+        ("pit.slope", {"óxido": 38}, 'pit.slope = {"óxido" = 38}   # memo 12\n'),
+        ("economics.mining_cost", {"a": 2}, "# budget\nmining_cost = {a = 2} # per t\n"),
+        ("destinations.mill.capacity", [1, 2], "capacity = [1, 2]  # ramp up  # full\n"),
+        ("destinations.mill.cost", None, "[destinations.mill]\n# cost: tests\ncapacity"),
+        ("stockpiles.high", {}, "[stockpiles.high]\n\n# for the board\n[cases.cheap]"),
+        ("stockpiles.low", None, "# for the board\n[cases.cheap]"),
+        ("stockpiles", None, "]\n\n\n# for the board\n[cases.cheap]"),
+    ],
+)
+def test_comments_stay_with_what_they_are_about(key, value, lines, tmp_path):
+    (study := study_with(tmp_path, BY_HAND)).put({tuple(key.split(".")): value})
+    assert lines in study.text()
+    assert study.text().count("#") == BY_HAND.count("#")
+
+
+def test_a_short_term_study_is_asked_for_its_own_costs(tmp_path):
+    path = orecast.write_demo("short-term", tmp_path)
+    keys = main_keys(StudyFile(path))["Prices and costs"]
+    assert {key[0] for key in keys} == {"short_term"}
+    with pytest.warns(UserWarning, match="economics.mining_cost is not used"):
+        orecast.check(path, settings={"economics.mining_cost": 77})
+
+
 def test_a_windows_path_keeps_its_meaning(tmp_path):
     study = study_with(
         tmp_path, '[samples]\nfile = "data\\new\\samples.csv"  # café\n'.encode("cp1252")
@@ -118,7 +166,8 @@ def test_typed_text(key, text, value):
 
 
 @pytest.mark.parametrize(
-    "text", ["2,5", "1,000", "1 000", "10%", "1.000.000", "1e999", "[1,", "0,2e6"]
+    "text",
+    ["2,5", "1,000", "1 000", "10%", "1.000.000", "500.000", "1, 000", "1e999", "[1,", "0,2e6"],
 )
 @pytest.mark.parametrize("key", ["economics.mining_cost", "products.cu.price", "pit.benches"])
 def test_a_number_that_could_mean_two_things_is_refused(key, text):

@@ -103,6 +103,7 @@ class Planner:
 
     def go(self, screen):
         self.page.locator("header").get_by_role("link", name=screen, exact=True).click()
+        self.page.wait_for_url(f"**/{screen.lower()}?*")
 
     def press(self, name, role="button"):
         self.page.get_by_role(role, name=name, exact=True).click(timeout=SLOW)
@@ -191,7 +192,7 @@ def test_from_dropped_macmillan_pass_files_to_a_report(browser, app, data):
         user.press("dxf")
     assert "design_kriged.dxf" in zipfile.ZipFile(download.value.path()).namelist()
 
-    assert re.findall("#.*", study.read_text()) == [each for each in remarks if each != "# at most"]
+    assert re.findall("#.*", study.read_text().replace("# count:", "#")) == remarks
     written, ours = (
         tomllib.loads(study.read_text()),
         orecast.open_results(app.folder / "runs/tom-run-1"),
@@ -204,6 +205,7 @@ def test_from_dropped_macmillan_pass_files_to_a_report(browser, app, data):
     assert again.summary["plans"] == ours.summary["plans"]
     user.go("Results")
     user.press("Compare", "tab")
+    user.choose("[aria-label^='Runs to set']", "runs/tom-run-1")
     expect(user.page.frame_locator("iframe").locator("main")).to_contain_text(
         "are the same", timeout=SLOW
     )
@@ -236,6 +238,9 @@ def test_columns_are_corrected_a_variogram_is_adjusted_and_text_stays_text(brows
     user.sees(".scatterlayer .point")
     curve = user.page.locator(".js-line").first
     before = curve.get_attribute("d")
+    user.page.get_by_label("Major range").first.fill("77,5")
+    user.press("Use it in the study")
+    user.sees("text=Not saved")
     user.page.get_by_label("Major range").first.fill("77")
     expect(curve).not_to_have_attribute("d", before)
     user.press("Use it in the study")
@@ -247,6 +252,11 @@ def test_columns_are_corrected_a_variogram_is_adjusted_and_text_stays_text(brows
     user.fill({"name": odd, "schedule.plans": odd})
     expect(user.page.locator(".message.problem")).to_contain_text(odd[:30], timeout=SLOW)
     assert user.page.locator("img").count() == 0
+    user.press("Text", "tab")
+    user.page.fill("textarea", f"# typed\n{study.read_text()}")
+    user.go("Run")
+    user.sees("text=Mend the study")
+    assert study.read_text().startswith("# typed")
     user.page.goto(f"{app.base}/view?study=../{odd}.toml")
     expect(user.page.locator(".problem")).to_contain_text(f"{odd}.toml lies outside", timeout=SLOW)
     assert user.faults == []

@@ -1,5 +1,7 @@
 """What the API offers to a program that has its own screens."""
 
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -55,6 +57,17 @@ def test_runs_share_a_cache_and_tell_their_progress(tmp_path, no_report, capsys)
     model = {"nugget": fitted.sill.iloc[0], "structures": structures}
     lags = rows[["lag_x", "lag_y", "lag_z"]]
     assert orecast.variogram_at(model, lags) == pytest.approx(rows.model, rel=1e-4)
+
+
+def test_a_rule_of_feet_for_the_assays_says_nothing_of_the_collars(tmp_path):
+    holes = [f"H{at},{30 * (at % 4)},{30 * (at // 4)},100" for at in range(16)]
+    rows = [f"H{at},{top},{top + 10},{1 + at % 3}" for at in range(16) for top in range(0, 90, 10)]
+    (collars := tmp_path / "collar.csv").write_text("\n".join(["hole,x,y,z", *holes]))
+    (assays := tmp_path / "assay.csv").write_text("\n".join(["hole,from,to,cu_pct", *rows]))
+    text = orecast.init([collars, assays], tmp_path, rules={"assay.csv": {"length_unit": "ft"}})
+    study = tomllib.loads(text)
+    assert study["files"] == {"assay.csv": {"length_unit": "ft"}}
+    assert study["grid"]["length_unit"] == study["pushbacks"]["min_width"] == "FILL IN"
 
 
 def test_inspect_shows_the_roles_and_units_that_rules_give(tmp_path):

@@ -86,7 +86,7 @@ def test_what_cannot_be_told_is_asked(tmp_path):
     tables["collars"][["x", "y"]] -= (500_000, 7_000_000)
     tables["assays"] = tables["assays"].query("to > 4").assign(au=0.1)
     asked = ["drillholes.dip_down", "drillholes.unassayed", "grades.au.unit", "grid.length_unit"]
-    assert draft(tmp_path, tables)[1] == asked
+    assert draft(tmp_path, tables)[1] == [*asked, "pushbacks.min_width"]
     tables["collars"].columns = ["hole", "X (ft)", "Y (ft)", "Z (ft)"]
     assert draft(tmp_path, tables)[0]["grid.length_unit"] == "ft"
 
@@ -132,7 +132,7 @@ def test_minelib_files_are_pointed_to_their_command(tmp_path):
     ("name", "asked", "product"),
     [
         ("macpass", ["drillholes.dip_down", "drillholes.unassayed"], "zn"),
-        ("babbitt", ["drillholes.unassayed", "grid.length_unit"], "cu"),
+        ("babbitt", ["drillholes.unassayed", "grid.length_unit", "pushbacks.min_width"], "cu"),
     ],
 )
 def test_raw_public_drillholes(name, asked, product, data, tmp_path):

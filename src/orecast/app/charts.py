@@ -33,7 +33,12 @@ def placed(points: Any, names: str = "xyz") -> dict[str, Any]:
 
 def axis(title: str, **more: Any) -> dict[str, Any]:
     """With whole numbers written out."""
-    plain = {"exponentformat": "none", "gridcolor": "#eceef1", "zeroline": False}
+    plain = {
+        "exponentformat": "none",
+        "gridcolor": "#eceef1",
+        "zeroline": False,
+        "automargin": True,
+    }
     return {"title": {"text": text(title)}, **plain, **more}
 
 
@@ -50,17 +55,26 @@ def figure(traces: list[Trace], **layout: Any) -> Figure:
     return {"data": traces, "layout": usual | layout, "config": config}
 
 
+def _span(traces: list[Trace], along: str) -> float:
+    arrays = (np.frombuffer(base64.b64decode(each[along]["bdata"])) for each in traces)
+    values = np.concatenate(list(arrays))
+    return float(np.nanmax(values) - np.nanmin(values))
+
+
 def scene(traces: list[Trace], length: str, distance: float = 1.0) -> Figure:
     """In 3D, to scale."""
     names = zip("xyz", ("Easting", "Northing", "Elevation"), strict=True)
     axes = {
         f"{a}axis": axis(f"{name} ({length})", nticks=4, showbackground=False) for a, name in names
     }
+    sides = np.array([_span(traces, each) for each in "xyz"])
+    sides = (1.5 * sides / (sides.max() or 1)).clip(0.01)
     eye = dict(zip("xyz", (0.9 * distance, -1.9 * distance, 1.5 * distance), strict=True))
     camera = {"eye": eye, "center": {"x": 0, "y": 0, "z": -0.2}}
     return figure(
         traces,
-        scene=axes | {"aspectmode": "data", "camera": camera},
+        scene=axes
+        | {"aspectratio": dict(zip("xyz", sides.tolist(), strict=True)), "camera": camera},
         margin={"l": 0, "r": 0, "t": 30, "b": 0},
     )
 

@@ -66,8 +66,8 @@ def cut(vertices: Array, triangles: Array, across: int, at: float) -> Array:
 class DepositViews:
     """Sections follow the grid's own axes."""
 
-    def __init__(self, found: Mapping[str, Any], length: str) -> None:
-        self._found, self._length = found, length
+    def __init__(self, found: Mapping[str, Any], length: str, units: Mapping[str, str]) -> None:
+        self._found, self._length, self._units = found, length, units
         self.grid: orecast.Grid = found["grid"]
         self.low, self.high = np.array(self.grid.corner), self.grid.far_corner
         self.grades = list(dict.fromkeys([*list(found["samples"])[3:], *list(found["blocks"])[3:]]))
@@ -84,7 +84,8 @@ class DepositViews:
         own = (self._graded(kind, grade).get(grade) for kind in ("samples", "blocks"))
         values = next((each for each in own if each is not None and len(each)), pd.Series([0.0]))
         low, high = values.quantile([0, 0.995])
-        bar = {"title": {"text": text(grade), "side": "right"}, "thickness": 12, "len": 0.8}
+        title = f"{grade} ({self._units[grade]})" if self._units.get(grade) else grade
+        bar = {"title": {"text": text(title), "side": "right"}, "thickness": 12, "len": 0.8}
         scale = {"cmin": low, "cmax": max(high, low + 1e-9), "colorscale": "Viridis"}
         return {"coloraxis": scale | {"colorbar": bar}}
 
@@ -119,7 +120,7 @@ class DepositViews:
                 dots = self._dots(rows, grade, name, packed(np.where(rich, 6.0, 2.5)))
                 dots["marker"] |= {"line": {"width": 0}, "opacity": 1}
                 traces.append(dots | placed(_points(rows)) | {"type": "scatter3d"})
-        drawn = scene([*traces, *self._meshes()], self._length, 1.12)
+        drawn = scene([*traces, *self._meshes()], self._length)
         drawn["layout"] |= self._colours(grade)
         return drawn
 

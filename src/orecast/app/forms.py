@@ -83,7 +83,7 @@ class Form:
         value = value_at(tables, entry.key)
         field = self._choice(entry, value) if entry.choices else self._typed(entry, value)
         field.label, hint = label, entry.help
-        if entry.default is not None and value != BLANK:
+        if entry.default is not None and value != BLANK and "left out" not in hint:
             hint = f"{hint} By default {text_of(entry.default, entry)}."
         if remark := self._remarks.get(entry.key) or self._remarks.get(entry.key[:-1]):
             hint = f"{hint} The file notes: {remark}"
@@ -190,3 +190,20 @@ class Form:
             name = ui.input(f"A new name in {entry.dotted}").props(_LOOK).classes("w-72")
             ui.button("Add", on_click=add).props("outline dense")
             name.on("keydown.enter", add)
+
+
+def number_field(label: str, value: float, changed: Callable[[float], None]) -> ui.input:
+    """For a number outside the study. A browser's own field would read "2,5" as 25."""
+    entry = Entry((), {"type": "number"})
+
+    def take() -> None:
+        try:
+            typed = value_of(field.value, entry)
+        except InputError:
+            typed = None
+        field.error = None if isinstance(typed, int | float) else "Write it as 2.5"
+        if not field.error:
+            changed(float(typed))
+
+    field = ui.input(label, value=text_of(value, entry), on_change=take)
+    return field.without_auto_validation().props("dense hide-bottom-space no-error-icon")

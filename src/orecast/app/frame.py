@@ -41,6 +41,13 @@ body { background: #f5f6f8; color: #222; font-family: "Segoe UI", system-ui, san
 .q-expansion-item.border { border-color: #dfe2e7; }
 .q-btn, .q-tab { text-transform: none; }
 """
+_AFTER_SAVING = """(event) => {
+  if (event.ctrlKey || event.metaKey) return;
+  const address = event.currentTarget.href;
+  event.preventDefault();
+  setTimeout(() => location.assign(address), 300);
+}"""
+"""A link waits a moment, so that the field which was just left can still be sent."""
 _heard = threading.local()
 
 
@@ -86,6 +93,7 @@ def top_bar(visit: Visit, here: str) -> None:
             if visit.has_study or screen in (*_WITHOUT_A_STUDY, here):
                 link = ui.link(screen.capitalize(), visit.address(screen))
                 link.classes("step here" if screen == here else "step")
+                link.on("click", js_handler=_AFTER_SAVING)
         ui.space()
         running = ui.link("").classes("step whitespace-nowrap")
         ui.label(visit.asked.get("study", "")).classes("truncate")

@@ -70,7 +70,7 @@ class PlanViews:
         mesh["lightposition"] = {"x": -2e4, "y": 4e4, "z": 1e5}
         ends = self._in_the_world(np.array([[1, 1, 1], np.subtract(own.shape, 1)]))
         frame = {"type": "scatter3d", "mode": "markers", "opacity": 0, "hoverinfo": "skip"}
-        return scene([mesh, frame | placed(ends) | {"showlegend": False}], self._length, 0.9)
+        return scene([mesh, frame | placed(ends) | {"showlegend": False}], self._length, 0.85)
 
     def _in_the_world(self, corners: Array) -> Array:
         blocks = (self._first + (corners - 1) * self.step)[:, ::-1]

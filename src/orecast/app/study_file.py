@@ -12,7 +12,7 @@ from typing import Any
 import tomlkit
 from tomlkit.container import Container
 from tomlkit.exceptions import TOMLKitError
-from tomlkit.items import Comment, InlineTable, Table
+from tomlkit.items import Comment, InlineTable, Table, Whitespace
 
 from orecast import InputError
 
@@ -140,18 +140,63 @@ def _put_plain(tables: dict[str, Any], key: Key, value: Any) -> None:
 def _put(table: Any, key: Key, value: Any, depth: int = 1) -> None:
     """New tables of the first two levels get headings."""
     name, rest = key[0], key[1:]
-    if value is None and not rest:
-        if name in table:
-            del table[name]
-    elif rest and name in table:
+    if name in table and rest:
         _put(table[name], rest, value, depth + 1)
         if value is None and isinstance(own := table[name], Table) and not own:
-            table[name] = _with_heading(own)
+            _replace(table, name, _with_heading(own))
+    elif name in table:
+        _remove(table, name) if value is None else _replace(table, name, inline(value))
     elif value is not None:
         for part in rest[::-1]:
             value = {part: value}
         has_heading = depth <= 2 and not isinstance(table, InlineTable)
         _add(table, name, _section(value, depth) if has_heading else inline(value))
+
+
+def _body(table: Any) -> list[Any]:
+    """Its keys and items, comments too. That of an inline or a scattered table is not offered."""
+    own = table.value if isinstance(table, Table) else table
+    return own.body if isinstance(own, Container) else []
+
+
+def _item(table: Any, name: str) -> Any:
+    return next((item for key, item in _body(table) if key and key.key == name), None)
+
+
+def _last_remarks(table: Any) -> list[Any]:
+    """Take off the comments that end a table. They belong to what follows it."""
+    body, remarks = _body(table), list[Any]()
+    while body and body[-1][0] is None:
+        remarks.insert(0, body.pop())
+    return (_last_remarks(body[-1][1]) if body and isinstance(body[-1][1], Table) else []) + remarks
+
+
+def _comments_of(item: Any) -> list[str]:
+    """Those within a list of several lines, and that after it."""
+    text = "" if item is None or isinstance(item, Table) else item.as_string()
+    inner = [each.strip() for each in _TEXTS.findall(text) if each[0] == "#"]
+    return [*inner, *filter(None, [item.trivia.comment])] if text else []
+
+
+def _replace(table: Any, name: str, item: Any) -> None:
+    if (old := _item(table, name)) is item:
+        return
+    comments, remarks = _comments_of(old), _last_remarks(old)
+    table[name] = item
+    if comments and comments != [item.trivia.comment]:
+        item.trivia.comment_ws, item.trivia.comment = "  ", "  ".join(comments)
+    _body(item if isinstance(item, Table) else table).extend(remarks)
+
+
+def _remove(table: Any, name: str) -> None:
+    """A key leaves its comments in its place."""
+    old, body = _item(table, name), _body(table)
+    left = "".join(each.as_string() for _, each in _last_remarks(old))
+    left += "".join(f"# {name}: {each.lstrip('# ')}\n" for each in _comments_of(old))
+    places = [at for at, (_, each) in enumerate(body) if each is old]
+    del table[name]
+    if places and left.strip():
+        body[places[0]] = None, Whitespace(left, fixed=True)
 
 
 def _with_heading(table: Table) -> Table:
@@ -169,9 +214,12 @@ def _section(value: Any, depth: int) -> Any:
 
 
 def _add(table: Any, name: str, item: Any) -> None:
-    """A new key goes before any remarks that end its table, since they belong to what follows."""
-    body, remarks = table.value.body if isinstance(table, Table) else [], []
-    while body and body[-1][0] is None and name not in table and not isinstance(item, Table):
-        remarks.append(body.pop())
+    """Before any remarks that end its table. Those of the whole file stay where they are."""
+    body = _body(table) if isinstance(table, Table) else []
+    has_tables = any(isinstance(each, Table) for _, each in body)
+    remarks = _last_remarks(table) if body and (isinstance(item, Table) or not has_tables) else []
     table[name] = item
-    body.extend(remarks[::-1])
+    if isinstance(item, Table):
+        _body(item).append((None, Whitespace("".join(each.as_string() for _, each in remarks))))
+    else:
+        body.extend(remarks)

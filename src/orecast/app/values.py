@@ -9,7 +9,8 @@ from orecast import InputError
 from orecast.app.schema import Entry
 from orecast.app.study_file import BLANK, inline
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(?!0\d|[1-9]\d{0,2}\.\d\d0$)(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+"""Neither the 000 of "1, 000" is one, nor "500.000", whose marks may part thousands."""
 _BETWEEN = re.compile(r"\s*;\s*|,\s+")
 _NUMBERS = {"number", "integer"}
 
@@ -36,7 +37,7 @@ def value_of(text: str, entry: Entry) -> Any:
             return tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
             raise InputError(
-                'Write a list as [1, 2], a table as { a = 1 }, and text in "".'
+                'Write a list as [1, 2], and a table as { a = 1, "odd name" = 2 }.'
             ) from None
     if kinds & _NUMBERS and _NUMBER.fullmatch(text):
         return _number(text, entry)
@@ -48,7 +49,7 @@ def value_of(text: str, entry: Entry) -> Any:
     takes_numbers = kinds & _NUMBERS or is_listed
     if takes_numbers and re.fullmatch(r"[-+]?[\d.,;\s]*\d([\d.,;\s]|[eE]\d)*%?", text):
         raise InputError(
-            "Write a number with a decimal point, and no separator or %: 1500000, 1.5e6 or 0.1."
+            "Write a number without separators, % or spare zeros: 1500000, 1.5e6 or 0.25."
             + " Part the numbers of a list by a comma and a space." * bool(is_listed)
         )
     if "array" in kinds and "string" in entry.item.kinds and "string" not in kinds:

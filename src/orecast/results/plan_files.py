@@ -70,8 +70,8 @@ def write_plans(results: Results, folder: Path) -> list[Path]:
     if is_early := "places" not in results.summary:
         warn(
             "These results are from Orecast 0.1, which kept no cut-offs, and for each block only "
-            "its first period. Given back, their plans may have another NPV. Run the study again for "
-            "whole ones."
+            "its first period. Given back, their plans may have another NPV. Run the study again "
+            "for whole ones."
         )
     for name in names:
         own: dict[str, Any] = {axis: blocks[axis] for axis in "xyz"}

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import pandas as pd
 
+from orecast.core.arrays import Ints
 from orecast.core.errors import Interrupted, VerificationError
 from orecast.core.grid import Grid
 from orecast.core.messages import warn
@@ -23,7 +24,7 @@ class PlanInHand:
 
     def __init__(self, grid: Grid, economics: Economics) -> None:
         self._grid, self._economics = grid, economics
-        self._held: tuple[str, Plan] | None = None
+        self._held: tuple[str, Plan, Ints | None] | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -34,9 +35,9 @@ class PlanInHand:
         if isinstance(error, KeyboardInterrupt):
             raise Interrupted(self) from None
 
-    def hold(self, name: str, plan: Plan) -> None:
-        """Take a verified plan in place of the one before."""
-        self._held = name, plan
+    def hold(self, name: str, plan: Plan, pushback: Ints | None = None) -> None:
+        """Take a verified plan in place of the one before, with the pushback of each cell."""
+        self._held = name, plan, pushback
 
     @contextmanager
     def searching(self, name: str, verify: Callable[[Any], object]) -> Iterator[None]:
@@ -47,7 +48,11 @@ class PlanInHand:
         except Interrupted as stop:
             with suppress(VerificationError):
                 verify(stop.best)
-                self._held = self._held or (name, stop.best.plan)
+                self._held = self._held or (
+                    name,
+                    stop.best.plan,
+                    getattr(stop.best, "pushback", None),
+                )
             raise Interrupted(self) from None
 
     def write(self, folder: Path) -> None:
@@ -55,9 +60,11 @@ class PlanInHand:
         if self._held is None:
             warn("No plan had met all the rules yet, so none is written.")
             return
-        (name, plan), path = self._held, folder / "interrupted-plan.csv"
+        (name, plan, pushback), path = self._held, folder / "interrupted-plan.csv"
         table = pd.DataFrame(self._grid.centroids(plan.cell), columns=["x", "y", "z"])
         table["period"] = plan.period
         table["destination"] = pd.Categorical.from_codes(plan.destination, self._economics.places)
+        if pushback is not None:
+            table["pushback"] = pushback[plan.cell]
         write_csv(table if plan.share is None else table.assign(share=plan.share), path)
         warn(f"The best {name} plan so far, within {plan.gap:.2%} of its bound, is in {path}.")

@@ -231,6 +231,6 @@ def variogram_at(variogram: Mapping[str, Any], lags: ArrayLike) -> Floats:
     >>> variogram_at({"nugget": 0.2, "structures": [structure]}, [[0, 50, 0]]).round(2).tolist()
     [0.75]
     """
-    if (places := np.asarray(lags, float)).shape[-1:] != (3,):
+    if (places := np.asarray(lags, float)).shape[1:] != (3,):
         raise InputError("lags must be rows of x, y and z.")
     return validated(Variogram, dict(variogram), "The variogram")(places)

@@ -11,6 +11,7 @@ from orecast.core.arrays import Mask
 from orecast.core.by_block import WrongBlocks
 from orecast.core.errors import InputError
 from orecast.core.grid import Grid
+from orecast.core.messages import warn
 from orecast.core.model import ROCK, BlockModel
 from orecast.core.samples import Samples
 from orecast.economics.contents import Contents, grades_of
@@ -26,6 +27,8 @@ from orecast.shortterm.long_term_source import LongTermSource
 from orecast.shortterm.reading import face_of
 from orecast.study.schema import Study
 
+_OF_A_LONG_TERM = ("mining_cost", "fixed_cost", "capital", "sustaining_capital", "closure_cost")
+
 
 def preflight(
     study: Study,
@@ -36,6 +39,9 @@ def preflight(
 ) -> None:
     """Meet now the errors that the stages would meet later."""
     model = data.blocks
+    for key in _OF_A_LONG_TERM if study.short_term and not (study.has_mine or long_term) else ():
+        if getattr(study.economics, key):
+            warn(f"economics.{key} is not used. A short-term plan has its costs in [short_term].")
     if data.samples is not None:
         if (
             study.grid.density is None

@@ -92,8 +92,10 @@ async def _compare(visit: Visit, run: Path) -> None:
         message("There is no other run yet. Change the study, and run it again.", "warning")
         return
     names = list(map(workspace.name, others))
+    own = workspace.name(run).rpartition("-")[0]
+    alike = [each for each in names if each.rpartition("-")[0] == own]
     label = "Runs to set against this one"
-    chosen = ui.select(names, multiple=True, value=names[:1], label=label).props("dense")
+    chosen = ui.select(names, multiple=True, value=alike[:1], label=label).props("dense")
     chosen.classes("min-w-96")
     box = ui.column().classes("w-full")
 

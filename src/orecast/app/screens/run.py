@@ -38,7 +38,10 @@ async def draw(visit: Visit) -> None:
                     heading(f"Running {workspace.name(job.study)}")
                     follow(job, show, stages if job.study == study.path and not job.until else ())
                     return
-                heading(workspace.name(job.out), f"It took {clock(job.seconds)}.")
+                heading(
+                    workspace.name(job.out if job.out.exists() else job.study),
+                    f"It took {clock(job.seconds)}.",
+                )
                 outcome(job)
                 if job.out.exists():
                     name = workspace.name(job.out)

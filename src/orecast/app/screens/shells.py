@@ -38,11 +38,9 @@ def _figure(rows: pd.DataFrame, picked: Collection[int], units: dict[str, Any]) 
     ticks["ticktext"] = [f"{each.shell}<br>{each.factor:.3g}" for each in rows.itertuples()]
     return figure(
         [same | each for each in traces],
-        xaxis=axis("Shell and its factor", fixedrange=True, automargin=True, **ticks),
+        xaxis=axis("Shell and its factor", fixedrange=True, **ticks),
         yaxis=axis(f"Value (M {units['currency']})", overlaying="y2", tickmode="auto"),
-        yaxis2=axis(
-            f"Rock (M{units.get('mass', 't')})", side="right", showgrid=False, automargin=True
-        ),
+        yaxis2=axis(f"Rock (M{units.get('mass', 't')})", side="right", showgrid=False),
         barmode="stack",
         hovermode="x unified",
         dragmode=False,

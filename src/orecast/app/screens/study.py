@@ -23,13 +23,21 @@ from orecast.app.study_file import Key, StudyFile
 
 MAIN = {
     "Prices and costs": """products.*.price economics.mining_cost destinations.*.cost
-        destinations.*.recovery.* economics.capital economics.fixed_cost economics.discount_rate""",
+        destinations.*.recovery.* economics.capital economics.fixed_cost economics.discount_rate
+        short_term.mining_cost short_term.fleet.truck_cost""",
     "The mine": """destinations.*.capacity schedule.mining_capacity schedule.periods pit.slope
         pushbacks.min_width schedule.vertical_advance cave.footprint cave.draw.max
         cave.development_cost short_term.periods short_term.ore.min short_term.ore.max""",
-    "The run": "name schedule.plans simulation.realizations schedule.effort short_term.effort",
+    "The run": """name schedule.plans simulation.realizations simulation.held_out schedule.effort
+        short_term.effort""",
 }
 """The few keys that matter most, where the study has their tables."""
+
+
+def _applies(key: str, tables: Mapping[str, Any]) -> bool:
+    if key == "schedule.vertical_advance":
+        return "pit" in tables
+    return not key.startswith("economics.") or bool(tables.keys() & {"pit", "cave"})
 
 
 def _keys(tables: Any, parts: list[str], above: Key = ()) -> Iterator[Key]:
@@ -44,7 +52,12 @@ def main_keys(study: StudyFile) -> dict[str, list[Key]]:
     """By heading. Other keys that are blank come first, and those that a draft guessed last."""
     tables = study.tables()
     groups = {
-        title: [key for each in patterns.split() for key in _keys(tables, each.split("."))]
+        title: [
+            key
+            for each in patterns.split()
+            if _applies(each, tables)
+            for key in _keys(tables, each.split("."))
+        ]
         for title, patterns in MAIN.items()
     }
     shown = [key[:at] for own in groups.values() for key in own for at in (len(key), -1)]
@@ -58,9 +71,7 @@ def forecast(found: Mapping[str, Any]) -> str:
     """What `orecast.check` found, in a sentence."""
     seconds = found["seconds"]
     time = f"{seconds / 60:.0f} minutes" if seconds > 90 else "a minute"
-    cases = (
-        f", and as long again for each of {len(found['cases'])} cases" if "cases" in found else ""
-    )
+    cases = ", and as long again for each case" if "cases" in found else ""
     return (
         f"The study is ready: {found['blocks']:,} blocks. It needs about {found['memory_gb']} GB "
         f"of memory, and very roughly {time}{cases}."
@@ -72,6 +83,8 @@ def _as_text(study: StudyFile, changed: Callable[[], Awaitable[None]]) -> None:
 
     async def save() -> None:
         nonlocal opened
+        if editor.value == opened:
+            return
         with showing_errors():
             if study.text() != opened:
                 raise orecast.InputError(
@@ -84,7 +97,7 @@ def _as_text(study: StudyFile, changed: Callable[[], Awaitable[None]]) -> None:
     ui.button("Save the text", on_click=save)
     editor = ui.textarea(value=opened).props("outlined spellcheck=false bg-color=white")
     editor.props["input-style"] = "font-family: monospace; height: max(300px, 100vh - 290px)"
-    editor.classes("w-full")
+    editor.classes("w-full").on("blur", save)
 
 
 async def draw(visit: Visit) -> None:

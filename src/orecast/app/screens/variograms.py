@@ -3,6 +3,7 @@
 import copy
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from nicegui import ui
 
 import orecast
 from orecast.app.charts import COLOURS, Figure, axis, chart, figure, packed
+from orecast.app.forms import number_field
 from orecast.app.frame import Visit, heading, message, panel, showing_errors
 from orecast.app.running import Part
 from orecast.app.schema import GEOLOGY, Entry
@@ -60,17 +62,16 @@ def _figure(points: pd.DataFrame, model: Model, length: str, is_log: bool) -> Fi
 
 
 def _slider(label: str, holder: Any, key: Any, most: float, changed: Callable[[], None]) -> None:
-    def take(value: float | None) -> None:
-        if value is not None and value != holder[key]:
-            holder[key] = number.value = slider.value = value
+    def take(value: float) -> None:
+        if value != holder[key]:
+            holder[key] = slider.value = value
             changed()
 
     with ui.row().classes("w-full no-wrap items-center gap-3"):
-        number = ui.number(label, value=holder[key]).props("dense").classes("w-28 shrink-0")
+        number = number_field(label, holder[key], take).classes("w-28 shrink-0")
         step = 10 ** np.floor(np.log10(most / 200))
         slider = ui.slider(min=0, max=most, step=float(step), value=holder[key]).props("dense")
-    number.on_value_change(lambda: take(number.value))
-    slider.on("update:model-value", lambda: take(slider.value), throttle=0.1)
+    slider.on("update:model-value", lambda: number.set_value(f"{slider.value:.6g}"), throttle=0.1)
 
 
 class _Editor:
@@ -84,6 +85,7 @@ class _Editor:
         for each in self._model["structures"]:
             each["ranges"] = [*each["ranges"], *each["ranges"][-1:] * 2][:3]
             each["angles"] = [*each.get("angles", []), 0, 0, 0][:3]
+        self._saved = copy.deepcopy(self._model)
         with ui.row().classes("w-full no-wrap items-start gap-3"):
             with panel("w-3/5 min-w-0"):
                 self._chart = chart({}, 315)
@@ -120,11 +122,8 @@ class _Editor:
                     _slider(f"{name} range", each["ranges"], side, most, self._redraw)
                 with ui.row().classes("no-wrap"):
                     for side, name in enumerate(("Azimuth", "Dip", "Rake")):
-                        angle = ui.number(name, value=each["angles"][side]).props("dense")
-                        angle.on_value_change(
-                            lambda event, own=each["angles"], k=side: self._set(
-                                own, k, event.value or 0
-                            )
+                        number_field(
+                            name, each["angles"][side], partial(self._set, each["angles"], side)
                         )
             ui.button("Add a structure", on_click=lambda: self._change(None)).props("flat dense")
         self._redraw()
@@ -148,12 +147,16 @@ class _Editor:
             drawn = _figure(self._points, self._model, self._length, self._log.value)
             self._chart.update_figure(drawn)
             sill = self._model["nugget"] + sum(each["sill"] for each in self._model["structures"])
-            ui.label(f"The total sill is {sill:.4g}.").classes("note")
+            unsaved = " Your changes are not in the study yet." * (self._model != self._saved)
+            ui.label(f"The total sill is {sill:.4g}.{unsaved}").classes("note")
 
     def _save(self) -> None:
         with self._said.clear(), showing_errors(in_place=True):
+            if any(getattr(each, "error", None) for each in self._controls.descendants()):
+                raise orecast.InputError("Not saved. Mend the numbers in red first.")
             orecast.variogram_at(self._model, [[0, 0, 0]])
             self._study.put({(*self._key, name): each for name, each in self._model.items()})
+            self._saved = copy.deepcopy(self._model)
             message(f"Saved as {'.'.join(self._key)}.", "good")
 
     def _forget(self) -> None:
@@ -183,12 +186,15 @@ async def draw(visit: Visit) -> None:
         keys = {name: key for name, key in variogram_keys(fitted) if name in points}
         choice = ui.select(list(keys), value=next(iter(keys)), label="Variogram").props("dense")
         choice.classes("min-w-72")
-        box = ui.column().classes("w-full")
+        boxes = {name: ui.column().classes("w-full") for name in keys}
 
         def edit() -> None:
             key, length = keys[choice.value], results.summary["units"]["length"]
-            with box.clear(), showing_errors(in_place=True):
-                _Editor(study, key, value_at(fitted, key), points[choice.value], length)
+            for name, box in boxes.items():
+                box.visible = name == choice.value
+            if not list(box := boxes[choice.value]):  # each keeps its changes while it is hidden
+                with box, showing_errors(in_place=True):
+                    _Editor(study, key, value_at(fitted, key), points[choice.value], length)
 
         choice.on_value_change(edit)
         edit()

@@ -1,11 +1,12 @@
 """The deposit and its grid, before anything is computed."""
 
+import pandas as pd
 from nicegui import ui
 
 import orecast
 from orecast.app.charts import chart
 from orecast.app.deposit_views import DepositViews
-from orecast.app.forms import Form
+from orecast.app.forms import Form, number_field
 from orecast.app.frame import Visit, heading, message, panel, waited, warnings_shown, words_of
 from orecast.app.schema import GEOLOGY
 from orecast.app.study_file import value_at
@@ -16,6 +17,7 @@ _LOOKING = {1: "West to east", 0: "South to north", 2: "Bench"}
 def _pictures(views: DepositViews, counts: str) -> None:
     grade = ui.select(views.grades or [""], value=next(iter(views.grades), ""), label="Grade")
     size = views.grid.block_size
+    reach = max(size[:2])
     with ui.row().classes("w-full no-wrap gap-3"):
         with panel("w-1/2 min-w-0"):
             with ui.row().classes("w-full items-center no-wrap h-10") as bar:
@@ -32,17 +34,15 @@ def _pictures(views: DepositViews, counts: str) -> None:
                 )
                 place = ui.slider(min=0, max=1, value=0).classes("grow")
                 where = ui.label().classes("note whitespace-nowrap")
-                reach = (
-                    ui.number("Within", value=max(size[:2]), min=0)
-                    .props("dense")
-                    .classes("w-20 shrink-0")
-                )
+                number_field("Within", reach, lambda typed: cut(typed)).classes("w-20 shrink-0")
             section = chart({}, 175)
 
-    def cut() -> None:
+    def cut(within: float | None = None) -> None:
+        nonlocal reach
+        reach = reach if within is None else within
         at = float(views.grid.axis(across.value)[: int(place.value) + 1][-1])
         where.text = f"at {at:,.10g}"
-        section.update_figure(views.section(grade.value, across.value, at, reach.value or 0))
+        section.update_figure(views.section(grade.value, across.value, at, reach))
 
     def turn() -> None:
         place.props["max"] = views.grid.count[across.value] - 1
@@ -57,8 +57,15 @@ def _pictures(views: DepositViews, counts: str) -> None:
     turn()
     grade.on_value_change(colour)
     across.on_value_change(turn)
-    reach.on_value_change(cut)
-    place.on("update:model-value", cut, throttle=0.3)
+    place.on("update:model-value", lambda: cut(), throttle=0.3)
+
+
+def _warn_of_a_stray_grid(grid: orecast.Grid, samples: pd.DataFrame) -> None:
+    places = samples[["x", "y", "z"]]
+    if len(places) and (inside := (grid.locate(places.to_numpy(float)) >= 0).mean()) < 0.2:
+        spans = ", ".join(f"{k} {own.min():,.0f} to {own.max():,.0f}" for k, own in places.items())
+        words = f"The grid holds {inside:.0%} of the samples, which span {spans}."
+        message(f"{words} Move it below, or check the units under Files.", "warning")
 
 
 async def draw(visit: Visit) -> None:
@@ -85,7 +92,9 @@ async def draw(visit: Visit) -> None:
                 counts = [f"{found['holes'].hole.nunique():,} holes"] if len(found["holes"]) else []
                 counts += [f"{len(found['samples']):,} samples"] * bool(len(found["samples"]))
                 counts.append(f"{found['grid'].size:,} blocks. Drag to turn.")
-                _pictures(DepositViews(found, length), ", ".join(counts))
+                units = {k: v.get("unit") for k, v in study.tables().get("grades", {}).items()}
+                _warn_of_a_stray_grid(found["grid"], found["samples"])
+                _pictures(DepositViews(found, length, units), ", ".join(counts))
                 warnings_shown(warnings)
 
     form, tables = Form(visit, show), study.tables()

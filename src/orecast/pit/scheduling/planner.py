@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from orecast.core.arrays import Floats
+from orecast.core.arrays import Floats, Ints
 from orecast.core.errors import InfeasibleError, Interrupted
 from orecast.core.plan import Plan
 from orecast.core.statistics import downside, rounded_off
@@ -34,6 +34,12 @@ class PitPlan:
 
     plan: Plan
     formulation: Formulation
+
+    @property
+    def pushback(self) -> Ints | None:
+        """That of each cell, if the plan follows pushbacks."""
+        mine = self.formulation.mine
+        return mine.pushback if mine.follows_pushbacks else None
 
 
 class PitPlanner:

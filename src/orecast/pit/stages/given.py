@@ -95,7 +95,9 @@ def _shape_breaches(mine: Mine, plan: Plan, narrow: float) -> Iterator[str]:
         yield from _by_period(
             mine, period, barred, "beyond the lease or final pit, or in an exclusion"
         )
-    if (mine.settings.min_width or mine.pushbacks.min_width) and narrow > TOO_NARROW:
+    # A plan that names no pushbacks has only its periods to be held to their width.
+    has_width = mine.settings.min_width or (mine.pushbacks.min_width and not mine.pushback.any())
+    if has_width and narrow > TOO_NARROW:
         yield f"{narrow:.0%} of the tonnes lie in patches narrower than {narrow_width(mine):g}"
     if mine.pushback.any():
         # The slopes are listed above, and rules that the study leaves unsaid are no breach.

@@ -166,7 +166,7 @@ class _Scheduler:
         found, (plan, gain) = verify(made), self._completed(name, made.plan)
         found.loc[found.term.isin(["promised NPV", "objective"]), "amount"] += gain
         shown.append("objective", found, plan=name)
-        self.in_hand.hold(name, plan)
+        self.in_hand.hold(name, plan, None if self.fixed else made.pushback)
         left_out = [*task.evaluator.left_out(basis, made.plan)]
         left_out += ["other ways to mine the fixed periods"] * (self.fixed is not None)
         describe_plan(name, made, ultimate, left_out, shown)

@@ -216,10 +216,14 @@ def _mining_lines(
         "capacity", None, "tonnes a period; a list such as [0, 10e6] starts with pre-stripping"
     )
     yield from ("", "[pit]", line("slope", 45, "degrees, a usual figure: check it"))
-    width, sinking = USUAL_PACE[unit or "m"]
+    width, sinking = USUAL_PACE[unit] if unit else (None, None)
+    widths, depths = (
+        " or ".join(f"{own[at]} {k}" for k, own in USUAL_PACE.items() if unit in (k, None))
+        for at in (0, 1)
+    )
     yield from ("", "[pushbacks]", line("basis", "npv", "shaped together with their schedule"))
     yield line("count", 5, "at most")
-    yield line("min_width", width, f"{unit or 'm'}, a usual figure: check it")
+    yield line("min_width", width, f"usually {widths}: check it")
     yield from ("", "[schedule]", "periods = 20", line("mining_capacity", None, "tonnes a period"))
-    advance = max(round(sinking / bench), 2) if bench else 8
-    yield line("vertical_advance", advance, "benches a period, a usual figure: check it")
+    advance = sinking and (max(round(sinking / bench), 2) if bench else 8)
+    yield line("vertical_advance", advance, f"benches a period, usually {depths} of them: check it")

@@ -21,12 +21,18 @@ def length_unit(found: Mapping[str, Source]) -> tuple[str | None, str]:
     """The unit, or None, and the reason."""
     placed = next(found[kind].table for kind in ("collars", "samples", "blocks") if kind in found)
     if len(said := set(stated_lengths(placed, "x y").values())) == 1:
-        return said.pop(), "as the headers say"
+        return (
+            said.pop(),
+            "as its rules say" if placed.dialect.length_unit else "as the headers say",
+        )
     said = set().union(*(stated_lengths(each.table).values() for each in found.values()))
+    is_ruled = any(
+        each.table.dialect.length_unit or each.table.dialect.units for each in found.values()
+    )
     x, y = (np.nanmedian(placed.numbers(placed.require(a))) if placed.has(a) else 0 for a in "xy")
     is_utm = 1.6e5 < x < 8.4e5 and 1e6 < y < 1e7
-    if len(said) == 1 and not is_utm:
-        return said.pop(), "as the headers say"
+    if len(said) == 1 and not (is_utm or is_ruled):  # a rule is for its own file alone
+        return said.pop(), "as the headers say of the depths: check it"
     if "blocks" in found and placed.has("tonnes"):
         grid, tonnes = (
             place_blocks(placed, None, {}).grid,
