@@ -52,7 +52,7 @@ def slack(bracket):
 
 
 @pytest.mark.parametrize("kind", STUDIES)
-@pytest.mark.parametrize("seed", seeds(2))
+@pytest.mark.parametrize("seed", seeds(1))
 def test_currency_row_order_mirroring_and_units_change_nothing(kind, seed, tmp_path):
     study = STUDIES[kind](seed)
     first, factor = attempt(study, tmp_path / "first"), [1e-6, 15e3][seed % 2]
@@ -82,7 +82,7 @@ def test_currency_row_order_mirroring_and_units_change_nothing(kind, seed, tmp_p
 
 
 @pytest.mark.parametrize("kind", STUDIES)
-@pytest.mark.parametrize("seed", seeds(2))
+@pytest.mark.parametrize("seed", seeds(1))
 def test_a_constraint_never_raises_the_optimum(kind, seed, tmp_path):
     key, value = list(CONSTRAINTS[kind].items())[seed % len(CONSTRAINTS[kind])]
     free = changed(

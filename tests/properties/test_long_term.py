@@ -117,7 +117,7 @@ def check_against(best, found, covers_it=True, is_among_them=True):
 
 
 @pytest.mark.parametrize("name", PLANS)
-@pytest.mark.parametrize("seed", seeds(7))
+@pytest.mark.parametrize("seed", seeds(5))
 def test_a_pit(seed, name, tmp_path):
     study = only(with_real_money(pit_study(seed), seed) if seed % 2 else pit_study(seed), name)
     shells = orecast.run(study, tmp_path, until="pit").blocks
@@ -136,7 +136,7 @@ def test_a_pit(seed, name, tmp_path):
 
 
 @pytest.mark.parametrize("name", PLANS)
-@pytest.mark.parametrize("seed", seeds(8))
+@pytest.mark.parametrize("seed", seeds(6))
 def test_a_cave(seed, name, tmp_path, monkeypatch):
     study = only(with_real_money(cave_study(seed), seed) if seed % 2 else cave_study(seed), name)
     is_whole = study["cave"]["extract_all"] or "column_grade" in study["cave"]

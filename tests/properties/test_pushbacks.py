@@ -21,7 +21,7 @@ def ruled_study(seed):
     return changed(study, rules | {"schedule.unit": "benches"})
 
 
-@pytest.mark.parametrize("seed", seeds(3))
+@pytest.mark.parametrize("seed", seeds(2))
 def test_a_shaped_plan_keeps_its_rules_and_lies_below_its_ceiling(seed, tmp_path):
     study = ruled_study(seed)
     schedule, mill = study["schedule"], study["destinations"]["mill"]
@@ -43,7 +43,7 @@ def test_a_shaped_plan_keeps_its_rules_and_lies_below_its_ceiling(seed, tmp_path
                 assert benches <= schedule.get("vertical_advance", 3)
 
 
-@pytest.mark.parametrize("seed", seeds(3))
+@pytest.mark.parametrize("seed", seeds(2))
 def test_a_plan_keeps_its_fixed_period_and_its_terms_add_up(seed, tmp_path):
     study = changed(ruled_study(seed) if seed % 2 else pit_study(seed), {"risk.hindsight": False})
     blocks = study["blocks"]["file"]

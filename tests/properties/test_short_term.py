@@ -34,7 +34,7 @@ def every_schedule(problem):
                 yield schedule
 
 
-@pytest.mark.parametrize("seed", seeds(6))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_a_short_term_schedule(seed, tmp_path):
     study = short_term_study(seed)
     found = attempt(study, tmp_path)

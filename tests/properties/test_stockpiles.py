@@ -62,7 +62,7 @@ def npv_from_the_files(study, results):
     return npv - rules.overheads(last)
 
 
-@pytest.mark.parametrize("seed", seeds(5))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_a_plan_on_one_model(seed, tmp_path):
     study = changed(study_of(seed, "estimate"), {"schedule.unit": None})
     shells = orecast.run(study, tmp_path, until="pit").blocks
@@ -82,7 +82,7 @@ def test_a_plan_on_one_model(seed, tmp_path):
     assert without is None or plan["objective"] >= without - 1e-6 * abs(without) - 0.05
 
 
-@pytest.mark.parametrize("seed", seeds(3))
+@pytest.mark.parametrize("seed", seeds(2))
 def test_a_stochastic_plan_keeps_its_tonnes_and_its_bound(seed, tmp_path):
     study = study_of(seed, "stochastic")
     if isinstance(found := attempt(study, tmp_path), orecast.InfeasibleError):

@@ -12,12 +12,14 @@ from orecast.pit.shells.nested import Shells
 from orecast.pit.shells.pushbacks import choose_pushbacks, numbered
 
 THIN_SHELLS = 30
+MOST_FOR_A_CEILING = MOST_BLOCK_PERIODS // 2
+"""Past so many blocks times periods, single blocks would take longer than the plan itself."""
 
 
-def is_in_blocks(mine: Mine, shells: Shells) -> bool:
+def is_in_blocks(mine: Mine, shells: Shells, most: int = MOST_BLOCK_PERIODS) -> bool:
     """Whether its units will be single blocks, to judge by its ultimate pit."""
     size = int(np.count_nonzero(mine.model.tonnes[shells.pit()])) * mine.settings.periods
-    return mine.settings.unit == "blocks" or (not mine.settings.unit and size <= MOST_BLOCK_PERIODS)
+    return mine.settings.unit == "blocks" or (not mine.settings.unit and size <= most)
 
 
 def without_rules(mine: Mine, shells: Shells) -> Mine:
@@ -28,7 +30,7 @@ def without_rules(mine: Mine, shells: Shells) -> Mine:
     """
     free = replace(mine, settings=mine.settings.without_rules(), pushbacks=PushbackSettings())
     tonnes = mine.model.tonnes
-    if is_in_blocks(free, shells):
+    if is_in_blocks(free, shells, MOST_FOR_A_CEILING):
         return free
     values = Valuation(mine.economics, mine.model).values()
     pits, _ = choose_pushbacks(
