@@ -102,8 +102,8 @@ class Planner:
         self.page.goto(app.address)
 
     def go(self, screen):
-        self.page.locator("header").get_by_role("link", name=screen, exact=True).click()
-        self.page.wait_for_url(f"**/{screen.lower()}?*")
+        with self.page.expect_navigation():
+            self.page.locator("header").get_by_role("link", name=screen, exact=True).click()
 
     def press(self, name, role="button"):
         self.page.get_by_role(role, name=name, exact=True).click(timeout=SLOW)
