@@ -94,13 +94,13 @@ class DepositViews:
         hover = "%{marker.color:.3g}<extra></extra>"
         return {"mode": "markers", "marker": marker, "name": name, "hovertemplate": hover}
 
-    def richest_place(self, across: int, grade: str) -> float:
-        """Where a section shows most."""
+    def richest_layer(self, across: int, grade: str) -> int:
+        """The layer of blocks in which a section shows most."""
         rows = self._graded("samples" if len(self._found["samples"]) else "blocks", grade)
         places = self.grid.to_world(_points(rows), -1)[:, across]
         edges = np.linspace(self.low[across], self.high[across], self.grid.count[across] + 1)
         metal = np.histogram(places, edges, weights=rows.get(grade, places).clip(0))[0]
-        return float(self.grid.axis(across)[metal.argmax() if metal.any() else len(metal) // 2])
+        return int(metal.argmax()) if metal.any() else len(metal) // 2
 
     def in_3d(self, grade: str) -> Figure:
         """Of a block model, the richest tenth is shown."""

@@ -70,9 +70,9 @@ class Form:
         except (OrecastError, OSError):
             return
         lines = [each.strip() for each in self._error.splitlines() if ": fill in " not in each]
+        said = [each.removeprefix(f"{self._study.path.name}: ") for each in lines]
         for entry, field in self._fields:
             named = re.compile(rf"(?<![\w.]){re.escape(entry.dotted)}(?!\w|\.\w)")
-            said = [each.removeprefix(f"{self._study.path.name}: ") for each in lines]
             own = next(filter(named.search, said), None)
             if value_at(tables, entry.key) == BLANK:
                 own = f"Needed. {field.props['hint']}"

@@ -93,10 +93,9 @@ class Part:
             if job and not job.end:
                 follow(job, self.draw)
                 return
-            if has_failed := bool(job and job.end != "done"):
-                assert job is not None
-                outcome(job)
-            if has_failed or not (self._out / "summary.json").exists():
+            if failed := (job if job and job.end != "done" else None):
+                outcome(failed)
+            if failed or not (self._out / "summary.json").exists():
                 ui.button(self._action, on_click=self._start)
                 return
             if not self._asked.exists() or self._asked.read_text("utf-8") != self._stamp():

@@ -142,8 +142,9 @@ def _put(table: Any, key: Key, value: Any, depth: int = 1) -> None:
     name, rest = key[0], key[1:]
     if name in table and rest:
         _put(table[name], rest, value, depth + 1)
-        if value is None and isinstance(own := table[name], Table) and not own:
-            _replace(table, name, _with_heading(own))
+        own = table[name]
+        if value is None and isinstance(own, Table) and not own and own.is_super_table():
+            _replace(table, name, tomlkit.table())  # without a heading of its own, it would vanish
     elif name in table:
         _remove(table, name) if value is None else _replace(table, name, inline(value))
     elif value is not None:
@@ -179,8 +180,7 @@ def _comments_of(item: Any) -> list[str]:
 
 
 def _replace(table: Any, name: str, item: Any) -> None:
-    if (old := _item(table, name)) is item:
-        return
+    old = _item(table, name)
     comments, remarks = _comments_of(old), _last_remarks(old)
     table[name] = item
     if comments and comments != [item.trivia.comment]:
@@ -197,11 +197,6 @@ def _remove(table: Any, name: str) -> None:
     del table[name]
     if places and left.strip():
         body[places[0]] = None, Whitespace(left, fixed=True)
-
-
-def _with_heading(table: Table) -> Table:
-    """An empty table that only its subtables' headings had made would vanish."""
-    return tomlkit.table() if table.is_super_table() else table
 
 
 def _section(value: Any, depth: int) -> Any:

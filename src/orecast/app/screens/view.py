@@ -15,14 +15,13 @@ _LOOKING = {1: "West to east", 0: "South to north", 2: "Bench"}
 
 
 def _pictures(views: DepositViews, counts: str) -> None:
-    grade = ui.select(views.grades or [""], value=next(iter(views.grades), ""), label="Grade")
-    size = views.grid.block_size
-    reach = max(size[:2])
+    grades, reach = views.grades or [""], max(views.grid.block_size[:2])
     with ui.row().classes("w-full no-wrap gap-3"):
         with panel("w-1/2 min-w-0"):
-            with ui.row().classes("w-full items-center no-wrap h-10") as bar:
-                grade.move(bar)
-                grade.props("dense").classes("w-28")
+            with ui.row().classes("w-full items-center no-wrap h-10"):
+                grade = (
+                    ui.select(grades, value=grades[0], label="Grade").props("dense").classes("w-28")
+                )
                 ui.label(counts).classes("note")
             whole = chart(views.in_3d(grade.value), 175)
         with panel("w-1/2 min-w-0"):
@@ -46,8 +45,7 @@ def _pictures(views: DepositViews, counts: str) -> None:
 
     def turn() -> None:
         place.props["max"] = views.grid.count[across.value] - 1
-        richest = views.richest_place(across.value, grade.value)
-        place.value = int((richest - views.low[across.value]) // size[across.value])
+        place.value = views.richest_layer(across.value, grade.value)
         cut()
 
     def colour() -> None:

@@ -67,9 +67,11 @@ def init(
     True
     """
     validated(Dialect, {"columns": dict(columns or {}), "length_unit": length_unit}, "init")
-    given = {k: validated(Dialect, dict(own), f"rules for {k}") for k, own in (rules or {}).items()}
+    given = StudyFiles(
+        {k: validated(Dialect, dict(own), f"rules for {k}") for k, own in (rules or {}).items()}
+    )
     with listening(Listener(), alone=True):
-        found, unused = recognised(list(map(Path, files)), columns or {}, StudyFiles(given))
+        found, unused = recognised(list(map(Path, files)), columns or {}, given)
         table = _main_table(found, unused)
         unit, why = (length_unit, "") if length_unit else unit_shown(found)
         grades = likely_grades(table, is_metric=unit == "m")
@@ -80,7 +82,7 @@ def init(
                 "it is read."
             )
         named = {kind: relative_name(each.path, Path(folder)) for kind, each in found.items()}
-        products, by_file = products_among(grades), _rules(found, unit, StudyFiles(given))
+        products, by_file = products_among(grades), _rules(found, unit, given)
         units = [line("length_unit", unit, why), _mass_unit(table, unit)]
         if "blocks" in found:
             data, grid = _block_lines(table, named, by_file), ["", "[grid]", *units]
