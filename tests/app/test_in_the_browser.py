@@ -132,7 +132,7 @@ def test_from_dropped_macmillan_pass_files_to_a_report(browser, app, data):
     user, study = Planner(browser, app), app.folder / "tom.toml"
     user.sees("text=Each may have up to 1 GB")
     user.drop(sorted((data / "macpass").iterdir()))
-    user.sees('[data-file="assay.csv"] >> text=6,215 rows')
+    user.sees('[data-file="assay.csv"] >> text=6,215 rows, read as utf-8. Between cells: comma')
     user.page.get_by_label("The study's name").fill("tom")
     user.press("Draft the study")
     user.sees("text=85% of the drilling has no zn")

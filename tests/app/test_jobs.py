@@ -3,7 +3,6 @@
 import time
 
 import pandas as pd
-import psutil
 import pytest
 import tomli_w
 from studies import SMALL_DEMOS
@@ -55,9 +54,7 @@ def test_a_stopped_run_keeps_its_plan_and_no_failure_harms_it(tmp_path):
 
     crashed = jobs.start(study, tmp_path / "second", settings=long)
     until(lambda: "schedule" in crashed.stages or crashed.end)
-    next(
-        each for each in psutil.Process().children() if "orecast.app.worker" in each.cmdline()
-    ).kill()
+    crashed._process.kill()  # as the system would, unknown to the job
     until(lambda: crashed.end)
     assert crashed.end == "failed" and "Earlier results are whole" in crashed.words
 

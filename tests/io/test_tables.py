@@ -142,6 +142,17 @@ def test_inspect(tmp_path):
     assert found["columns"]["North"]["min"] == -99 and "min" not in found["columns"]["BHID"]
 
 
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+def test_inspect_says_how_text_was_read(tmp_path):
+    for content, expected in (
+        (CLEAN, ["utf-8", ",", "."]),
+        (SEMI.encode("cp1252"), ["cp1252", ";", ","]),
+        (SEMI.replace(";", "\t").encode("utf-16"), ["utf-16", "\t", ","]),
+    ):
+        found = orecast.inspect(saved(tmp_path, content))
+        assert [found[key] for key in ("encoding", "delimiter", "decimal")] == expected
+
+
 def test_surfaces_and_outlines_from_grids_strings_and_drawings(tmp_path):
     for content in (ESRI, SURFER):
         assert read_surface(read_table(saved(tmp_path, content)), "").points.tolist() == [

@@ -1,14 +1,17 @@
 import json
 import subprocess
 import sys
+import time
 from functools import partial
 
 import pandas as pd
+import psutil
 import pytest
 from studies import copper_blocks, copper_study
 from typer.testing import CliRunner
 
 import orecast
+from orecast.cli import warm_up
 from orecast.cli.commands import app
 from orecast.study.demo import write_demo
 
@@ -161,3 +164,13 @@ def test_the_demo_writes_its_study_and_runs_it(monkeypatch, tmp_path):
     monkeypatch.setattr("orecast.study.demo.run", partial(orecast.run, until="statistics"))
     assert orecast.demo("cave", tmp_path).folder == tmp_path
     assert {"cave.toml", "samples.csv", "report.html"} <= {each.name for each in tmp_path.iterdir()}
+
+
+def test_a_helper_that_compiles_ahead_leaves_no_process_behind():
+    before = set(psutil.Process().children())
+    warm_up.start.__wrapped__("annealing")
+    (helper,) = set(psutil.Process().children()) - before
+    helper.kill()
+    for _ in range(600):
+        time.sleep(0.1 * helper.is_running())
+    assert not helper.is_running()

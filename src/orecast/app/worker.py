@@ -38,8 +38,10 @@ def _say(**event: Any) -> None:
 
 
 def _stop_when_asked(sign: Path, app: int) -> None:
-    while not sign.exists() and psutil.pid_exists(app):
-        time.sleep(0.2)
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(app)
+        while not sign.exists() and parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.2)
     _thread.interrupt_main()
 
 

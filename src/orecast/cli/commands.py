@@ -186,7 +186,8 @@ def inspect(
         if as_json:
             print(json.dumps(found))
             return
-        print(f"{found['rows']:,} rows")
+        text = (f"{k} {found[k]!r}" for k in ("encoding", "delimiter", "decimal") if k in found)
+        print(f"{found['rows']:,} rows", *text, sep=", ")
         for name, column in found["columns"].items():
             facts = (
                 f"{key.replace('_', ' ')} {value:.10g}"

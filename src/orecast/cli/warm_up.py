@@ -9,6 +9,7 @@ import gc
 import subprocess
 import sys
 import tempfile
+import threading
 from contextlib import suppress
 from functools import cache
 
@@ -23,6 +24,7 @@ def start(search: str) -> None:
     command, quiet = [sys.executable, "-P", "-m", __name__, search, folder.name], subprocess.DEVNULL
     with suppress(OSError):
         helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+        threading.Thread(target=helper.wait, daemon=True).start()  # or it lingers as a zombie
         for each in (folder.cleanup, helper.wait, helper.kill):  # the last is called first
             atexit.register(each)
 

@@ -60,6 +60,11 @@ def _unpacked_size(path: Path) -> int:
 
 def as_utf8(content: bytes, name: str, encoding: str | None = None) -> bytes:
     """Text in UTF-8 without a byte-order mark, from UTF-8, UTF-16, UTF-32 or a code page."""
+    return decoded(content, name, encoding)[0]
+
+
+def decoded(content: bytes, name: str, encoding: str | None = None) -> tuple[bytes, str]:
+    """As `as_utf8`, with the encoding that it was in."""
     marked = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
     head = content[:4096]
     if not marked and head.count(0) > len(head) // 3:
@@ -70,7 +75,7 @@ def as_utf8(content: bytes, name: str, encoding: str | None = None) -> bytes:
         try:
             if not content.isascii():
                 content.decode()
-            return content
+            return content, "utf-8"
         except UnicodeDecodeError:
             codec = "cp1252"
             assume(
@@ -78,7 +83,7 @@ def as_utf8(content: bytes, name: str, encoding: str | None = None) -> bytes:
                 'save it as UTF-8, or give `encoding`, such as "cp1251".'
             )
     try:
-        return content.decode(codec).removeprefix("\ufeff").encode()
+        return content.decode(codec).removeprefix("\ufeff").encode(), codec
     except LookupError:
         raise InputError(f'{name}: "{codec}" is no known encoding. Try "cp1252".') from None
     except UnicodeError:

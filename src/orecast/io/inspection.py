@@ -77,7 +77,8 @@ def inspect(file: str | Path, **dialect: Any) -> dict[str, Any]:
     -------
     dict
         Its `rows`, and for each of its `columns` `missing`, and any `role`, `unit`, `min`, `mean`
-        and `max`. A workbook of several sheets raises an `InputError` that lists its `sheets`.
+        and `max`. Text has its `encoding`, and delimited text its `delimiter` and any `decimal`
+        mark. A workbook of several sheets raises an `InputError` that lists its `sheets`.
 
     Examples
     --------
@@ -94,4 +95,6 @@ def inspect(file: str | Path, **dialect: Any) -> dict[str, Any]:
         columns[name if name not in columns else f"{name} ({at + 1})"] = describe_column(
             own, name, table
         )
-    return {"rows": len(table), "columns": columns}
+    found = {key: table.header.get(key) for key in ("encoding", "delimiter")}
+    found["decimal"] = table.dialect.decimal if found["delimiter"] else None
+    return {"rows": len(table), "columns": columns} | {k: v for k, v in found.items() if v}

@@ -9,7 +9,7 @@ from orecast.core.errors import InputError, OrecastError
 from orecast.core.limits import MAX_FILE_BYTES
 from orecast.core.messages import assume
 from orecast.io.dialect import Dialect
-from orecast.io.files import as_utf8, read_bytes
+from orecast.io.files import as_utf8, decoded, read_bytes
 from orecast.io.formats import datamine, drawings, meshes, omf, rasters, wireframes
 from orecast.io.formats.delimited import read_delimited
 from orecast.io.formats.gslib import read_gslib
@@ -71,7 +71,16 @@ def _read_file(path: Path, dialect: Dialect, surface: bool) -> Table:
             "Export it as CSV"
         )
         raise InputError(f"{name} is {ending or unknown}.")
-    text = as_utf8(content, name, dialect.encoding)
+    text, encoding = decoded(content, name, dialect.encoding)
+    table = _read_text(text, path, dialect, surface, ending)
+    table.header["encoding"] = encoding
+    return table
+
+
+def _read_text(
+    text: bytes, path: Path, dialect: Dialect, surface: bool, ending: str | None
+) -> Table:
+    name = path.name
     if not text[:4096].strip() and not text.strip():
         raise InputError(f"{name} is empty.")
     if re.match(rb"(?i)(\s*%.*\n)*(\s*NAME\s*:.*\n)?\s*TYPE\s*:\s*(UPIT|CPIT|PCPSP)", text[:4096]):

@@ -36,8 +36,9 @@ class Table:
     """Where in the file a row is, for messages."""
     dialect: Dialect = field(default_factory=Dialect)
     header: dict[str, Any] = field(default_factory=dict)
-    """What the file says of itself: its grid's count, corner, block_size and rotation, and by
-    column its `units`, the units of its cell `formats` and its decimal `marks`."""
+    """What the file says of itself: its `encoding` and `delimiter`; its grid's count, corner,
+    block_size and rotation; and by column its `units`, the units of its cell `formats` and its decimal
+    `marks`."""
     length_unit: str | None = None
     """The study's, to which lengths are converted."""
 

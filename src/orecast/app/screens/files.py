@@ -15,6 +15,7 @@ from orecast.app.study_file import BLANK, StudyFile, leaves, value_at
 
 MOST_COLUMNS, MOST_FILES = 60, 40
 _DIALECT = ("missing", "encoding", "decimal", "sheet")
+_MARKS = {".": "point", ",": "comma"}
 _ENCODINGS = ["utf-8", "cp1252", "cp1250", "cp1251", "cp1254", "gbk"]
 _DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "spaces"}
 
@@ -96,6 +97,13 @@ def _inspected(path: Path, rules: Mapping[str, Any]) -> dict[str, dict[str, Any]
     return found
 
 
+def _read_as(found: Mapping[str, Any]) -> str:
+    words = f", read as {found['encoding']}" if "encoding" in found else ""
+    if "delimiter" in found:
+        words += f". Between cells: {_DELIMITERS[found['delimiter']]}"
+    return words + (f". Decimal mark: {_MARKS[found['decimal']]}" if "decimal" in found else "")
+
+
 def _content(column: Mapping[str, Any]) -> str:
     examples = ", ".join(map(str, column.get("examples", ())))
     if "distinct" in column:
@@ -128,7 +136,7 @@ class _FilePanel:
                 ui.label(name).classes("title grow")
                 for key, label, options in (
                     ("delimiter", "Between cells", _DELIMITERS),
-                    ("decimal", "Decimal mark", {".": "point", ",": "comma"}),
+                    ("decimal", "Decimal mark", _MARKS),
                     ("encoding", "Code page", _ENCODINGS),
                     ("length_unit", "Lengths in", ["m", "ft"]),
                 ):
@@ -155,7 +163,8 @@ class _FilePanel:
     def _columns(self, sheet: str, found: Mapping[str, Any], rules: Mapping[str, Any]) -> None:
         name, columns = self._path.name, list(found["columns"].items())
         more = f", and {len(columns) - MOST_COLUMNS:,} more columns" * (len(columns) > MOST_COLUMNS)
-        ui.label(f"{f'Sheet {sheet}: ' * bool(sheet)}{found['rows']:,} rows{more}").classes("note")
+        rows = f"{f'Sheet {sheet}: ' * bool(sheet)}{found['rows']:,} rows{more}{_read_as(found)}"
+        ui.label(rows).classes("note")
         roles = whole_schema()["$defs"]["Dialect"]["properties"]["columns"]["propertyNames"]["enum"]
         units = Entry.at(("files", name, "units", "")).choices
         shared = {column: role for role, column in self._rules.of_sheets.items()}

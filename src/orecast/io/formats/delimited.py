@@ -42,6 +42,7 @@ def read_delimited(content: bytes, name: str, dialect: Dialect) -> Table:
     body = Body(content, offsets[layout.start], layout.start + 1, delimiter)
     table = body.table(name, layout.names, dialect)
     table.header.update(remarks=lines[: max(layout.header, 0)], units=layout.units)
+    table.header["delimiter"] = delimiter
     return table
 
 
