@@ -37,8 +37,8 @@ class Table:
     dialect: Dialect = field(default_factory=Dialect)
     header: dict[str, Any] = field(default_factory=dict)
     """What the file says of itself: its `encoding` and `delimiter`; its grid's count, corner,
-    block_size and rotation; and by column its `units`, the units of its cell `formats` and its decimal
-    `marks`."""
+    block_size and rotation; and by column its `units`, the units of its cell `formats` and its
+    decimal `marks`."""
     length_unit: str | None = None
     """The study's, to which lengths are converted."""
 
