@@ -9,6 +9,8 @@ from orecast.optimize.budget import Budget
 
 FROZEN = 0.02
 """The temperature below which single shifts no longer change the value."""
+FIRMNESS_WITH_WIDTH = 16.0
+"""Wide patches would push the loads far past softer limits, and settling would then break them."""
 
 
 def _course(budget: Budget) -> Iterator[float]:
@@ -21,6 +23,7 @@ def _course(budget: Budget) -> Iterator[float]:
 def cool(chain: Chain, temperature: float, budget: Budget) -> None:
     """Cool from `temperature`. Loads end near their limits, on either side."""
     width_penalty, rounds, before = chain.scaled.problem.width_penalty, 1, 0.0
+    firmness = 1.0 if width_penalty is None else FIRMNESS_WITH_WIDTH
     for progress in _course(budget):
         now = temperature * (FROZEN / temperature) ** progress
         if width_penalty is not None:
@@ -28,7 +31,7 @@ def cool(chain: Chain, temperature: float, budget: Budget) -> None:
             goal = width_penalty.allowance * (0.7 + 6 * max(1 - 1.5 * progress, 0) ** 2)
             change = 25 * min(progress - before, 0.02) * (1 if chain.narrow() > goal else -0.3)
             chain.narrow_cost = min(max(chain.narrow_cost, 0.2 * now) * np.exp(change), 30.0)
-        budget.spent += chain.shift(Conditions(now), rounds)
+        budget.spent += chain.shift(Conditions(now, firmness), rounds)
         rounds += progress - before < 0.004
         before = progress
 

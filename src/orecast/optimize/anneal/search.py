@@ -1,7 +1,7 @@
 """Improve a schedule: anneal it whole, re-anneal windows of periods, then settle it on its
 limits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +28,8 @@ COOLEST, HOTTEST = 0.3, 4.0
 """The range of the temperatures at which windows are melted."""
 KEEPS_SHAPES = 10.0
 """The cost of a narrow unit, in typical moves, at which wide shapes stay wide."""
+AGAINST_RIGID_LIMITS = 5.0
+"""The least such cost while settling. The cost that a frozen chain ends on may be far too low."""
 
 
 class Search:
@@ -42,8 +44,7 @@ class Search:
     def improve(self, start: Solution, budget: Budget) -> Solution:
         """The best schedule found within the budget, which is never worse than `start`."""
         first = Chain(self._scaled, Position(start, self._relaxation.prices), (0,)).position()
-        self._best = max(self._best, start.value if start.feasible else -np.inf)
-        searched(budget.overall, self._best, self._relaxation.bound)
+        self._announce([first], budget)
         temperatures = np.geomspace(*FIRST_TEMPERATURES, self._chains)
         found = self._race(
             first, budget, WHOLE, lambda chain, k, part: cool(chain, temperatures[k], part)
@@ -100,12 +101,16 @@ class Search:
         temperatures = np.exp(
             self._random.uniform(np.log(hottest / 10), np.log(hottest), self._chains)
         )
+        least = AGAINST_RIGID_LIMITS * bool(self._problem.width_penalty)
+        costs = np.linspace(max(start.narrow_cost, least), least, self._chains)
         if self._rank(start)[1] < 0:
-            start = replace(start, narrow_cost=2 * start.narrow_cost)
-        found = self._race(
-            start, budget, share, lambda chain, k, part: settle(chain, first, part, temperatures[k])
-        )
-        return max(found, key=self._rank)
+            costs[:] = 2 * costs[0]
+
+        def course(chain: Chain, k: int, part: Budget) -> None:
+            chain.narrow_cost = float(costs[k])
+            settle(chain, first, part, temperatures[k])
+
+        return max(self._race(start, budget, share, course), key=self._rank)
 
     def _race(
         self,
@@ -124,10 +129,14 @@ class Search:
 
         positions, spent = zip(*thread_map(run, range(self._chains)), strict=True)
         budget.spent += max(spent)
-        held = (each.solution.value for each in positions if each.solution.feasible)
-        self._best = max([self._best, *held])
-        searched(budget.overall, self._best, self._relaxation.bound)
+        self._announce(positions, budget)
         return list(positions)
+
+    def _announce(self, positions: Iterable[Position], budget: Budget) -> None:
+        """The best value so far of a schedule that keeps the limits and the width."""
+        sound = (each for each in positions if each.solution.feasible and not self._rank(each)[1])
+        self._best = max([self._best, *(each.solution.value for each in sound)])
+        searched(budget.overall, self._best, self._relaxation.bound)
 
     def _reanneal(
         self, start: Position, reference: Position, budget: Budget, share: float
