@@ -5,7 +5,8 @@ theme:
   palette: { primary: blue grey }
   features: [navigation.sections, content.code.copy]
 plugins:
-  - search
+  - search:
+      separator: '[\s\-,:!=\[\]()"`/]+|\.(?!\d)' # not at underscores, which keys hold
   - mkdocstrings:
       handlers:
         python:

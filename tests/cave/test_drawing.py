@@ -238,3 +238,28 @@ def test_a_time_limit_waits_for_the_first_plan(tmp_path):
     study = cave(column(3, 2, 1), cave__draw={"max": 1500}, schedule__time_limit=1e-6)
     plan = orecast.run(study, tmp_path).summary["plans"]["estimate"]
     assert plan["promised_npv"] == pytest.approx(npv(32_500, 12_500))
+
+
+@pytest.mark.parametrize(
+    ("rule", "words"),
+    [
+        ({"cave__max_active_area": 400}, "Raise cave.max_active_area."),
+        ({"cave__new_columns": {"max": 3}}, "Raise cave.new_columns.max."),
+    ],
+)
+def test_an_empty_cave_names_the_rule_that_lets_it_not_start(rule, words, tmp_path):
+    """Eastwards, a square of four has a fifth column behind it."""
+    study = cave(
+        np.full((2, 3, 3), 2.0), cave__min_span=20, cave__draw={"min": 100, "max": 1000}, **rule
+    )
+    (said,) = (each for each in orecast.run(study, tmp_path).summary["warnings"] if "empty" in each)
+    assert "5 columns, with an area of 500" in said and words in said
+
+
+def test_a_caves_conflict_is_named_on_both_sides(tmp_path):
+    study = cave(
+        np.full((2, 1, 3), 1.0), destinations__mill__min_feed=1000, schedule__mining_capacity=500
+    )
+    with pytest.raises(orecast.InfeasibleError, match="min_feed") as caught:
+        orecast.run(study, tmp_path)
+    assert "mining_capacity" in str(caught.value)

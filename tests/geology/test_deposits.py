@@ -159,3 +159,19 @@ def test_multi_gaussian_sd_is_near_that_of_the_realizations(tmp_path):
         sd.mean() == pytest.approx(results.blocks.a_sd.mean(), rel=0.15)
         and np.corrcoef(sd, results.blocks.a_sd)[0, 1] > 0.8
     )
+
+
+@pytest.mark.parametrize("joint", [True, False])
+def test_a_variogram_of_scores_that_factors_pass_over_is_warned_of(joint, tmp_path):
+    random, samples, points = drilled()
+    field = random_field(random, (120, 120, 60))(points)
+    samples = samples.assign(a=np.exp(field), b=np.exp(field + random.normal(0, 0.5, len(field))))
+    given = {"a": {"structures": [{"model": "spherical", "sill": 1, "ranges": [30]}]}}
+    simulation = {
+        "realizations": 2,
+        "nodes_per_block": [1, 1, 1],
+        "joint": joint,
+        "variograms": given,
+    }
+    results = model(tmp_path, samples, grades={"a": {}, "b": {}}, simulation=simulation)
+    assert any("of a does not shape" in each for each in results.summary["warnings"]) == joint

@@ -122,3 +122,31 @@ def test_a_faulty_plan_is_never_written(fault, words, tmp_path, monkeypatch):
     with pytest.raises(VerificationError, match=words):
         orecast.run(section_study([[0], [1]], **limits), tmp_path)
     assert not (tmp_path / "summary.json").exists()
+
+
+@pytest.mark.parametrize("piles", [{}, {"stockpiles__low": {"rehandling_cost": 1}}])
+@pytest.mark.parametrize(
+    ("limit", "named"),
+    [
+        ({"destinations__mill__blend": {"cu": {"min": 0.9}}}, "blend.cu"),
+        ({"schedule__mining_capacity": 1000}, "mining_capacity"),
+        ({"limits__high": {"mean": "z", "max": 1}}, "limits.high"),
+    ],
+)
+def test_a_conflict_is_named_on_both_sides(limit, named, piles, tmp_path):
+    loose = {"schedule__mining_capacity": 9000, "destinations__mill__min_feed": 2000}
+    with pytest.raises(orecast.InfeasibleError, match="min_feed") as caught:
+        orecast.run(section_study([[0.8] * 6], **loose | limit | piles), tmp_path)
+    assert named in str(caught.value)
+    assert ("mining_capacity" in str(caught.value)) == (named == "mining_capacity")
+
+
+def test_a_stochastic_plan_says_that_it_misses_its_blend(tmp_path):
+    rows, limits = [[0.8, 0.5]], {"min_feed": 1000, "capacity": 1000, "blend": {"cu": {"min": 1}}}
+    study = section_study(
+        rows, [rows, rows], schedule__plans=["stochastic"], economics__discount_rate=0.1
+    )
+    study["destinations"]["mill"] |= limits
+    results = orecast.run(study, tmp_path)
+    assert any("periods 1 and 2: 0.5 against 1 at" in each for each in results.summary["warnings"])
+    assert "the worst is period 2" in first_screen(tmp_path)

@@ -176,3 +176,11 @@ def test_risk_shells_and_their_indicator_from_kriging_alone(simulation, tmp_path
     assert ((blocks.shell_risk == 1) == (pit.in_pit == 1)).all()
     assert 0 < pit.in_pit.sum() < blocks.in_pit.sum()
     assert any("rich ground varies more" in each for each in results.summary["assumptions"])
+
+
+def test_picked_shells_that_the_width_changes_are_warned_of(tmp_path):
+    results = run_copper(
+        tmp_path, pushbacks={"shells": [9, 12, 19], "min_width": 40}, schedule=None
+    )
+    sizes = ", ".join(f"{each:,.0f}" for each in results.blocks.groupby("pushback").tonnes.sum())
+    assert any(f"into ones of {sizes} tonnes" in each for each in results.summary["warnings"])

@@ -276,3 +276,16 @@ def test_slivers_other_names_and_fractions_that_fall(tmp_path):
     }
     with pytest.raises(orecast.InputError, match=r"0\.4 of that block was gone"):
         orecast.check(changed(study, {"short_term.progress": progress}))
+
+
+def test_two_short_term_runs_are_compared_by_their_cost(tmp_path):
+    """4,000 t are 40 trips of half an hour."""
+    runs = [
+        orecast.run(
+            short_term([[1, 2, 3, 4]], 2, short_term__fleet__truck_cost=cost), tmp_path / str(cost)
+        )
+        for cost in (100, 130)
+    ]
+    rows = orecast.compare(runs, tmp_path)["cases"].query("case == '130'")
+    assert rows.cost_difference.tolist() == pytest.approx([20 * 30] * 2)
+    assert "more than in 100" in (tmp_path / "comparison.html").read_text("utf-8")

@@ -185,10 +185,19 @@ def test_an_interrupted_plan_keeps_the_rules(search, ctrl_c_in_search, tmp_path)
 
 
 def test_a_plan_with_hindsight_is_never_taken_for_the_plan(ctrl_c_in_search, tmp_path):
+    ctrl_c_in_search(3)
+    own = orecast.run(long_term(), tmp_path / "whole").blocks.period_estimate.dropna()
+    with pytest.raises(KeyboardInterrupt), pytest.warns(UserWarning, match="best estimate plan"):
+        orecast.run(long_term(last=0.0, risk__hindsight=True), tmp_path, workers=1)
+    assert pd.read_csv(tmp_path / "interrupted-plan.csv").period.tolist() == own.tolist()
+
+
+def test_ctrl_c_in_a_case_keeps_the_studys_own_plan(ctrl_c_in_search, tmp_path):
     ctrl_c_in_search(2)
+    study = section_study([[1, 0.3]], cases={"dear": {"products.cu.price": 9000}})
     with pytest.raises(KeyboardInterrupt):
-        orecast.run(long_term(risk__hindsight=True), tmp_path, workers=1)
-    assert not (tmp_path / "interrupted-plan.csv").exists()
+        orecast.run(study, tmp_path, workers=1)
+    assert pd.read_csv(tmp_path / "interrupted-plan.csv").x.tolist() == [5]
 
 
 def test_an_interrupted_search_that_has_yet_to_reach_the_width_leaves_no_plan(

@@ -128,3 +128,12 @@ def test_cases_give_the_same_numbers_on_a_cluster(tmp_path):
     with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster:
         far = orecast.run(own, tmp_path / "far", cluster=cluster.scheduler_address)
     assert far.summary["cases"] == orecast.run(own, tmp_path / "near", workers=1).summary["cases"]
+
+
+def test_a_run_without_realizations_is_compared_promise_with_promise(tmp_path):
+    richer = section_study([[1.0]], [[[2.0]], [[3.0]]], schedule__plans=["estimate"])
+    runs = [
+        orecast.run(richer, tmp_path / "a"),
+        orecast.run(section_study([[1.2]]), tmp_path / "b"),
+    ]
+    assert orecast.compare(runs)["cases"].difference.iloc[-1] == pytest.approx(0.2 * 50_000)

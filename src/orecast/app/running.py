@@ -20,7 +20,7 @@ def follow(job: Job, ended: Callable[[], Awaitable[None]], stages: Sequence[str]
     bar = ui.linear_progress(show_value=False, size="10px").props("instant-feedback")
     lines = ui.label().classes("whitespace-pre-wrap min-h-16 progress-lines")
     with ui.row().classes("items-center"):
-        words = "Stop" if job.until else "Stop and keep the best plan"
+        words = "Stop and keep the best plan" if "schedule" in stages else "Stop"
         stop = ui.button(words, icon="stop", on_click=job.stop).props("outline")
         kill = ui.button("End at once, and keep nothing more", on_click=job.kill).props("flat")
         time = ui.label().classes("note")

@@ -52,7 +52,10 @@ def _run(arguments: dict[str, Any]) -> tuple[str, str]:
         return "done", repr(orecast.run(**arguments)).splitlines()[0]
     except KeyboardInterrupt:
         if not (plan := Path(arguments["out"], STOPPED_PLAN)).exists():
-            return "stopped", "Stopped before there was a plan. The next run goes on from here."
+            return (
+                "stopped",
+                "Stopped, with no plan to keep. The next run goes on from here.",
+            )
     _say(is_judging=True)
     with plan.open(encoding="utf-8") as rows:
         fraction = "share" if "share" in rows.readline() else None

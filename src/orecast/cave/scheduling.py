@@ -132,11 +132,13 @@ def _conflict(problem: DrawProblem, failed: DrawSearch, effort: Effort) -> Infea
     proven = all(
         search.bounds[each] < -1e-5 or own == -np.inf for each, own in failed.bounds.items()
     )
-    limits, nearest = search.limits, search.nearest
+    limits, nearest, binding = search.limits, search.nearest, search.binding() * proven
     if nearest is None or limits.holds(nearest):  # only whole columns are in conflict
         if problem.worth.size <= SMALL:
             search.solve_exactly(max(search.bounds, key=search.bounds.__getitem__))
             nearest = search.nearest
         else:
             limits, nearest = failed.limits, failed.nearest
-    return InfeasibleError([] if nearest is None else list(limits.misses(nearest)), proven)
+    misses = [] if nearest is None else list(limits.misses(nearest))
+    missed = {each.name for each in misses}
+    return InfeasibleError(misses, proven, "", [each for each in binding if each not in missed])

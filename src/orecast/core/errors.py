@@ -51,6 +51,8 @@ class InfeasibleError(OrecastError):
         False when the search merely found none.
     note : str
         How far the finding reaches.
+    against : list of str
+        The names of limits that it keeps, and that stand in the way of those.
 
     Examples
     --------
@@ -60,9 +62,15 @@ class InfeasibleError(OrecastError):
 
     exit_code = 3
 
-    def __init__(self, misses: Sequence[Miss], proven: bool, note: str = "") -> None:
-        super().__init__(misses, proven, note)
-        self.misses, self.proven, self.note = misses, proven, note
+    def __init__(
+        self, misses: Sequence[Miss], proven: bool, note: str = "", against: Sequence[str] = ()
+    ) -> None:
+        super().__init__(misses, proven, note, against)
+        self.misses, self.proven, self.note, self.against = misses, proven, note, against
+
+    def restated(self, proven: bool, note: str = "") -> "InfeasibleError":
+        """The same conflict, with another reach."""
+        return InfeasibleError(self.misses, proven, note, self.against)
 
     def __str__(self) -> str:
         verdict = f"No plan can meet all the limits: this is proven impossible. {self.note}".strip()
@@ -74,9 +82,9 @@ class InfeasibleError(OrecastError):
             *map(str, self.misses[:12]),
             *[f"and {len(self.misses) - 12} more"] * (len(self.misses) > 12),
         ]
-        return "\n  ".join(
-            [verdict + " Ease those that the closest attempt misses:" * bool(lines), *lines]
-        )
+        missed = [verdict + " Ease those that the closest attempt misses:" * bool(lines), *lines]
+        others = ["\nOr ease those that stand in their way:", *self.against] * bool(self.against)
+        return "\n  ".join(missed) + "\n  ".join(others)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

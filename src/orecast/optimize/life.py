@@ -94,7 +94,7 @@ def best_life(lives: Lives[Result], costs: Floats, stop: Stop) -> Found[Result]:
         life = longest - int(hope[::-1].argmax())
     if best is None:
         last = errors[max(errors)]
-        raise InfeasibleError(last.misses, last.proven and not (ceiling > -np.inf).any())
+        raise last.restated(last.proven and not (ceiling > -np.inf).any())
     return replace(best, bound=float((ceiling - costs)[_covered(costs, best)].max()))
 
 

@@ -71,7 +71,7 @@ def solve(problem: Problem, effort: Effort, relaxation: Relaxation | None = None
     with budget.stop.at_ctrl_c():
         relaxation = relaxation or relax(problem, lambda: budget.progress > 0.7)
         if relaxation.impossible:
-            raise infeasible(problem, relaxation.breach, proven=True)
+            raise impossible(problem, relaxation)
         if len(problem) > MANY and effort.seconds is None and not problem.width_penalty:
             best = while_it_pays(
                 problem, relaxation, budget.rest(), effort.chains, effort.seed, effort.work
@@ -136,3 +136,13 @@ def infeasible(problem: Problem, breach: Floats, proven: bool) -> InfeasibleErro
     return InfeasibleError(
         [Miss(limits.names[r], t + 1, breach[t, r], passed[t, r]) for t, r in places], proven
     )
+
+
+def impossible(problem: Problem, relaxation: Relaxation) -> InfeasibleError:
+    """A proven error. A limit that is kept is part of the conflict if its price is beyond all that
+    is at stake, since only the cost of a breach can raise it so."""
+    error, limits = infeasible(problem, relaxation.breach, proven=True), problem.limits
+    is_dear = (np.abs(relaxation.prices) * problem.scale > 10 * problem.stake).any(axis=0)
+    missed = {each.name for each in error.misses}
+    names = dict.fromkeys(limits.names[at] for at in np.flatnonzero(is_dear).tolist())
+    return InfeasibleError(error.misses, True, "", [each for each in names if each not in missed])

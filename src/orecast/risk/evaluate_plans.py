@@ -83,8 +83,8 @@ class Evaluator:
         plants = self.economics.plants.values()
         if self.policy.surplus == "stockpile" and any(p.min_feed or p.capacity for p in plants):
             note = "It would have to rely on the stockpile, which plans do only with [stockpiles]."
-            return InfeasibleError(error.misses, False, note)
-        return InfeasibleError(error.misses, True, note)
+            return error.restated(False, note)
+        return error.restated(True, note)
 
     def on_scenarios(self, plans: Iterable[Plan], scenarios: Scenarios) -> list[Outcomes]:
         """The outcomes of each plan."""

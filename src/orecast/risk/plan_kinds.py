@@ -83,4 +83,4 @@ def naming_the_plan(name: str, settings: LongTermSettings) -> Iterator[None]:
             f"{error.note or usual} That is for the {name} plan, on its own grades: the others may "
             "be possible without it in schedule.plans."
         )
-        raise InfeasibleError(error.misses, error.proven, note.strip()) from None
+        raise error.restated(error.proven, note.strip()) from None

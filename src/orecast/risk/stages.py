@@ -42,6 +42,8 @@ from orecast.risk.settings import SensitivitySettings
 from orecast.risk.tables import Tables
 from orecast.risk.uncertainty import Uncertainty, UncertaintySettings, variance_split
 
+MISSED = 0.05
+"""The share by which a mean grade may pass its limit without a warning."""
 STARVED = 0.7
 """A plant with less than this share of its target is starved."""
 
@@ -90,6 +92,8 @@ def score_plans(
                 "feed_by_class", feed_by_class(plans[name], bases[name], evaluator), plan=name
             )
         _warn_of_starving(name, promise, economics)
+        if bases[name].scenarios:
+            _warn_of_missed_blends(name, tables.by_period(promise, promise))
         if overbreak := float(promise.mean(promise.overbreak.sum(axis=1))):
             assume(
                 f"The {name} plan has no waste to supply {overbreak:,.0f} {economics.mass_unit} of "
@@ -205,6 +209,22 @@ def _warn_of_starving(name: str, promise: Outcomes, economics: Economics) -> Non
                 "looser rules, a stockpile or a shortfall_cost may fill it. A capacity of 0 allows "
                 "for pre-stripping."
             )
+
+
+def _warn_of_missed_blends(name: str, periods: pd.DataFrame) -> None:
+    """A plan on many realizations pays for a miss, and may choose to."""
+    rows = periods.reindex(columns=["measure", "plant", "period", "promised", "min", "max"])
+    limit = rows.promised.clip(rows["min"], rows["max"])
+    rows = rows.assign(limit=limit, miss=(rows.promised / limit - 1).abs())
+    missed = rows[rows.measure.str.endswith(" grade") & (rows.miss > MISSED)]
+    for (measure, plant), own in missed.groupby(["measure", "plant"], sort=False):
+        worst = own.loc[own.miss.idxmax()]
+        warn(
+            f"The {name} plan misses the {measure} of the {plant} even on average, in "
+            f"period{'s' * (len(own) > 1)} {ranges(own.period.to_numpy())}: {worst.promised:.3g} "
+            f"against {worst.limit:.3g} at worst. It takes a blend as a target. A higher "
+            f"destinations.{plant}.blend_cost may hold it, if the rock allows."
+        )
 
 
 def _over_the_life(outcomes: Outcomes, tables: Tables, shown: Shown, **labels: str) -> None:

@@ -19,8 +19,10 @@ from orecast.io.formats.csv_out import write_csv
 from orecast.pipeline.checksums import checksums, digest_of
 from orecast.report.card import Opening, Section
 from orecast.report.page import render
+from orecast.report.words import amount
 from orecast.results.content import Content
 from orecast.results.headline import case_sentence, scores_of
+from orecast.results.labels import plan_name
 from orecast.results.store import STORE
 from orecast.results.stored import Results, open_results, stored_study
 from orecast.risk.cards.cases import case_cards
@@ -52,6 +54,12 @@ class Run:
     def plans(self) -> dict[str, Any]:
         """Those that have an NPV."""
         return {k: v for k, v in self.summary.get("plans", {}).items() if "promised_npv" in v}
+
+    @property
+    def costs(self) -> dict[str, float]:
+        """The mean held-out cost of each short-term plan."""
+        plans = self.summary.get("plans", {}).items()
+        return {k: v["held_out"]["cost"]["mean"] for k, v in plans if "promised_cost" in v}
 
     @property
     def best(self) -> str | None:
@@ -98,6 +106,9 @@ def _plan_rows(name: str, run: Run, first: Run) -> Iterator[dict[str, Any]]:
         against = plan if plan in first.plans else first.best
         if run is not first and against:
             row |= {"against": against, "difference": run.npv(plan) - first.npv(against)}
+            if bool(scores_of(own)["npv"]) != bool(scores_of(first.plans[against])["npv"]):
+                row["difference"] = own["promised_npv"] - first.plans[against]["promised_npv"]
+                warn(f"{name} or the first has no realizations, so their promises are compared.")
             ours, theirs = run.by_realization(plan), first.by_realization(against)
             if ours is not None and theirs is not None:
                 if run.realizations == first.realizations and ours.index.equals(theirs.index):
@@ -111,8 +122,25 @@ def _plan_rows(name: str, run: Run, first: Run) -> Iterator[dict[str, Any]]:
                         "and has no interval."
                     )
         yield row
-    if not run.plans:
+    yield from _cost_rows(name, run, first)
+    if not run.plans and not run.costs:
         yield {"case": name, "plan": "", "is_best": True}
+
+
+def _cost_rows(name: str, run: Run, first: Run) -> Iterator[dict[str, Any]]:
+    for plan, cost in run.costs.items():
+        row = {
+            "case": name,
+            "plan": plan,
+            "is_best": plan == min(run.costs, key=run.costs.__getitem__),
+            "cost": cost,
+        }
+        scores = run.summary["plans"][plan]["held_out"]
+        row |= {"cash_cost": scores["cash_cost"]["mean"]} if "cash_cost" in scores else {}
+        if run is not first and first.costs:
+            against = plan if plan in first.costs else min(first.costs, key=first.costs.__getitem__)
+            row |= {"against": against, "cost_difference": cost - first.costs[against]}
+        yield row
 
 
 def value_text(value: Any) -> str:
@@ -163,12 +191,21 @@ def in_words(tables: Mapping[str, pd.DataFrame], with_keys: bool = True) -> list
         case_sentence(name, gain, cases.case.iloc[0], cases.currency.iloc[0])
         for name, gain in case_gains(cases).items()
     ]
+    costs = cases.reindex(columns=["case", "plan", "is_best", "cost_difference"]).dropna()
+    said += [
+        f"In {row.case}, the {plan_name(row.plan)} plan costs "
+        f"{amount(abs(row.cost_difference), cases.currency.iloc[0])} "
+        f"{'less' if row.cost_difference < 0 else 'more'} than in {cases.case.iloc[0]}."
+        for row in costs[costs.is_best].itertuples()
+    ]
     said += [
         f"{row.case}: {row.key} is {row.now[:60] or 'not set'}, where it was "
         f"{row.was[:60] or 'not set'}."
         for row in (keys.itertuples() if with_keys else ())
     ]
-    return said + ["Their studies are the same."] * keys.empty or ["They have no plans to compare."]
+    return said + ["Their studies are the same."] * keys.empty or [
+        "They have no plans of one kind to compare."
+    ]
 
 
 def _names(folders: list[Path]) -> list[str]:
@@ -195,7 +232,8 @@ def compare(
     -------
     dict of pandas.DataFrame
         `cases` has each plan's NPV and its difference, which is paired where the realizations are
-        the same. `case_keys` has each key that differs.
+        the same; or a short-term plan's `cost` and `cost_difference`. `case_keys` has each key
+        that differs.
 
     Examples
     --------

@@ -7,6 +7,7 @@ from orecast.cave.stages.given import Draws, cave_given
 from orecast.cave.stages.hindsight import cave_hindsight
 from orecast.cave.stages.levels import scan_levels
 from orecast.cave.stages.schedule import cave_schedule
+from orecast.core.arrays import Ints
 from orecast.core.calendar import with_rates
 from orecast.core.model import BlockModel, Realizations
 from orecast.economics.valuation import with_overbreak_cost
@@ -28,6 +29,7 @@ from orecast.risk.evaluate_plans import Evaluator
 from orecast.risk.feeding import Policy
 from orecast.risk.given.plans import GivenPlans
 from orecast.risk.hindsight import Hindsight, hindsight_scenarios
+from orecast.risk.interruption import PlanInHand
 from orecast.risk.plan_kinds import Basis, Schedules
 from orecast.risk.scenarios import HeldOut, Planning
 from orecast.risk.stages import Questions, score_plans
@@ -67,6 +69,7 @@ class LongTerm:
             evaluator, economics=evaluator.economics.model_copy(update=multiples)
         )
         self.schedules, self.given = Schedules(), GivenPlans()
+        self._pushbacks: dict[str, Ints] = {}
         self._hindsight: tuple[Hindsight, Planning] | None = None
 
     @cached_property
@@ -108,6 +111,15 @@ class LongTerm:
             runner.run(
                 score_plans, self.schedules, self.given, self.orebody, *sets, self.evaluator, asked
             )
+
+    def in_hand(self) -> PlanInHand | None:
+        """The last of the study's plans, once all are made."""
+        if not self.schedules.plans:
+            return None
+        name, plan = list(self.schedules.plans.items())[-1]
+        held = PlanInHand(self.orebody.estimate.grid, self.evaluator.economics)
+        held.hold(name, plan, self._pushbacks.get(name))
+        return held
 
     def _with_hindsight(self, wanted: list[str]) -> Planning | None:
         count, realizations = self._study.risk.hindsight, self.orebody.realizations
@@ -153,6 +165,8 @@ class LongTerm:
             evaluator,
             study.seed,
         )
+        if mine.follows_pushbacks and not fixed:
+            self._pushbacks = {name: each.pushback for name, each in made.shapes.items()}
         if "given" in wanted:
             self.given = runner.run(pit_given, inputs.given, mine)
         if scenarios := self._with_hindsight(wanted):

@@ -74,11 +74,13 @@ class OneRun:
 
     def compute(self, runner: Runner, workers: Workers) -> Shown:
         """Run the stages, and gather what they show."""
+
+        def keep(long_term: LongTerm) -> None:
+            self.long_term = long_term
+
         runner.expected = self.seconds
         with listening(self.heard):
-            self.geology, self.long_term = run_stages(
-                self.study, self.inputs, self.stages, runner, workers
-            )
+            self.geology = run_stages(self.study, self.inputs, self.stages, runner, workers, keep)
         if fitted := self.geology.fitted:
             self.study = with_settings(self.study, fitted.as_keys(bool(self.study.simulation)))
         seconds = {"read": self._read_seconds, **runner.seconds}

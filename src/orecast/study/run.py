@@ -1,8 +1,8 @@
 """Check and run a study."""
 
 import tempfile
-from collections.abc import Callable, Mapping
-from contextlib import closing, nullcontext
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -124,6 +124,7 @@ def run(
             closing(Cluster(cluster) if cluster else Workers()) as pool,
             folder.claimed(),
             nullcontext() if shared.path == folder.path else shared.claimed(),
+            _keeping_a_finished_plan(base, folder),
         ):
             store = StageStore(shared.stages)
             foresee(_searches_of(base))
@@ -142,6 +143,17 @@ def run(
             base.write(folder, whole)
             store.tidy()
             return open_results(folder.path)
+
+
+@contextmanager
+def _keeping_a_finished_plan(base: OneRun, folder: Folder) -> Iterator[None]:
+    """At Ctrl-C in any later stage or case."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        if base.long_term and (held := base.long_term.in_hand()):
+            held.write(folder.path)
+        raise
 
 
 def _searches_of(base: OneRun) -> list[str]:

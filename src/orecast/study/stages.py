@@ -1,5 +1,7 @@
 """The stages of a study in order, and what each is given."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from orecast.pipeline.runner import Runner
@@ -41,19 +43,24 @@ def stage_names(study: Study, inputs: Inputs) -> list[str]:
 
 
 def run_stages(
-    study: Study, inputs: Inputs, wanted: list[str], runner: Runner, workers: Workers
-) -> tuple[Geology, LongTerm | None]:
-    """Run the stages that are `wanted`, which are the first so many of the study's."""
-    long_term = None
+    study: Study,
+    inputs: Inputs,
+    wanted: list[str],
+    runner: Runner,
+    workers: Workers,
+    keep: Callable[[LongTerm], None],
+) -> Geology:
+    """Run the stages that are `wanted`, which are the first so many of the study's. The long term
+    is handed to `keep` as it begins, so that its plans outlast a later Ctrl-C."""
     made = geology_stages(study, inputs, wanted, runner, workers)
     if "classification" in wanted:
         resource_stages(study, inputs, made, wanted, runner)
     if made.orebody and {"pit", "levels"} & set(wanted):
-        long_term = LongTerm(study, inputs, made, workers)
+        keep(long_term := LongTerm(study, inputs, made, workers))
         long_term.run(wanted, runner)
     if made.orebody and {"future_data", "progress", "short_term"} & set(wanted):
         _short_term(study, inputs, made, wanted, runner, workers)
-    return made, long_term
+    return made
 
 
 def _short_term(

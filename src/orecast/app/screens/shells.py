@@ -77,7 +77,10 @@ def _picking(study: StudyFile, results: orecast.Results) -> None:
             ui.notify("Click at least one shell first.")
             return
         changes = dict.fromkeys(_OTHER_WAYS) | {"basis": basis, "shells": sorted(picked.value)}
-        put(changes, "Saved as pushbacks.shells. The last is the final pit.")
+        words = "Saved as pushbacks.shells. The last is the final pit."
+        if own.get("min_width") or own.get("floor_width"):
+            words += " The study's least widths may reshape or merge them."
+        put(changes, words)
 
     def shape() -> None:
         picked.value = []

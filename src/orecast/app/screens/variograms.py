@@ -186,6 +186,11 @@ async def draw(visit: Visit) -> None:
         keys = {name: key for name, key in variogram_keys(fitted) if name in points}
         choice = ui.select(list(keys), value=next(iter(keys)), label="Variogram").props("dense")
         choice.classes("min-w-72")
+        if any(key[0] == "simulation" and key[-1].startswith("factor ") for key in keys.values()):
+            ui.label(
+                "Grades that are simulated together take the variograms of their factors, and not "
+                "those of their own normal scores."
+            ).classes("note")
         boxes = {name: ui.column().classes("w-full") for name in keys}
 
         def edit() -> None:

@@ -101,6 +101,11 @@ class Advance:
         first = np.lexsort((-worth, (squares @ self._needs).sum(axis=1)))[0]
         return squares, self._nearer(np.flatnonzero(squares[first]))
 
+    @property
+    def fewest_at_first(self) -> int:
+        """The columns that must start together: a square of the least span, and all behind it."""
+        return int((self._span[0] @ self._needs).sum(axis=1).min()) if self._span else 1
+
     def allows(self, start: Ints) -> bool:
         """Whether these starts keep the rules that `add_order` writes."""
         started: Mask = np.less_equal(start[:, None], np.arange(self.problem.periods))

@@ -54,6 +54,7 @@ class DrawLimits:
         self.unit = 1e-3 if elastic else problem.stake / 1e3
         self._programme = programme = Programme()
         self._slacks: list[tuple[str, Ints, Floats, Floats]] = []
+        self._hard_rows: list[tuple[str, Ints]] = []
         self._penalties: list[tuple[Ints, Floats]] = []
         shape, counts = (problem.columns, problem.periods), not elastic
         self.totals = programme.variables(counts * (1 - problem.aversion) * problem.mean_earns, 0)
@@ -108,6 +109,7 @@ class DrawLimits:
             self._programme.put(rows, slack, sign)
             if cost is None:
                 self._slacks.append((name, slack, -sign * units, limit))
+                self._hard_rows.append((name, rows))
             else:
                 self._penalties.append((slack, cost * units))
         return rows
@@ -313,6 +315,12 @@ class DrawLimits:
     def penalty(self, values: Floats) -> float:
         """The cost of the targets missed."""
         return float(sum(values[slack] @ cost for slack, cost in self._penalties))
+
+    def binding(self, prices: Floats) -> list[str]:
+        """The hard limits that have a price."""
+        least = 1e-3 * np.abs(prices).max(initial=0)
+        dear = (name for name, rows in self._hard_rows if (np.abs(prices[rows]) > least).any())
+        return list(dict.fromkeys(filter(None, dear)))
 
     def misses(self, values: Floats) -> Iterator[Miss]:
         """The hard limits that are passed, each by its worst in a period."""

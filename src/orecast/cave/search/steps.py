@@ -65,6 +65,11 @@ class DrawSearch:
         """Those that bound an advance best, of the usual rows."""
         return self._lowest[azimuth][1].prices[self.limits.usual_rows]
 
+    def binding(self) -> list[str]:
+        """The hard limits that hold down the bound of the best advance."""
+        best = max(self.bounds, key=self.bounds.__getitem__)
+        return self.limits.binding(self._lowest[best][1].prices)
+
     def run(self) -> None:
         """Until the gap is proven, or there is nothing more to try."""
         self._priced(prices := np.zeros(len(self._rows)))

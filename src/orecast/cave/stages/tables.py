@@ -7,10 +7,13 @@ import pandas as pd
 
 from orecast.cave.problem import FEED, DrawProblem
 from orecast.cave.scheduling import CavePlan
+from orecast.cave.search.advance import Advance
 from orecast.core.grid import Grid
 from orecast.core.messages import assume, warn
+from orecast.core.settings import per_period
 from orecast.core.statistics import ratio
 from orecast.pipeline.stage import Shown
+from orecast.report.words import counted
 from orecast.risk.parcels_shown import show_parcels
 
 
@@ -93,22 +96,43 @@ def _left_out(problem: DrawProblem, levels: int) -> Iterator[str]:
         yield "the shut-off, which its objective does not count"
 
 
+def _why_empty(problem: DrawProblem, made: CavePlan) -> str:
+    settings, periods = problem.settings, problem.periods
+    if not problem.columns:
+        return (
+            "no column has enough ore blocks and pays. Check the prices, costs"
+            f"{', cave.min_span' * (settings.span > 1)}"
+            f"{', cave.min_height' * bool(settings.min_height)} and cave.min_blocks."
+        )
+    fewest = min(Advance(problem, each).fewest_at_first for each in made.bounds)
+    area = fewest * settings.footprint**2
+    too_low = {
+        "cave.max_active_area": per_period(settings.max_active_area, periods, np.inf).max() < area,
+        "cave.new_columns.max": settings.new_columns.by_period(periods)[1].max() < fewest,
+    }
+    if keys := " and ".join(key for key, is_so in too_low.items() if is_so):
+        why = ", for cave.min_span and the columns behind that square" * (settings.span > 1)
+        return (
+            f"{counted(fewest, 'column')}, with an area of {area:,.10g}, must start at once{why}. "
+            f"Raise {keys}."
+        )
+    costs = "fixed, closure and development" if np.ptp(problem.life_costs) else "development"
+    words = f"no draw was found that keeps the rules and limits, and pays its {costs} costs."
+    if made.plan.gap > settings.gap + 1e-6:
+        words += " One may exist: try more schedule.effort, or looser rules of drawing."
+    return words
+
+
 def _remark_on(name: str, problem: DrawProblem, made: CavePlan, levels: int) -> None:
     footprint, plan, opened = problem.footprint, made.plan, made.start > 0
-    if not opened.any() and len(opened) and np.ptp(problem.life_costs):
-        warn(f"The {name} cave is empty: no draw was found that pays its fixed and closure costs.")
-    elif not opened.any():
-        warn(
-            f"The {name} cave is empty: no column has enough ore blocks and pays. Check the "
-            f"prices, costs{', cave.min_span' * (problem.settings.span > 1)}"
-            f"{', cave.min_height' * bool(problem.settings.min_height)} and cave.min_blocks."
-        )
+    if not opened.any():
+        warn(f"The {name} cave is empty: {_why_empty(problem, made)}")
     if footprint.left_out:
         assume(
             f"The {name} cave leaves out {footprint.left_out} columns that do not join its "
             "footprint. cave.connected = false admits them."
         )
-    if plan.gap > problem.settings.gap + 1e-6:
+    if opened.any() and plan.gap > problem.settings.gap + 1e-6:
         warn(
             f"The {name} cave is proven only within {plan.gap:.1%} of the best. More "
             "schedule.effort may narrow that."

@@ -85,7 +85,7 @@ def directions(
         return best.radii.tolist(), [round(float(best.angles[0]), 1), given.dip, 0.0]
     order = np.array([0, 1, 2] if best.radii[0] >= best.radii[1] else [1, 0, 2])
     angles = angles_of(axes(best.angles)[order])
-    return best.radii[order].tolist(), angles if in_lens else [angles[0] % 180, 0.0, 0.0]
+    return best.radii[order].tolist(), angles if in_lens else [round(angles[0] % 180, 1), 0.0, 0.0]
 
 
 def _cost(fit: Ellipsoid) -> float:

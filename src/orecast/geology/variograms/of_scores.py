@@ -89,15 +89,16 @@ def _wanted_trend(settings: SimulationSettings, grades: Iterable[str]) -> bool |
 def _say_what_factors_take(
     domain: Domain, model: GaussianModel, settings: SimulationSettings
 ) -> None:
-    given = [name for name in domain.known if domain.variables[name].variogram.structures]
-    if (
-        model.mixing is not None
-        and given
-        and not model.variables.keys() <= settings.variograms.keys()
-    ):
-        warn(
-            f"The given variogram of {domain.label(', '.join(given))} serves kriging alone: "
-            "grades that "
-            "are simulated together go through factors, whose variograms are fitted. Give those in "
-            "simulation.variograms, or set simulation.joint = false."
-        )
+    if model.mixing is None or model.variables.keys() <= settings.variograms.keys():
+        return
+    why = (
+        "grades that are simulated together go through factors, whose variograms are fitted. Give "
+        "those in simulation.variograms, or set simulation.joint = false."
+    )
+    if given := [name for name in domain.known if domain.variables[name].variogram.structures]:
+        warn(f"The given variogram of {domain.label(', '.join(given))} serves kriging alone: {why}")
+    labels = map(domain.label, domain.known)
+    if unused := [
+        each for each in labels if each in settings.variograms.keys() - model.variables.keys()
+    ]:
+        warn(f"simulation.variograms of {', '.join(unused)} does not shape the realizations: {why}")

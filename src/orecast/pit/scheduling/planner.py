@@ -141,9 +141,7 @@ class PitPlanner:
                     )
                     return finer._with_flows(effort, aversion, charge)
                 if formulation.candidates.is_sure or not error.proven:
-                    raise InfeasibleError(
-                        error.misses, error.proven and formulation.layout.of_blocks
-                    ) from None
+                    raise error.restated(error.proven and formulation.layout.of_blocks) from None
             else:
                 break
         if is_interrupted:
@@ -164,7 +162,7 @@ class PitPlanner:
                 return error
         mend = 'destinations = "fixed"' if formulation.layout.of_blocks else 'unit = "blocks"'
         note = f"It would need other units or cut-offs than those tried, as with schedule.{mend}."
-        return InfeasibleError(error.misses, False, note)
+        return error.restated(False, note)
 
 
 def _variation_charge(formulation: Formulation, variation: Floats, cost: float) -> Charge:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from orecast.core.arrays import Ints
-from orecast.core.messages import assume, progress
+from orecast.core.arrays import Floats, Ints
+from orecast.core.messages import assume, progress, warn
 from orecast.core.settings import PerPeriod
 from orecast.economics.settings import Economics
 from orecast.economics.valuation import Valuation
@@ -19,6 +19,9 @@ from orecast.pit.shells.pushbacks import choose_pushbacks, numbered, widen_pushb
 from orecast.pit.shells.sequence import Phases
 from orecast.pit.slopes.walls import Walls
 from orecast.pit.width import Width
+
+MUCH = 0.05
+"""A share of the pushbacks' tonnes."""
 
 
 def design_pushbacks(
@@ -60,6 +63,7 @@ def design_pushbacks(
                     widen_pushbacks(walls, width, pits, model.tonnes, values), solid
                 )
                 if chosen:
+                    _remark_on_widening(before, designs[basis], model.tonnes, settings)
                     for label, number in (("shells", before), ("widened", designs[basis])):
                         row = _whole(phases_of(number), number)
                         row["narrow_share"] = model.tonnes[width.narrow_parts(number)].sum() / (
@@ -74,6 +78,21 @@ def design_pushbacks(
         {basis: each for basis, each in designs.items() if each.any()},
         shown,
     )
+
+
+def _remark_on_widening(
+    before: Ints, after: Ints, tonnes: Floats, settings: PushbackSettings
+) -> None:
+    """Pushbacks that the user picked are warned of, if they change much."""
+    if tonnes[before != after].sum() > MUCH * tonnes[before > 0].sum():
+        was, now = (
+            ", ".join(f"{each:,.0f}" for each in np.bincount(own, tonnes)[1:]) or "no"
+            for own in (before, after)
+        )
+        (warn if settings.shells else assume)(
+            f"pushbacks.min_width changes the shells' pushbacks of {was} tonnes into ones of {now} "
+            "tonnes."
+        )
 
 
 def _whole(phases: Phases, number: Ints) -> dict[str, float]:

@@ -52,7 +52,7 @@ def _slower(mine: Mine, shaped: Mine | None, error: InfeasibleError, tries_left:
         raise error
     if not tries_left:
         note = "A higher schedule.max_change, or more effort, may find it."
-        raise InfeasibleError(error.misses, False, note) from None
+        raise error.restated(False, note) from None
     rate = min(
         mine.steady_rate, np.max(mine.settings.mining_capacity or np.inf), mine.model.tonnes.sum()
     )

@@ -17,7 +17,7 @@ from orecast.economics.finance import life_costs
 from orecast.optimize.bound.exact import branch_and_bound
 from orecast.optimize.bound.relaxation import Relaxation, first_shells, relax
 from orecast.optimize.life import Found, best_life, nearest_prices
-from orecast.optimize.solve import Effort, infeasible
+from orecast.optimize.solve import Effort, impossible, infeasible
 from orecast.pit.scheduling import names
 from orecast.pit.scheduling.candidates import has_lower_limits
 from orecast.pit.stockpiling.bound import stockpile_bound
@@ -115,7 +115,7 @@ class _Lives:
             self._unmixed.problem.first(life),
         )
         if bound == -np.inf:
-            raise infeasible(problem, relaxation.breach, proven=True)
+            raise impossible(problem, relaxation)
         load, stock, stocked = self._unmixed.reclaim(relaxation)
         diggings = []
         if 0 < problem.value.size <= SMALL and not terms.formulation.layout.width_penalty:

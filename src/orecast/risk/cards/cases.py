@@ -14,12 +14,16 @@ def case_cards(content: Content) -> Iterator[Card]:
     if not len(rows := content.rows("cases")):
         return
     money, is_banded = content.currency, "p10" in rows
+    rows = rows.assign(mean=rows["mean"].where(rows.p10.notna())) if is_banded else rows
     columns: Columns = {
         "case": ("Case", str),
         "plan": ("Plan", plan_name),
         "promised_npv": ("Promised NPV", money),
         **{key: (key.capitalize(), money) for key in ("p10", "p90", "mean") if is_banded},
         "difference": ("Difference", money),
+        "cost": ("Mean cost, with penalties", money),
+        "cash_cost": ("Of which cash", money),
+        "cost_difference": ("Difference in cost", money),
         "low": ("95% from", money),
         "high": ("95% to", money),
         "share_higher": ("Higher in", percent),

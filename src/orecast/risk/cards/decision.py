@@ -25,6 +25,16 @@ LIKELY = 0.25
 """A period with at least this chance of a miss is named."""
 
 
+def _worst_period(rows: pd.DataFrame) -> pd.Series:
+    """That with the highest chance of a miss, and of those the one whose median is farthest out."""
+    own = rows.reindex(columns=["target", "min", "max"])
+    beyond = pd.concat(
+        [own["target"] - rows.p50, own["min"] - rows.p50, rows.p50 - own["max"]], axis=1
+    )
+    ranked = rows.assign(beyond=beyond.max(axis=1))
+    return ranked.sort_values(["chance_of_miss", "beyond"], ascending=False).iloc[0]
+
+
 def dangers(content: Content, plans: list[str]) -> Iterator[str]:
     """What could go wrong with some of the plans."""
     if "periods" not in content.tables:
@@ -54,7 +64,7 @@ def dangers(content: Content, plans: list[str]) -> Iterator[str]:
         ):
             if "chance_of_miss" not in own or own.chance_of_miss.isna().all():
                 continue
-            likely, worst = own[own.chance_of_miss >= LIKELY], own.loc[own.chance_of_miss.idxmax()]
+            likely, worst = own[own.chance_of_miss >= LIKELY], _worst_period(own)
             what = (
                 f"falls more than {percent(content.tolerance)} short of target"
                 if measure == "feed"

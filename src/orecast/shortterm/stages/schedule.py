@@ -155,11 +155,14 @@ def _floors(problems: dict[str, ShortTermProblem]) -> dict[str, Floor]:
 def _remark_on(name: str, made: Delivery, scored: Delivery) -> None:
     late, moved = scored.late.mean(axis=(0, 1)), scored.moved.mean(axis=(0, 1))
     if late.max() > 0.01 * moved.max():
+        share = late[-1] / (late[-1] + moved.sum())
         warn(
             f"The fleet falls behind the {name} plan, on average by up to {late.max():,.0f} tonnes "
-            f"in period {late.argmax() + 1}, and leaves "
-            f"{late[-1] / (late[-1] + moved.sum()):.1%} of "
-            "them in the ground. What lies behind that rock is late too."
+            f"in period {late.argmax() + 1}. What lies behind that rock is late too."
+            + f" At the end, {share:.1%} of the plan's tonnes are still in the ground."
+            * bool(share >= 5e-4)
+            + " A shovel works one sector in a period, however little is left there."
+            * (scored.loaded.shape[-1] > 1)
         )
     if dumped := scored.feed.dumped.sum(axis=(2, 3)).mean().round():
         warn(f"In the {name} plan, {dumped:,.0f} tonnes find their stockpile full, and are dumped.")

@@ -223,7 +223,7 @@ def _mining_lines(
         " or ".join(f"{own[at]} {k}" for k, own in USUAL_PACE.items() if unit in (k, None))
         for at in (0, 1)
     )
-    yield from ("", "[pushbacks]", line("basis", "npv", "shaped together with their schedule"))
+    yield from ("", "[pushbacks]", line("basis", "npv", '"npv" shapes them with their schedule'))
     yield line("count", 5, "at most")
     yield line("min_width", width, f"usually {widths}: check it")
     yield from ("", "[schedule]", "periods = 20", line("mining_capacity", None, "tonnes a period"))

@@ -133,7 +133,8 @@ class SampleDraft:
             yield from (line(key, each) for key, each in self._placed().items())
             yield from self._questions
             yield line("negative_assays", "half", "a negative value is a detection limit")
-            yield line("composite_length", max(round(3 * float(np.median(self._lengths))), 1))
+            length = max(round(3 * float(np.median(self._lengths))), 1)
+            yield line("composite_length", length, "three assays: check it against the blocks")
             whole = self._read(None, unassayed="zero")[1]
             assayed = self._lengths[~np.isnan(self.samples.grades[self._product])].sum()
             if whole is not None and (share := 1 - assayed / whole.sum()) > 0.05:
