@@ -47,6 +47,23 @@ class Messages(Listener):
         self.heard[level, text] = None
 
 
+class Unseen(Messages):
+    """Keeps the open tasks too, for another thread to show."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.open: list[Task] = []
+
+    @contextmanager
+    def task(self, task: Task) -> Iterator[None]:
+        """It is open within the block."""
+        self.open.append(task)
+        try:
+            yield
+        finally:
+            self.open.remove(task)
+
+
 class _OfTasks(Listener):
     def __init__(self, listener: Listener) -> None:
         self._listener = listener
@@ -149,12 +166,19 @@ def progress(
     label: str, total: int | None = None, expected: float | None = None, stage: str | None = None
 ) -> Iterator[Task]:
     """Show a task. Call what is yielded after each of its `total` steps."""
-    task = Task(label, total, expected, _task.get(), stage)
+    with following(task := Task(label, total, expected, stage=stage)):
+        yield task
+
+
+@contextmanager
+def following(task: Task) -> Iterator[None]:
+    """Show a task, which may have begun elsewhere, as part of the one in hand."""
+    task.within = _task.get()
     with ExitStack() as stack:
         for each in _listeners.get():
             stack.enter_context(each.task(task))
         stack.callback(_task.reset, _task.set(task))
-        yield task
+        yield
 
 
 def tell(note: str) -> None:

@@ -30,6 +30,10 @@ class Share:
     def __int__(self) -> int:
         return max(int(self._threads) // max(self._left, 1), 1)
 
+    def resize(self, threads: "Share | int") -> None:
+        """From now on, divide these."""
+        self._threads = threads
+
     def run(self, function: Callable[[Item], Result], item: Item) -> Result:
         """One of the pieces."""
         try:

@@ -5,33 +5,25 @@ import uuid
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any
 from weakref import WeakSet
 
 from orecast.core.errors import InputError
 from orecast.core.extras import extra
-from orecast.core.messages import Messages, listening, tell
+from orecast.core.messages import Unseen, listening, tell
 from orecast.core.stop import stopped_by
-from orecast.core.tasks import Task, status
+from orecast.core.tasks import status
 from orecast.core.threads import using_threads
 from orecast.pipeline.workers import Heard, Item, Result, Workers
 
 
-class _InHand(Messages):
+class _InHand(Unseen):
     """One task of some run, on the worker that has it."""
 
     def __init__(self, run: str) -> None:
         super().__init__()
-        self.run, self.halted, self.open = run, threading.Event(), list[Task]()
-
-    @contextmanager
-    def task(self, task: Task) -> Iterator[None]:
-        self.open.append(task)
-        try:
-            yield
-        finally:
-            self.open.remove(task)
+        self.run, self.halted = run, threading.Event()
 
 
 _in_hand, _lock = WeakSet[_InHand](), threading.Lock()

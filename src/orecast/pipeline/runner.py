@@ -5,7 +5,7 @@ import os
 import shutil
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from functools import partial
 from importlib import import_module
@@ -60,6 +60,8 @@ class Runner:
         """By stage; zero for one that was reused."""
         self.expected: Mapping[str, float] = {}
         """The seconds that each stage is thought to take."""
+        self.beside: dict[str, Callable[[], None]] = {}
+        """What to begin when a stage turns out to need computing."""
 
     def run(
         self, stage: Stage[Arguments, Value], *args: Arguments.args, **kwargs: Arguments.kwargs
@@ -89,6 +91,7 @@ class Runner:
         if (folder / SEAL).exists():
             discard(folder)
         folder.mkdir(parents=True, exist_ok=True)
+        self.beside.pop(stage.name, lambda: None)()
         expected = self.expected.get(stage.name, 0.0)
         label = f"The {stage.name.replace('_', ' ')} stage"
         with listening(heard := Messages()), progress(label, None, expected, stage.name):

@@ -76,9 +76,11 @@ class Workers:
     def _results(
         self, function: Callable[[Item], Result], work: list[Item]
     ) -> Iterator[tuple[Result, Heard]]:
-        count = min(thread_count(), len(work))
-        if count <= 1:
-            yield from (_task(function, item) for item in work)
+        done = 0
+        while (count := min(thread_count(), len(work) - done)) == 1:  # until more threads come free
+            yield _task(function, work[done])
+            done += 1
+        if not (work := work[done:]):
             return
         pool, running, share = ThreadPoolExecutor(count), deque[Any](), shared_among(len(work))
         task = partial(share.run, partial(_task, function))

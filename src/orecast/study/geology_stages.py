@@ -1,11 +1,13 @@
 """The stages from the data to the models, and what each is given."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from orecast.core.errors import InputError
 from orecast.core.messages import assume, warn
-from orecast.core.model import Realizations
+from orecast.core.model import BlockModel, Realizations
 from orecast.core.units import MASS_FRACTION
 from orecast.geology.deposit import Deposit
 from orecast.geology.orebody import Orebody
@@ -36,9 +38,14 @@ class Geology:
 
 
 def geology_stages(
-    study: Study, inputs: Inputs, wanted: list[str], runner: Runner, workers: Workers
+    study: Study,
+    inputs: Inputs,
+    wanted: list[str],
+    runner: Runner,
+    workers: Workers,
+    meanwhile: Callable[[BlockModel], None] | None = None,
 ) -> Geology:
-    """From the data to the models."""
+    """From the data to the models. `meanwhile` gets the kriged model if a simulation follows."""
     data, made, simulation = inputs.geology, Geology(), study.simulation
     estimate, simulated = None if study.has_samples else data.blocks, None
     kriging_sd = {}
@@ -57,6 +64,7 @@ def geology_stages(
     if "kriging" in wanted and made.deposit and study.kriging:
         kriged = runner.run(krige_blocks, made.deposit, study.kriging)
         estimate, kriging_sd = kriged.on(data.grid, data.blocks), kriged.sd
+        runner.beside |= {"simulation": partial(meanwhile, estimate)} if meanwhile else {}
     if "simulation" in wanted and made.deposit and simulation:
         shares = {name: MASS_FRACTION[unit] for name, unit in study.full_economics.units.items()}
         simulated = runner.run(

@@ -13,18 +13,21 @@ from orecast.core.model import BlockModel, Realizations
 from orecast.economics.valuation import with_overbreak_cost
 from orecast.geology.kriging.blocks import MultiGaussian
 from orecast.geology.settings import KrigingSettings
+from orecast.pipeline.head_start import Job
 from orecast.pipeline.runner import Runner
 from orecast.pipeline.workers import Workers
 from orecast.pit.designed import remark_on_final_pit
 from orecast.pit.fixed_periods import FixedPeriods
 from orecast.pit.mine import Mine
 from orecast.pit.settings import ScheduleSettings
+from orecast.pit.shells.nested import Shells
 from orecast.pit.slopes.geometry import build_walls
 from orecast.pit.slopes.ramps import with_run
+from orecast.pit.slopes.walls import Walls
 from orecast.pit.stages.given import given_plan, pit_given
 from orecast.pit.stages.hindsight import pit_hindsight
-from orecast.pit.stages.schedule import pit_schedule
-from orecast.pit.stages.shells import pit_shells
+from orecast.pit.stages.schedule import first_search, pit_schedule
+from orecast.pit.stages.shells import Pit, pit_shells
 from orecast.risk.evaluate_plans import Evaluator
 from orecast.risk.feeding import Policy
 from orecast.risk.given.plans import GivenPlans
@@ -36,6 +39,9 @@ from orecast.risk.stages import Questions, score_plans
 from orecast.study.geology_stages import Geology, is_multi_gaussian
 from orecast.study.inputs import Inputs
 from orecast.study.schema import Study
+
+MOST_BLOCKS_AHEAD = 1_000_000
+"""A larger pit is not planned beside its simulation, since each needs much memory."""
 
 
 def under_ore_control(study: Study, realizations: Realizations) -> Realizations:
@@ -54,6 +60,21 @@ def evaluator_of(study: Study, model: BlockModel, workers: Workers) -> Evaluator
     decided = study.schedule.destinations if study.schedule else "face"
     policy = Policy(decided, surplus, study.risk.rehandling_cost)
     return Evaluator(with_overbreak_cost(study.full_economics, model), policy, workers)
+
+
+def is_planned_on_kriging_first(study: Study, inputs: Inputs) -> bool:
+    """Whether the first plan of a pit needs nothing but the kriged model, as it is."""
+    schedule, pushbacks = study.schedule, study.pushbacks
+    return bool(
+        study.pit
+        and schedule
+        and pushbacks
+        and (schedule.plans or [])[:1] == ["kriged"]
+        and pushbacks.basis in ("revenue", "npv")
+        and not (schedule.fixed or schedule.time_limit or study.classification)
+        and inputs.left is None
+        and inputs.geology.grid.size <= MOST_BLOCKS_AHEAD
+    )
 
 
 class LongTerm:
@@ -127,25 +148,45 @@ class LongTerm:
             return None
         return hindsight_scenarios(realizations, count, self._inputs.prices)
 
-    def _pit(self, wanted: list[str], runner: Runner) -> None:
-        study, inputs, orebody, evaluator = self._study, self._inputs, self.orebody, self.evaluator
+    def first_search(self) -> Job:
+        """That for the first plan of a pit, as its stage is going to ask for it."""
+        mine, shells = self._mine(Runner())
+        return first_search(
+            self._bounded(mine), shells, self.orebody, self.evaluator, self._study.seed
+        )
+
+    def _bounded(self, mine: Mine) -> Mine:
+        return mine.within_pushbacks() if mine.pushbacks.shells else mine
+
+    def _shells(self, runner: Runner) -> tuple[Walls, Pit]:
+        study, model = self._study, self.orebody.estimate
         assert study.pit and study.pushbacks
-        model, economics = orebody.estimate, evaluator.economics
-        walls = build_walls(model, study.pit, inputs.barred)
+        walls = build_walls(model, study.pit, self._inputs.barred)
         if study.pit.final and not study.pushbacks.are_designed:
             remark_on_final_pit(walls, model.tonnes)
         capacity = self._settings.mining_capacity if study.schedule else None
-        terms = study.pit, study.pushbacks, capacity, study.design
-        pit = runner.run(pit_shells, orebody, walls, economics, *terms, self._workers)
-        if "schedule" not in wanted or study.schedule is None:
-            return
+        terms = self.evaluator.economics, study.pit, study.pushbacks, capacity, study.design
+        return walls, runner.run(pit_shells, self.orebody, walls, *terms, self._workers)
+
+    def _mine(self, runner: Runner) -> tuple[Mine, Shells]:
+        (walls, pit), study = self._shells(runner), self._study
+        assert study.pushbacks
         mine = Mine(
-            *(model, with_run(walls, pit.ramp_run), economics, self._settings, pit.pushback),
+            *(self.orebody.estimate, with_run(walls, pit.ramp_run), self.evaluator.economics),
+            *(self._settings, pit.pushback),
             pushbacks=study.pushbacks,
             design=study.design,
             ramp_run=pit.ramp_run,
-            designed=inputs.designed,
+            designed=self._inputs.designed,
         )
+        return mine, pit.shells
+
+    def _pit(self, wanted: list[str], runner: Runner) -> None:
+        study, inputs, orebody, evaluator = self._study, self._inputs, self.orebody, self.evaluator
+        if "schedule" not in wanted or study.schedule is None:
+            self._shells(runner)
+            return
+        mine, shells = self._mine(runner)
         kriging, fixed, geology = None, None, self._geology
         if is_multi_gaussian(study) and geology.deposit and geology.fitted:
             settings = study.kriging or KrigingSettings()
@@ -153,11 +194,11 @@ class LongTerm:
         if study.schedule.fixed:
             name, count = study.schedule.fixed
             fixed = FixedPeriods(given_plan(name, inputs.given[name], mine), count)
-        bounded = mine.within_pushbacks() if study.pushbacks.shells else mine
+        bounded = self._bounded(mine)
         self.schedules = made = runner.run(
             pit_schedule,
             bounded,
-            pit.shells,
+            shells,
             orebody,
             self.planning,
             kriging,

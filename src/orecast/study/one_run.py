@@ -2,6 +2,7 @@
 
 import hashlib
 import time
+from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from orecast.core.errors import InputError
 from orecast.core.messages import Messages, listening, progress
 from orecast.core.validation_errors import validated
 from orecast.geology.reading.block_file import BlockInput
+from orecast.pipeline.head_start import HeadStart
 from orecast.pipeline.runner import Runner
 from orecast.pipeline.stage import Shown
 from orecast.pipeline.workers import Workers
@@ -72,15 +74,17 @@ class OneRun:
         self.geology = Geology()
         self.long_term: LongTerm | None = None
 
-    def compute(self, runner: Runner, workers: Workers) -> Shown:
+    def compute(self, runner: Runner, workers: Workers, ahead: HeadStart | None = None) -> Shown:
         """Run the stages, and gather what they show."""
 
         def keep(long_term: LongTerm) -> None:
             self.long_term = long_term
 
         runner.expected = self.seconds
-        with listening(self.heard):
-            self.geology = run_stages(self.study, self.inputs, self.stages, runner, workers, keep)
+        with listening(self.heard), ahead.lasting() if ahead else nullcontext():
+            self.geology = run_stages(
+                self.study, self.inputs, self.stages, runner, workers, keep, ahead
+            )
         if fitted := self.geology.fitted:
             self.study = with_settings(self.study, fitted.as_keys(bool(self.study.simulation)))
         seconds = {"read": self._read_seconds, **runner.seconds}

@@ -10,6 +10,7 @@ from orecast.core.errors import InfeasibleError, InputError, Interrupted, sugges
 from orecast.core.messages import foresee, listening, reporting_to, warn
 from orecast.core.threads import single_threaded_algebra, using_threads
 from orecast.pipeline.cluster import Cluster
+from orecast.pipeline.head_start import HeadStart
 from orecast.pipeline.runner import Runner, StageStore
 from orecast.pipeline.workers import Workers
 from orecast.results.folder import Folder
@@ -129,7 +130,7 @@ def run(
             store = StageStore(shared.stages)
             foresee(_searches_of(base))
             try:
-                whole = base.compute(Runner(store), pool)
+                whole = base.compute(Runner(store), pool, None if cluster else HeadStart())
             except Interrupted as stop:
                 if isinstance(stop.best, PlanInHand):
                     stop.best.write(folder.path)

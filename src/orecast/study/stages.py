@@ -4,6 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from orecast.core.model import BlockModel
+from orecast.geology.orebody import Orebody
+from orecast.pipeline.head_start import HeadStart
 from orecast.pipeline.runner import Runner
 from orecast.pipeline.workers import Workers
 from orecast.shortterm.face import FaceGrades
@@ -15,7 +18,7 @@ from orecast.shortterm.stages.schedule import short_term_schedule
 from orecast.study.defaults import has_realizations
 from orecast.study.geology_stages import Geology, geology_stages, resource_stages
 from orecast.study.inputs import Inputs
-from orecast.study.long_term import LongTerm
+from orecast.study.long_term import LongTerm, is_planned_on_kriging_first
 from orecast.study.schema import Study
 
 
@@ -49,10 +52,17 @@ def run_stages(
     runner: Runner,
     workers: Workers,
     keep: Callable[[LongTerm], None],
+    ahead: HeadStart | None,
 ) -> Geology:
     """Run the stages that are `wanted`, which are the first so many of the study's. The long term
     is handed to `keep` as it begins, so that its plans outlast a later Ctrl-C."""
-    made = geology_stages(study, inputs, wanted, runner, workers)
+
+    def meanwhile(kriged: BlockModel) -> None:
+        if ahead and "schedule" in wanted and is_planned_on_kriging_first(study, inputs):
+            own = Geology(orebody=Orebody(kriged))
+            ahead.begin(lambda: LongTerm(study, inputs, own, workers).first_search())
+
+    made = geology_stages(study, inputs, wanted, runner, workers, meanwhile)
     if "classification" in wanted:
         resource_stages(study, inputs, made, wanted, runner)
     if made.orebody and {"pit", "levels"} & set(wanted):

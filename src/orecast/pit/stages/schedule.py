@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from orecast.core.arrays import Floats, Ints
-from orecast.core.errors import InfeasibleError, VerificationError
+from orecast.core.errors import InfeasibleError, Interrupted, VerificationError
 from orecast.core.messages import Messages, holding_messages, progress
 from orecast.core.plan import Plan
 from orecast.core.settings import per_period
 from orecast.geology.kriging.blocks import MultiGaussian
 from orecast.geology.orebody import Orebody
 from orecast.optimize.solve import Effort
+from orecast.pipeline.head_start import Job, result_of
 from orecast.pipeline.stage import Shown, Staged, stage
 from orecast.pit.designed import within_designed
 from orecast.pit.fixed_periods import FixedPeriods
@@ -32,6 +33,9 @@ from orecast.risk.evaluate_plans import Evaluator
 from orecast.risk.interruption import PlanInHand
 from orecast.risk.plan_kinds import Basis, Schedules, frontier_of, naming_the_plan, planned_together
 from orecast.risk.scenarios import Planning
+
+AHEAD = "kriged"
+"""The plan that may be begun before its stage."""
 
 
 @dataclass(frozen=True)
@@ -146,23 +150,27 @@ class _Scheduler:
         gain = self.whole.promised_npv(name, joined) - self.task.promised_npv(name, plan)
         return replace(joined, objective=plan.objective + gain, bound=plan.bound + gain), gain
 
-    def plan(self, name: str, rival: Ints | None) -> _Made:
+    def search_for(self, name: str, rival: Ints | None, shown: Shown) -> Job:
         """Its own pushbacks, if it has any, must beat the `rival` ones."""
+        basis = self.task.basis(name)
+        own = replace(self.task.mine, model=basis.model, rival=rival)
+        arguments = name, own, self.shells, (basis.scenarios, _least_feed(own, basis)), self.effort
+        return arguments, partial(shaped_search, *arguments, partial(self._search, basis, shown))
+
+    def plan(self, name: str, rival: Ints | None) -> _Made:
+        """Search for it, verify it and describe it."""
         mine, task, basis, shown = self.whole.mine, self.task, self.task.basis(name), Shown()
-        own = replace(task.mine, model=basis.model, rival=rival)
-        verify, ultimate = (
-            partial(_verified, task.evaluator, basis),
-            self.shells.pit() & (basis.model.tonnes > 0),
-        )
-        terms, search = (
-            (basis.scenarios, _least_feed(own, basis)),
-            partial(self._search, basis, shown),
-        )
+        verify = partial(_verified, task.evaluator, basis)
+        ultimate = self.shells.pit() & (basis.model.tonnes > 0)
+        arguments, search = self.search_for(name, rival, shown)
         with (
             naming_the_plan(name, mine.settings),
             self.in_hand.searching(name, partial(_verify_unfinished, verify)),
         ):
-            own, planner, made = shaped_search(name, own, self.shells, terms, self.effort, search)
+            with self.effort.stop.at_ctrl_c():
+                own, planner, made = result_of(arguments, search) if name == AHEAD else search()
+            if self.effort.stop.is_set():
+                raise Interrupted(made)
         found, (plan, gain) = verify(made), self._completed(name, made.plan)
         found.loc[found.term.isin(["promised NPV", "objective"]), "amount"] += gain
         shown.append("objective", found, plan=name)
@@ -191,6 +199,20 @@ class _Scheduler:
         ):
             made = self._search(basis, Shown(), free)
             return _Unruled(name, made.plan, _verified(self.task.evaluator, basis, made).amount[0])
+
+
+def first_search(
+    mine: Mine, shells: Shells, orebody: Orebody, evaluator: Evaluator, seed: int
+) -> Job:
+    """That for the kriged plan, where it comes first. It needs no realizations."""
+    task, effort = (
+        _Task(mine, orebody, None, evaluator),
+        mine.settings.search(seed, evaluator.workers.stop),
+    )
+    in_hand = PlanInHand(mine.model.grid, mine.economics)
+    return _Scheduler(task, task, shells, None, None, effort, in_hand).search_for(
+        AHEAD, None, Shown()
+    )
 
 
 @stage("schedule")
