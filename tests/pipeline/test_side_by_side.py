@@ -4,9 +4,11 @@ import os
 import signal
 import sys
 import threading
+import time
 
+import numpy as np
 import pytest
-from studies import section_study, write_plain_demo
+from studies import SMALL_DEMOS, section_study, write_plain_demo
 
 import orecast
 from orecast.core.errors import Interrupted
@@ -14,7 +16,9 @@ from orecast.core.messages import Messages, listening, progress, searched, warn
 from orecast.core.stop import Stop
 from orecast.core.threads import thread_count, thread_map, using_threads
 from orecast.pipeline.cluster import Cluster
+from orecast.pipeline.head_start import HeadStart, result_of
 from orecast.pipeline.workers import Workers
+from orecast.pit.stages import schedule
 
 
 def test_messages_and_the_error_come_in_the_order_of_the_jobs():
@@ -130,3 +134,58 @@ def test_a_plan_that_cannot_be_made_is_named(tmp_path):
     study["destinations"]["mill"] |= {"min_feed": 1000, "blend": {"cu": {"min": 1}}}
     with pytest.raises(orecast.InfeasibleError, match="That is for the etype plan"):
         orecast.run(study, tmp_path)
+
+
+def test_a_head_start_is_taken_only_for_the_same_content():
+    def job(name):
+        warn(f"By {name}.")
+        return name
+
+    for asked, expected in (([1, 2], "ahead"), ([1, 3], "the stage")):
+        with using_threads(2), listening(heard := Messages(), alone=True):
+            with (ahead := HeadStart()).lasting():
+                ahead.begin(lambda: (np.array([1, 2]), lambda: job("ahead")))
+                assert result_of(np.array(asked), lambda: job("the stage")) == expected
+            assert list(heard.heard) == [("warning", f"By {expected}.")]
+
+
+def test_a_head_start_leaves_the_others_a_thread_fewer_and_ends_with_them():
+    stop, counts = Stop(), []
+
+    def endless():
+        counts.append(thread_count())
+        while not stop.is_set():
+            time.sleep(0.01)
+
+    before = set(threading.enumerate())
+    with using_threads(3), pytest.raises(ZeroDivisionError), (ahead := HeadStart()).lasting():
+        ahead.begin(lambda: (None, endless))
+        assert thread_count() == 2
+        _ = 1 / 0
+    assert counts == [1] and not stop.is_set() and set(threading.enumerate()) <= before
+
+
+@pytest.mark.parametrize(
+    "more", [{}, {"schedule.min_mining": 1e9, "schedule.mining_capacity": 2e9}]
+)
+def test_the_kriged_plan_is_searched_for_once_beside_the_simulation(more, monkeypatch, tmp_path):
+    """It gives what one worker gives, whether that is a plan or an error."""
+    study, threads, found = write_plain_demo("pit", tmp_path), [], []
+    search = schedule.shaped_search
+
+    def noted(*arguments):
+        threads.append(threading.current_thread())
+        return search(*arguments)
+
+    monkeypatch.setattr(schedule, "shaped_search", noted)
+    settings = SMALL_DEMOS["pit"] | {"schedule.plans": ["kriged"]} | more
+    for workers in (1, 2):
+        try:
+            results = orecast.run(
+                study, tmp_path / str(workers), settings=settings, workers=workers
+            )
+            found.append([results.summary[key] for key in ("plans", "warnings", "assumptions")])
+        except orecast.InfeasibleError as error:
+            found.append(str(error))
+    assert found[0] == found[1] and isinstance(found[0], str) == bool(more)
+    assert [each is threading.main_thread() for each in threads] == [True, False]

@@ -47,6 +47,7 @@ def while_it_pays(
         before, best = gap(best), search.improve(best, budget.share(share))
         budget.spent += share * budget.work
         if (1 - PAYS * standard**2) * before < gap(best) < NEAR * standard:
-            break
+            left = min(1 - budget.progress, FIRST_PASS * standard)
+            return search.polish(budget.share(left)) if left > TRIAL * standard else best
         idle, share = (idle + 1) * (gap(best) > before - IDLE), min(3 * share, standard**0.5)
     return best

@@ -61,12 +61,20 @@ class Search:
             position = self._reanneal(position, reference, budget, WINDOWS / rounds)
 
         best = self._settle(position, 0, budget, (1 - WHOLE - WINDOWS) / 2)
-        share = (1 - WHOLE - WINDOWS) / (6 + rounds // 4)
+        best = self._resettled(best, budget, (1 - WHOLE - WINDOWS) / (6 + rounds // 4))
+        self._held = max(first, self._regrouped(best, budget), key=self._rank)
+        return self._held.solution
+
+    def polish(self, budget: Budget) -> Solution:
+        """Settle what `improve` last returned a few times more. That is the cheapest gain left."""
+        return self._resettled(self._held, budget, 0.2).solution
+
+    def _resettled(self, best: Position, budget: Budget, share: float) -> Position:
+        """Keep the early periods of the best, if it is sound, and settle the later ones again."""
         while budget.progress < 1 - share / 2:
-            # Keep the early periods of the best, if it is sound, and settle the later ones again.
             keep = self._random.random() ** 2 * self._last_period(best) * best.solution.feasible
             best = max(best, self._settle(best, int(keep), budget, share), key=self._rank)
-        return max(first, self._regrouped(best, budget), key=self._rank).solution
+        return best
 
     def from_wide_start(self, rival: Solution, budget: Budget) -> Solution:
         """The better of a rival, and the problem's wide start when settled with its shapes kept."""
