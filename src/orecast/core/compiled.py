@@ -67,7 +67,10 @@ class _KeptKernels(IndexDataCacheFile):
 
 
 def _in_turn(load_or_compile: Callable[[Any], Any], lock: Path, signature: Any) -> Any:
-    """A kernel that another process is compiling is waited for, and then loaded."""
+    """A kernel that another process is compiling is waited for, and then loaded. Other threads may
+    compile theirs meanwhile."""
+    with suppress(OSError, NotImplementedError), FileLock(lock, timeout=60, is_singleton=True):
+        pass
     with global_compiler_lock, ExitStack() as held:
         with suppress(OSError, NotImplementedError):  # without a lock, both compile it
             held.enter_context(FileLock(lock, timeout=60, is_singleton=True))
