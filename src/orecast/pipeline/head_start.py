@@ -1,4 +1,4 @@
-"""Work that a later stage is going to ask for, begun beside the stages before it."""
+"""Work that is going to be asked for, begun beside the work before it."""
 
 import threading
 import time
@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 from orecast.core.messages import Messages, Unseen, following, listening, repeat
 from orecast.core.stop import stopped_by
-from orecast.core.threads import Share, shared_among, thread_count, using_threads
+from orecast.core.threads import Share, shared_among, using_threads
 from orecast.pipeline.fingerprint import fingerprint
 
 Result = TypeVar("Result")
@@ -19,14 +19,14 @@ Job = tuple[object, Callable[[], Any]]
 
 
 class HeadStart:
-    """One job, on one of the run's threads until a stage waits for it.
+    """One job, on one of the run's threads until it is waited for.
 
-    A stage gets its result only if it asks for the same content, so no number depends on it.
+    Its result is taken only when the same content is asked for, so no number depends on it.
     """
 
     def __init__(self) -> None:
-        self._count = thread_count()
-        self._others, self._own = Share(self._count), Share(1)
+        self._all = shared_among(1)
+        self._others, self._own = Share(self._all), Share(1)
         self._key, self._done = Future[str | None](), Future[Any]()
         self._thread: threading.Thread | None = None
         self._halted, self._unseen = threading.Event(), Unseen()
@@ -46,8 +46,8 @@ class HeadStart:
 
     def begin(self, prepare: Callable[[], Job]) -> None:
         """If there is a thread to spare. What `prepare` says or raises is left to the stages."""
-        if self._count > 1:
-            self._others.resize(self._count - 1)
+        if (count := int(self._all)) > 1:
+            self._others.resize(count - 1)
             self._thread = threading.Thread(target=copy_context().run, args=[self._work, prepare])
             self._thread.start()
 
@@ -63,13 +63,13 @@ class HeadStart:
             self._done.set_exception(error)
             self._key.set_result(None) if not self._key.done() else None
         finally:
-            self._others.resize(self._count)
+            self._others.resize(self._all)
 
     def _result_of(self, arguments: object, job: Callable[[], Result]) -> Result:
         if not self._thread or self._key.result() != fingerprint(arguments):
             self._halted.set()
             return job()
-        self._others.resize(self._count)
+        self._others.resize(self._all)
         self._own.resize(shared_among(1))
         while not self._done.done():
             for task in self._unseen.open[:1]:
@@ -88,3 +88,11 @@ def result_of(arguments: object, job: Callable[[], Result]) -> Result:
     """That of a job that may have had a head start, with its messages and any error."""
     ahead = _current.get()
     return ahead._result_of(arguments, job) if ahead else job()
+
+
+@contextmanager
+def beside(job: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
+    """Begin a job beside the block. Call what is yielded for its result."""
+    with (ahead := HeadStart()).lasting():
+        ahead.begin(lambda: (None, job))
+        yield lambda: result_of(None, job)

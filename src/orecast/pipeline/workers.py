@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextvars import copy_context
 from dataclasses import dataclass, field
 from functools import partial
@@ -76,22 +76,23 @@ class Workers:
     def _results(
         self, function: Callable[[Item], Result], work: list[Item]
     ) -> Iterator[tuple[Result, Heard]]:
-        done = 0
-        while (count := min(thread_count(), len(work) - done)) == 1:  # until more threads come free
-            yield _task(function, work[done])
-            done += 1
-        if not (work := work[done:]):
-            return
-        pool, running, share = ThreadPoolExecutor(count), deque[Any](), shared_among(len(work))
-        task = partial(share.run, partial(_task, function))
+        """The threads that it may use can grow meanwhile."""
+        waiting, running, share = deque(work), deque[Any](), shared_among(len(work))
+        pool, task = (
+            ThreadPoolExecutor(len(work) or 1),
+            partial(share.run, partial(_task, function)),
+        )
         try:
-            for at in range(len(work) + count):
-                if at < len(work):
-                    running.append(pool.submit(copy_context().run, task, work[at]))
-                if at >= count:
-                    while not wait([running[0]], timeout=0.2).done:
-                        pass  # Windows takes Ctrl-C between waits
+            while waiting or running:
+                count, busy = thread_count(), [each for each in running if not each.done()]
+                if not running and min(count, len(waiting)) == 1:
+                    yield task(waiting.popleft())
+                elif waiting and len(busy) < count and len(running) <= count:
+                    running.append(pool.submit(copy_context().run, task, waiting.popleft()))
+                elif running[0].done():
                     yield running.popleft().result()
+                else:
+                    wait(busy, 0.2, FIRST_COMPLETED)  # Windows takes Ctrl-C between waits
         except BaseException as error:
             # The run need not wait for its searches, unless only one of its cases may have failed.
             if running and not isinstance(error, OrecastError):

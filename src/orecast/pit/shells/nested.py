@@ -55,15 +55,21 @@ def risk_shells(
 
 
 @tight_kernel
-def _add_margins(margins: Floats, rows: Ints, base: Floats, rise: Floats, factors: Floats) -> None:
+def _add_margins(
+    margins: Floats, rows: Ints, base: Floats, rise: Floats, factors: Floats, best: Floats
+) -> None:
     """Add each block's best margin at each factor, which is `base + factor * rise` by (plant,
-    block), to its row."""
+    block), to its row. `best` is scratch, by factor."""
     for block, row in enumerate(rows):
-        for at, factor in enumerate(factors):
-            best = 0.0
-            for plant in range(len(base)):
-                best = max(best, base[plant, block] + factor * rise[plant, block])
-            margins[row, at] += best
+        for at in range(len(best)):
+            best[at] = 0.0
+        for plant in range(len(base)):
+            start, slope = base[plant, block], rise[plant, block]
+            for at in range(len(best)):
+                best[at] = max(best[at], start + factors[at] * slope)
+        own = margins[row]
+        for at in range(len(best)):
+            own[at] += best[at]
 
 
 def _ore_of(
@@ -89,7 +95,7 @@ def expected_shells(
     """
     cost, row = np.zeros(walls.grid.size), np.zeros(walls.grid.size, np.int32)
     margins, used = np.zeros((1, len(factors)), np.float32), 1  # row 0 serves all other blocks
-    first = 0
+    first, factors = 0, np.asarray(factors, float)
     while first < len(models):
         some = range(first, first := min(first + thread_count(), len(models)))
         for mining, ore, base, rise in thread_map(
@@ -99,8 +105,14 @@ def expected_shells(
             new = ore[row[ore] == 0]
             row[new], used = used + np.arange(len(new)), used + len(new)
             if used > len(margins):
-                margins = np.pad(margins, ((0, used + used // 4 - len(margins)), (0, 0)))
-            _add_margins(margins, row[ore], base, rise, np.asarray(factors, float))
+                # Rows of zeros take no memory until they are written.
+                before, margins = (
+                    margins,
+                    np.zeros((min(3 * used, len(row) + 1), len(factors)), np.float32),
+                )
+                margins[: len(before)] = before
+                del before
+            _add_margins(margins, row[ore], base, rise, factors, np.empty_like(factors))
         searched(0.8 * first / len(models))
     number = walls.nested_pits(lambda k, cells: margins[row[cells], k] - cost[cells], len(factors))
     return Shells(factors, number, int(np.searchsorted(factors, 1)) + 1)

@@ -1,6 +1,7 @@
 """The ultimate pit, its shells, and the pit of every realization."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,21 +11,21 @@ from orecast.core.errors import InputError
 from orecast.core.messages import assume, progress, warn
 from orecast.core.model import NOT_ORE
 from orecast.core.settings import PerPeriod
-from orecast.core.statistics import bands
 from orecast.core.threads import thread_map
 from orecast.economics.settings import Economics
 from orecast.economics.valuation import Valuation
 from orecast.geology.orebody import Orebody
+from orecast.pipeline.head_start import beside
 from orecast.pipeline.stage import Shown, Staged, stage
 from orecast.pipeline.workers import Workers
 from orecast.pit.settings import DesignSettings, PitSettings, PushbackSettings, as_series
-from orecast.pit.shells.each_realization import pits_of
 from orecast.pit.shells.nested import Shells, expected_shells, revenue_shells, risk_shells
 from orecast.pit.shells.sequence import Phases
 from orecast.pit.slopes.geometry import achieved_slopes, steepest_wall
 from orecast.pit.slopes.ramps import ramp_run, with_run
 from orecast.pit.slopes.walls import Walls
 from orecast.pit.stages.pushbacks import design_pushbacks
+from orecast.pit.stages.realization_pits import pits_of_realizations
 
 SHELL_COLUMNS = {"revenue": "shell", "risk": "shell_risk", "expected": "shell_expected"}
 
@@ -73,6 +74,28 @@ def pit_shells(
             "The ramp flattens the walls of the ultimate pit to an overall "
             f"{walls.flattest:.1f} degrees at the least."
         )
+    terms = orebody, walls, valuation, settings, pushbacks, mining_capacity, run, shown
+    if not (orebody.realizations and settings.each_realization):
+        return Staged(_of_the_shells(*terms), shown)
+    with beside(
+        partial(pits_of_realizations, orebody, walls, economics, settings.probabilities, workers)
+    ) as pits:
+        made = _of_the_shells(*terms)
+        shown.absorb(pits())
+    return Staged(made, shown)
+
+
+def _of_the_shells(
+    orebody: Orebody,
+    walls: Walls,
+    valuation: Valuation,
+    settings: PitSettings,
+    pushbacks: PushbackSettings,
+    mining_capacity: PerPeriod | None,
+    run: float,
+    shown: Shown,
+) -> Pit:
+    model, economics, solid = valuation.model, valuation.economics, valuation.model.tonnes > 0
     with progress("Pit shells"):
         shells = _shells(orebody, walls, valuation, settings)
     pit = shells["revenue"].pit()
@@ -107,12 +130,7 @@ def pit_shells(
             "The pit holds too little waste for economics.dilution. Its value pays for the "
             "overbreak, but its outline is drawn as if there were none."
         )
-    if "expected" in shells:
-        _pits_of_realizations(orebody, walls, economics, settings.probabilities, workers, shown)
-    return Staged(
-        Pit(shells["revenue"], shown.blocks.get("pushback", np.zeros(len(model), np.int16)), run),
-        shown,
-    )
+    return Pit(shells["revenue"], shown.blocks.get("pushback", np.zeros(len(model), np.int16)), run)
 
 
 def _with_its_sd(orebody: Orebody, settings: PitSettings) -> Orebody:
@@ -215,39 +233,3 @@ def _explain_empty(valuation: Valuation, shells: Shells, shown: Shown) -> None:
         why += f" A pit first appears at {shells.factors[entered.min() - 1]:g} times the price."
     shown.summary["pit"]["why_empty"] = f"The pit is empty: {why}"
     warn(shown.summary["pit"]["why_empty"])
-
-
-def _pits_of_realizations(
-    orebody: Orebody,
-    walls: Walls,
-    economics: Economics,
-    probabilities: list[float],
-    workers: Workers,
-    shown: Shown,
-) -> None:
-    assert orebody.realizations is not None
-    planning, count = orebody.realizations, np.zeros(walls.grid.size, np.int32)
-    rows: list[tuple[int, float, float]] = []
-    for pit, tonnes, value in pits_of(planning, walls, economics, workers):
-        count += pit
-        rows.append((len(rows) + 1, tonnes, value))
-    shown.tables["realization_pits"] = pd.DataFrame(
-        rows, columns=["realization", "tonnes", "value"]
-    )
-    shown.blocks["pit_probability"] = (count / len(planning)).astype(np.float32)
-    etype = Valuation(economics, orebody.etype).values()
-    shown.summary["pit"]["etype_tonnes"] = float(orebody.etype.tonnes[walls.best_pit(etype)].sum())
-    # A block is in every pit that holds a block below it, so these are pits too.
-    chances = np.array(sorted(probabilities))
-    pits = count >= chances[:, None] * len(planning) - 1e-9
-    cells = np.flatnonzero(pits.any(axis=0))
-    within, holds = planning.take(cells), [np.flatnonzero(pit[cells]) for pit in pits]
-
-    def values_in(realization: int) -> list[float]:
-        return list(map(Valuation(economics, within[realization]).pit_value, holds))
-
-    values = np.array(thread_map(values_in, range(len(within))))
-    sizes = {"probability": chances, "tonnes": [orebody.etype.tonnes[pit].sum() for pit in pits]}
-    shown.tables["probability_pits"] = pd.DataFrame(
-        sizes | {f"value_{name}": each for name, each in bands(values).items()}
-    )
