@@ -2,7 +2,7 @@
 
 python benchmarks/waiting.py [first] [oil-sands] [large]
 
-Without `first`, the others include the time to compile.
+Without `first`, the others include the time to compile, which a median passes over.
 """
 
 import json
@@ -17,7 +17,7 @@ from statistics import median
 from common import example, header, row, source_at, whole_process
 from porphyry import SIZES, write_study
 
-TURNS = 3
+TURNS = 5
 FEW = "--set", "simulation.realizations=2", "--set", "simulation.held_out=2"
 
 
