@@ -106,6 +106,7 @@ def test_a_large_search_stops_once_it_no_longer_pays(gaps, effort, passes, monke
         return replace(start, value=relaxation.bound * (1 - left.pop(0)))
 
     monkeypatch.setattr(engine.Search, "improve", improve)
+    monkeypatch.setattr(engine.Search, "polish", lambda _, best, budget: best)
     found = engine.while_it_pays(problem, relaxation, Budget(1e4), 1, 0, effort)
     assert not left and found.value == pytest.approx(relaxation.bound * (1 - gaps[passes]))
 

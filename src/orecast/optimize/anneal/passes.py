@@ -48,6 +48,6 @@ def while_it_pays(
         budget.spent += share * budget.work
         if (1 - PAYS * standard**2) * before < gap(best) < NEAR * standard:
             left = min(1 - budget.progress, FIRST_PASS * standard)
-            return search.polish(budget.share(left)) if left > TRIAL * standard else best
+            return search.polish(best, budget.share(left)) if left > TRIAL * standard else best
         idle, share = (idle + 1) * (gap(best) > before - IDLE), min(3 * share, standard**0.5)
     return best

@@ -40,6 +40,7 @@ class Search:
         self._scaled = ScaledProblem(problem, relaxation)
         self._gain = gains_and_rents(problem, relaxation.prices)[0]
         self._random, self._best = np.random.default_rng(seed), -np.inf
+        self._multiplier = relaxation.prices
 
     def improve(self, start: Solution, budget: Budget) -> Solution:
         """The best schedule found within the budget, which is never worse than `start`."""
@@ -62,12 +63,13 @@ class Search:
 
         best = self._settle(position, 0, budget, (1 - WHOLE - WINDOWS) / 2)
         best = self._resettled(best, budget, (1 - WHOLE - WINDOWS) / (6 + rounds // 4))
-        self._held = max(first, self._regrouped(best, budget), key=self._rank)
-        return self._held.solution
+        best = max(first, self._regrouped(best, budget), key=self._rank)
+        self._multiplier = best.multiplier
+        return best.solution
 
-    def polish(self, budget: Budget) -> Solution:
-        """Settle what `improve` last returned a few times more. That is the cheapest gain left."""
-        return self._resettled(self._held, budget, 0.2).solution
+    def polish(self, best: Solution, budget: Budget) -> Solution:
+        """Settle a sound schedule a few times more. That is the cheapest gain left."""
+        return self._resettled(Position(best, self._multiplier), budget, 0.2).solution
 
     def _resettled(self, best: Position, budget: Budget, share: float) -> Position:
         """Keep the early periods of the best, if it is sound, and settle the later ones again."""
