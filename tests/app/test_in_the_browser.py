@@ -41,7 +41,7 @@ def app(tmp_path_factory):
         process.terminate()
         errors = process.communicate()[1]
     assert not psutil.wait_procs(family, 60)[1]
-    assert errors == ""
+    assert re.sub(r"(?m)^\[\d+ s\] .*\n", "", errors) == ""  # slow work shows its progress there
     assert list(elsewhere.iterdir()) == []
 
 

@@ -49,6 +49,10 @@ _AFTER_SAVING = """(event) => {
 }"""
 """A link waits a moment, so that the field which was just left can still be sent."""
 _heard = threading.local()
+_CHARTS_MAY_GO = """<script>addEventListener("unhandledrejection", (event) => {
+  if (String(event.reason).includes("must be passed a displayed plot")) event.preventDefault();
+})</script>"""
+"""Plotly reports an error if a chart is removed while it waits to be resized, which is no fault."""
 
 
 @dataclass
@@ -87,6 +91,7 @@ def top_bar(visit: Visit, here: str) -> None:
     """The screens in their usual order, the study's name, and any run."""
     ui.add_css(_STYLE)
     ui.colors(primary="#17324d")
+    ui.add_head_html(_CHARTS_MAY_GO)
     with ui.header().classes("items-center gap-0 py-0 px-5 no-wrap"):
         ui.label("Orecast").classes("text-lg font-bold mr-5")
         for screen in SCREENS:
